@@ -1,0 +1,1 @@
+"""Files in, per-cycle rows out."""

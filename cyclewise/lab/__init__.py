@@ -1,0 +1,1 @@
+"""What the service does: ingest, decide, refit, report, replay."""

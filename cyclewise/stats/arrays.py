@@ -1,0 +1,17 @@
+"""Array types and small helpers that the estimators share."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+def first_crossing(cycles: Floats, rising: Floats, level: float) -> float | None:
+    """The interpolated cycle at which `rising` first reaches `level`; None if it never does."""
+    reached = rising >= level
+    if not reached.any():
+        return None
+    at = int(reached.argmax())
+    if at == 0:
+        return float(cycles[0])
+    return float(np.interp(level, rising[at - 1 : at + 1], cycles[at - 1 : at + 1]))

@@ -1,0 +1,62 @@
+"""What the estimators know of a cell.
+
+Wear is the share of the allowed fade that a cell has used: 0 when new, 1 at failure. It has no unit,
+and puts every cell's failure at the same level, under an absolute limit too.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cyclewise.stats.arrays import Floats
+
+
+@dataclass(frozen=True)
+class FadeCurve:
+    """Wear at a cell's checkpoints, from cycle 0.
+
+    `settled_cycles` gives, for each checkpoint, the cycle of the reading that fixed it.
+    """
+
+    cycles: Floats
+    wear: Floats
+    settled_cycles: Floats
+    limit_health: float
+
+    @property
+    def last_cycle(self) -> float:
+        return float(self.cycles[-1])
+
+    @property
+    def reading_count(self) -> int:
+        """How many separate readings stand behind the checkpoints."""
+        return len(np.unique(self.settled_cycles)) - 1
+
+    def on_grid(self, spacing: int) -> Floats:
+        """Wear at `spacing`, `2 * spacing` and so on, as far as the curve goes."""
+        return np.interp(np.arange(1, self.last_cycle // spacing + 1) * spacing, self.cycles, self.wear)
+
+    def until(self, cycle: float) -> "FadeCurve":
+        kept = self.cycles <= cycle
+        return FadeCurve(self.cycles[kept], self.wear[kept], self.settled_cycles[kept], self.limit_health)
+
+    def recent_rate(self, share: float = 0.1) -> float:
+        """Wear per cycle over the last `share` of the curve."""
+        start = self.last_cycle * (1 - share)
+        return float(self.wear[-1] - np.interp(start, self.cycles, self.wear)) / (self.last_cycle - start)
+
+
+@dataclass(frozen=True)
+class CellRecord:
+    """One cell as evidence. `age_cycles` is its life if it `failed`, else how long it has survived."""
+
+    curve: FadeCurve | None
+    age_cycles: float
+    failed: bool
+    running: bool = False
+    stopped_by_rule: bool = False
+    reached_horizon: bool = False
+
+
+def health_from_wear(wear: Floats, limit_health: float) -> Floats:
+    return np.maximum(1 - wear * (1 - limit_health), 0.0)

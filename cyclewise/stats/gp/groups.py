@@ -1,0 +1,63 @@
+"""Sufficient statistics of all cells at each checkpoint, so that cost does not grow with the cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cyclewise.stats.arrays import Floats
+from cyclewise.stats.curves import CellRecord
+from cyclewise.stats.health.checkpoints import spacing_for
+
+# Far past failure the exact wear says nothing about lives, but would swamp a Gaussian's spread.
+CONTINUED_WEAR_LIMIT = 3.0
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Entry `i` sums up the cells at cycle `(i + 1) * spacing`."""
+
+    spacing: int
+    counts: tuple[int, ...]
+    means: tuple[float, ...]
+    sums_of_squares: tuple[float, ...]
+
+    @property
+    def cycles(self) -> Floats:
+        return np.arange(1.0, len(self.counts) + 1) * self.spacing
+
+
+def group(rows: Sequence[Floats], spacing: int) -> Groups:
+    """Groups rows of wear that start at the first checkpoint and may end anywhere."""
+    table = np.full((len(rows), max(map(len, rows))), np.nan)
+    for line, row in zip(table, rows, strict=True):
+        line[: len(row)] = row
+    means = np.nanmean(table, axis=0)
+    return Groups(
+        spacing,
+        counts=tuple(np.isfinite(table).sum(axis=0).tolist()),
+        means=tuple(means.tolist()),
+        sums_of_squares=tuple(np.nansum((table - means) ** 2, axis=0).tolist()),
+    )
+
+
+def group_cells(cells: Sequence[CellRecord]) -> tuple[Groups, int]:
+    """Groups the cells that have a curve; also counts those continued against survivor bias.
+
+    Were failed cells simply to drop out, only strong ones would remain at high cycles. So a cell that
+    left after wearing out goes on at its last rate of wear.
+    """
+    curves = [(cell, cell.curve) for cell in cells if cell.curve is not None]
+    extent_cycles = max(curve.last_cycle for _, curve in curves)
+    spacing = spacing_for(extent_cycles)
+    grid = np.arange(1, extent_cycles // spacing + 1) * spacing
+    rows, continued = [], 0
+    for cell, curve in curves:
+        row = curve.on_grid(spacing)
+        worn_out = cell.failed and curve.wear[-1] > 0.8  # else a short, which no fade model can show
+        if worn_out and not cell.reached_horizon and len(row) < len(grid):
+            ahead = curve.wear[-1] + max(curve.recent_rate(), 0.0) * (grid[len(row) :] - curve.last_cycle)
+            row = np.append(row, np.minimum(ahead, max(CONTINUED_WEAR_LIMIT, curve.wear[-1])))
+            continued += 1
+        rows.append(row)
+    return group(rows, spacing), continued

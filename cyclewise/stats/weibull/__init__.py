@@ -1,0 +1,1 @@
+"""The Weibull distribution: F(t) = 1 - exp(-(t / eta) ** beta)."""

@@ -1,0 +1,1 @@
+"""Stopping rules: a snapshot in, advice with its reasons out."""
