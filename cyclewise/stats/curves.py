@@ -36,6 +36,11 @@ class FadeCurve:
         """Wear at `spacing`, `2 * spacing` and so on, as far as the curve goes."""
         return np.interp(np.arange(1, self.last_cycle // spacing + 1) * spacing, self.cycles, self.wear)
 
+    def coarsened(self, spacing: int) -> "FadeCurve":
+        """Only the checkpoints at multiples of `spacing`."""
+        kept = self.cycles % spacing == 0
+        return FadeCurve(self.cycles[kept], self.wear[kept], self.settled_cycles[kept], self.limit_health)
+
     def until(self, cycle: float) -> "FadeCurve":
         kept = self.cycles <= cycle
         return FadeCurve(self.cycles[kept], self.wear[kept], self.settled_cycles[kept], self.limit_health)
@@ -55,7 +60,11 @@ class CellRecord:
     failed: bool
     running: bool = False
     stopped_by_rule: bool = False
-    reached_horizon: bool = False
+
+    @property
+    def worn_out(self) -> bool:
+        """Failed by fading, rather than by a fault that the curve does not show."""
+        return self.failed and self.curve is not None and bool(self.curve.wear[-1] > 0.8)
 
 
 def health_from_wear(wear: Floats, limit_health: float) -> Floats:

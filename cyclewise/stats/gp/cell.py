@@ -18,20 +18,20 @@ class CellGP:
         self._prior = prior
         self._cycles = cycles
         self._mean = prior.mean(cycles)
-        self._factor = cholesky(prior.kernel(cycles, cycles) + np.diag(prior.noise(cycles)), lower=True)
+        self.factor = cholesky(prior.kernel(cycles, cycles) + np.diag(prior.noise(cycles)), lower=True)
 
     def update(self, state: Sequence[float], new_wear: Floats) -> list[float]:
         """The state after the checkpoints that follow those already in `state`."""
         whitened = np.append(state, np.zeros(len(new_wear)))
         for at, wear in enumerate(new_wear, start=len(state)):
-            expected = self._mean[at] + self._factor[at, :at] @ whitened[:at]
-            whitened[at] = (wear - expected) / self._factor[at, at]
+            expected = self._mean[at] + self.factor[at, :at] @ whitened[:at]
+            whitened[at] = (wear - expected) / self.factor[at, at]
         return whitened.tolist()
 
     def projection(self, checkpoints: int, cycles: Floats) -> Floats:
         """`P`, shape (checkpoints, n): the posterior is `N(mean + P' w, K - P' P)`."""
         covariance = self._prior.kernel(self._cycles[:checkpoints], cycles)
-        return solve_triangular(self._factor[:checkpoints, :checkpoints], covariance, lower=True)
+        return solve_triangular(self.factor[:checkpoints, :checkpoints], covariance, lower=True)
 
     def posterior(self, state: Sequence[float], cycles: Floats) -> tuple[Floats, Floats]:
         """Mean (n,) and covariance (n, n) at `cycles`."""

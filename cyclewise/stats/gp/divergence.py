@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cholesky, solve, solve_triangular
 
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.gp.campaign import CampaignGP
@@ -21,29 +21,40 @@ class Divergence:
         self._end_cycle = end_cycle
         self.cycles = campaign.groups.cycles[campaign.groups.cycles < end_cycle]
         self.cell_gp = CellGP(campaign.prior, campaign.groups.cycles)
-        self._terms: dict[int, tuple[float, Floats, Floats]] = {}
+        self._terms: dict[tuple[int, bool], tuple[float, Floats, Floats]] = {}
 
-    def __call__(self, state: Sequence[float]) -> float:
-        """The divergence, in nats, of a cell whose GP has this state."""
-        checkpoints = len(state)
-        if checkpoints not in self._terms:
-            self._terms[checkpoints] = self._shared_terms(checkpoints)
-        constant, offset, weights = self._terms[checkpoints]
+    def __call__(self, state: Sequence[float], *, pooled: bool = False) -> float:
+        """The divergence, in nats, of a cell whose GP has this state.
+
+        The campaign's GP always includes the cell's data: it is added here unless already `pooled`.
+        """
+        key = len(state), pooled
+        if key not in self._terms:
+            self._terms[key] = self._shared_terms(*key)
+        constant, offset, weights = self._terms[key]
         difference = offset + weights @ np.array(state)
         return constant + 0.5 * float(difference @ difference)
 
-    def _shared_terms(self, checkpoints: int) -> tuple[float, Floats, Floats]:
-        ahead = np.linspace(self.cycles[checkpoints - 1], self._end_cycle, POINTS)
-        jitter = JITTER * np.eye(POINTS)
-        campaign_mean, campaign_covariance = self._campaign.posterior(ahead)
+    def _shared_terms(self, checkpoints: int, pooled: bool) -> tuple[float, Floats, Floats]:
+        """(c, b, A) such that the divergence of state `w` is `c + |b + A w|^2 / 2`."""
+        prior, seen = self._campaign.prior, self.cycles[:checkpoints]
+        ahead = np.linspace(seen[-1], self._end_cycle, POINTS)
         prior_mean, cell_covariance = self.cell_gp.posterior([0.0] * checkpoints, ahead)
-        campaign_factor = cholesky(campaign_covariance + jitter, lower=True)
-        cell_factor = cholesky(cell_covariance + jitter, lower=True)
+        mean, joint = self._campaign.posterior(np.append(ahead, seen))
+        offset, covariance = prior_mean - mean[:POINTS], joint[:POINTS, :POINTS]
+        weights = self.cell_gp.projection(checkpoints, ahead).T
+        if not pooled:
+            cross = joint[POINTS:, :POINTS]
+            gain = solve(joint[POINTS:, POINTS:] + np.diag(prior.noise(seen)), cross, assume_a="pos").T
+            covariance = covariance - gain @ cross
+            offset = offset - gain @ (prior.mean(seen) - mean[POINTS:])
+            weights = weights - gain @ self.cell_gp.factor[:checkpoints, :checkpoints]
+        campaign_factor = cholesky(covariance + JITTER * np.eye(POINTS), lower=True)
+        cell_factor = cholesky(cell_covariance + JITTER * np.eye(POINTS), lower=True)
 
         def whiten(values: Floats) -> Floats:
             return solve_triangular(campaign_factor, values, lower=True)
 
         log_ratio = 2 * np.log(np.diag(campaign_factor) / np.diag(cell_factor)).sum()
         constant = 0.5 * ((whiten(cell_factor) ** 2).sum() - POINTS + log_ratio)
-        weights = whiten(self.cell_gp.projection(checkpoints, ahead).T)
-        return float(constant), whiten(prior_mean - campaign_mean), weights
+        return float(constant), whiten(offset), whiten(weights)

@@ -54,8 +54,7 @@ def group_cells(cells: Sequence[CellRecord]) -> tuple[Groups, int]:
     rows, continued = [], 0
     for cell, curve in curves:
         row = curve.on_grid(spacing)
-        worn_out = cell.failed and curve.wear[-1] > 0.8  # else a short, which no fade model can show
-        if worn_out and not cell.reached_horizon and len(row) < len(grid):
+        if cell.worn_out and len(row) < len(grid):
             ahead = curve.wear[-1] + max(curve.recent_rate(), 0.0) * (grid[len(row) :] - curve.last_cycle)
             row = np.append(row, np.minimum(ahead, max(CONTINUED_WEAR_LIMIT, curve.wear[-1])))
             continued += 1

@@ -20,7 +20,7 @@ BOUNDS = (
     (0.5, 10.0),  # noise_power
     (np.log(1e-6), np.log(1e1)),  # log noise_floor
     (np.log(1e-4), np.log(1e2)),  # log signal_variance: at zero, every KL divergence would be zero too
-    (np.log(0.05), np.log(2.0)),  # log length_scale
+    (np.log(0.05), np.log(0.2)),  # log length_scale: anything longer is the mean's job
 )
 
 
@@ -84,7 +84,7 @@ def train(groups: Groups) -> tuple[FadePrior, float]:
     """The best prior and its log likelihood. Starts are fixed, so the same data gives the same fit."""
     likelihood = MarginalLikelihood(groups)
     spread = max(np.max(np.array(groups.sums_of_squares) / np.array(groups.counts)), 1e-5)
-    starts = [[knee, np.log(spread), 3.0, np.log(1e-5), np.log(1e-3), np.log(0.2)] for knee in KNEE_STARTS]
+    starts = [[knee, np.log(spread), 3.0, np.log(1e-5), np.log(1e-3), np.log(0.15)] for knee in KNEE_STARTS]
     fits = [
         minimize(likelihood.loss, start, jac=True, method="L-BFGS-B", bounds=BOUNDS, options={"ftol": 1e-7})
         for start in starts

@@ -49,7 +49,9 @@ class Screen:
         # Between check-ups a knee develops, so only the latest step shows the present rate.
         trend = self.recent[-2:] if are_check_ups([r.cycle for r in self.recent]) else self.recent
         fade_per_cycle = max(-robust_slope(trend), 0.0)
-        return not self._collapsed(reading) and fall <= TOLERANCE + KNEE_SPEED_UP * fade_per_cycle * gap_cycles
+        return (
+            not self._collapsed(reading) and fall <= TOLERANCE + KNEE_SPEED_UP * fade_per_cycle * gap_cycles
+        )
 
     def _step_persists(self, reading: Reading) -> bool:
         run = [*self.doubted, reading]
@@ -58,7 +60,9 @@ class Screen:
             run, needed = [r for r in run if self._collapsed(r)], 4 if sparse else 25
         else:
             falling = reading.health < self.recent[-1].health
-            run = [r for r in run if not self._collapsed(r) and (r.health < self.recent[-1].health) == falling]
+            run = [
+                r for r in run if not self._collapsed(r) and (r.health < self.recent[-1].health) == falling
+            ]
             needed = 2 if sparse else 10
         return len(run) >= needed
 

@@ -61,7 +61,6 @@ class Track:
 
     def skip(self, cycle: int) -> None:
         """Notes a cycle that is not an ageing cycle, and so not one of the first five."""
-        self.last_cycle = cycle
         if self.opening and cycle <= self.opening_end_cycle:
             self.opening_end_cycle += 1
 
@@ -71,6 +70,12 @@ class Track:
         if self.initial_value is not None:
             return self.screen.recent[-1].health * self.initial_value
         return median(value for _, value in self.opening) if self.opening else None
+
+    @property
+    def survived_cycles(self) -> int:
+        """The cycle of the latest believed reading."""
+        readings = self.screen.recent or self.opening
+        return readings[-1][0] if readings else 0
 
     @property
     def doubted_cycles(self) -> list[int]:
@@ -105,6 +110,10 @@ class Track:
             settled_cycles=np.append(0.0, settled),
             limit_health=self.watch.limit_health,
         )
+
+    def has_failed_by(self, cycle: float) -> bool:
+        confirmed = None if self.watch is None else self.watch.confirmed_cycle
+        return confirmed is not None and confirmed <= cycle
 
     def _close_opening(self) -> list[int]:
         outliers = self.doubted_cycles

@@ -1,0 +1,5 @@
+"""`python -m cyclewise`, for machines where the script is not on the path."""
+
+from cyclewise.cli.main import app
+
+app(prog_name="cyclewise")

@@ -1,0 +1,50 @@
+"""The application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+from fastapi.responses import RedirectResponse
+
+from cyclewise import __version__
+from cyclewise.api.limits import BodyLimit
+from cyclewise.api.problems import PROBLEM_RESPONSES, install_handlers
+from cyclewise.api.routes import campaigns, cells, decisions, life, measurements
+from cyclewise.lab.lab import Lab
+from cyclewise.settings import Settings
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    """Opens and migrates the database; refits start when the application does."""
+    settings = settings or Settings()
+    lab = Lab(settings.database_url)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        lab.worker.start()
+        yield
+        lab.close()
+
+    app = FastAPI(
+        title="Cyclewise",
+        version=__version__,
+        summary="Stop decisions, B-lives and failure pdfs for battery test labs",
+        lifespan=lifespan,
+        redoc_url=None,
+    )
+    app.state.lab = lab
+    app.add_middleware(BodyLimit, max_bytes=settings.max_body_bytes)
+    install_handlers(app)
+    for resource in (measurements, campaigns, decisions, life, cells):
+        app.include_router(resource.router, prefix="/v1", responses=PROBLEM_RESPONSES)
+
+    @app.get("/healthz", tags=["service"])
+    async def healthz() -> dict[str, str]:
+        """Answers once requests can be served."""
+        return {"status": "ok", "version": __version__}
+
+    @app.get("/", include_in_schema=False)
+    async def home() -> RedirectResponse:
+        return RedirectResponse("docs")
+
+    return app

@@ -1,0 +1,64 @@
+"""A campaign's life figures."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from cyclewise.api.parameters import Confidence, Percents, TheLab, Wait
+from cyclewise.lab import forecasts, lives
+from cyclewise.lab.schemas.reports import (
+    DEFAULT_CONFIDENCE,
+    DEFAULT_PERCENTS,
+    Curve,
+    FailurePdf,
+    Life,
+    Method,
+    Weibull,
+)
+
+router = APIRouter(prefix="/campaigns/{campaign}", tags=["life"])
+
+
+@router.get("/life")
+def get_life(
+    lab: TheLab,
+    campaign: str,
+    b: Percents = DEFAULT_PERCENTS,
+    confidence: Confidence = DEFAULT_CONFIDENCE,
+    method: Method | None = None,
+    wait: Wait = False,
+) -> Life:
+    """B-lives with intervals. Without `method`, the best answer for the data so far."""
+    return lives.life(lab, campaign, percents=b, confidence=confidence, method=method, wait=wait)
+
+
+@router.get("/failure-pdf")
+def get_failure_pdf(
+    lab: TheLab,
+    campaign: str,
+    method: Method | None = None,
+    as_slice: Annotated[bool, Query(alias="slice", description="The papers' variant of `gp`.")] = False,
+    wait: Wait = False,
+) -> FailurePdf:
+    """The distribution behind `/life`, as arrays to plot."""
+    return lives.failure_pdf(lab, campaign, method=method, as_slice=as_slice, wait=wait)
+
+
+@router.get("/weibull")
+def get_weibull(
+    lab: TheLab,
+    campaign: str,
+    b: Percents = DEFAULT_PERCENTS,
+    confidence: Confidence = DEFAULT_CONFIDENCE,
+    wait: Wait = False,
+) -> Weibull:
+    """The censored two-parameter fit, with likelihood-ratio bounds."""
+    return lives.weibull(lab, campaign, percents=b, confidence=confidence, wait=wait)
+
+
+@router.get("/curve")
+def get_curve(
+    lab: TheLab, campaign: str, confidence: Confidence = DEFAULT_CONFIDENCE, wait: Wait = False
+) -> Curve:
+    """The campaign's GP curve, with the band in which a single cell lies."""
+    return forecasts.campaign_curve(lab, campaign, confidence=confidence, wait=wait)

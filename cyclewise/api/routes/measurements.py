@@ -1,0 +1,43 @@
+"""Measurements."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path
+
+from cyclewise.api.parameters import Paging, TheLab, Wait
+from cyclewise.lab import actions, cells, ingest
+from cyclewise.lab.schemas.cells import Cell, Exclusion
+from cyclewise.lab.schemas.common import MAX_CYCLE, Page
+from cyclewise.lab.schemas.measurements import Batch, Measurement, Receipt
+
+router = APIRouter(prefix="/campaigns/{campaign}", tags=["measurements"])
+
+CycleInPath = Annotated[int, Path(ge=0, le=MAX_CYCLE)]
+
+
+@router.post("/measurements")
+def post_measurements(lab: TheLab, campaign: str, body: Batch, wait: Wait = False) -> Receipt:
+    """Stores a batch whole or not at all, and gives a decision for each cell. A retry is always safe."""
+    return ingest.post_measurements(lab, campaign, body.measurements, wait=wait)
+
+
+@router.get("/cells/{cell}/measurements")
+def list_measurements(lab: TheLab, campaign: str, cell: str, window: Paging) -> Page[Measurement]:
+    """By cycle, with flags and exclusions."""
+    return cells.list_measurements(lab, campaign, cell, window)
+
+
+@router.put("/cells/{cell}/measurements/{cycle}/exclusion")
+def exclude_measurement(
+    lab: TheLab, campaign: str, cell: str, cycle: CycleInPath, body: Exclusion, wait: Wait = False
+) -> Cell:
+    """Leaves a measurement out of the cell's curve. It stays stored."""
+    return actions.exclude_measurement(lab, campaign, cell, cycle, body.reason, wait=wait)
+
+
+@router.delete("/cells/{cell}/measurements/{cycle}/exclusion")
+def include_measurement(
+    lab: TheLab, campaign: str, cell: str, cycle: CycleInPath, wait: Wait = False
+) -> Cell:
+    """Undoes an exclusion."""
+    return actions.exclude_measurement(lab, campaign, cell, cycle, None, wait=wait)

@@ -1,0 +1,26 @@
+"""The `cyclewise` command. Commands import the numerical stack only when they run."""
+
+from typing import Annotated
+
+import typer
+
+from cyclewise import __version__
+from cyclewise.cli import demo, replay, serve
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(serve.serve)
+app.command()(replay.replay)
+app.command()(demo.demo)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"cyclewise {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show it.")] = False,
+) -> None:
+    """Stop decisions, B-lives and failure pdfs for battery test labs."""

@@ -1,0 +1,21 @@
+"""Errors that a user can act on. Each message names the cause and the way out."""
+
+
+class CyclewiseError(Exception):
+    """The base of all of them."""
+
+
+class NotFoundError(CyclewiseError):
+    """No such campaign, cell, channel or measurement."""
+
+
+class ConflictError(CyclewiseError):
+    """The request contradicts what is stored."""
+
+
+class InvalidInputError(CyclewiseError):
+    """The input cannot be right, whatever is stored."""
+
+
+class DatabaseUnusableError(CyclewiseError):
+    """The database cannot be opened."""

@@ -1,0 +1,69 @@
+"""A test bench that plays known curves as a station would post them, never ahead of their time."""
+
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class PastTest:
+    """One cell's readings, by rising cycle."""
+
+    name: str
+    cycles: list[int]
+    values: list[float]
+
+
+@dataclass
+class _Slot:
+    test: PastTest
+    clock_cycles: float = 0.0
+    sent: int = 0
+
+
+class Bench:
+    """Cells queue for the channels; one leaves when it is told to stop or its readings run out."""
+
+    def __init__(self, tests: Iterable[PastTest], channels: list[str], step_cycles: float) -> None:
+        self._waiting = deque(tests)
+        self._slots: dict[str, _Slot | None] = dict.fromkeys(channels)
+        self._step_cycles = step_cycles
+        self.used_cycles = 0
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._waiting) or any(self._slots.values())
+
+    def step(self) -> list[dict[str, Any]]:
+        """Moves the clock on, and gives the measurements that have come due."""
+        batch = []
+        for channel, slot in self._slots.items():
+            if slot is None and self._waiting:
+                slot = self._slots[channel] = _Slot(self._waiting.popleft())
+            if slot is None:
+                continue
+            slot.clock_cycles += self._step_cycles
+            test, due = slot.test, bisect_right(slot.test.cycles, slot.clock_cycles)
+            batch += [
+                {
+                    "channel": channel,
+                    "cell": test.name,
+                    "cycle": test.cycles[i],
+                    "capacity_ah": test.values[i],
+                }
+                for i in range(slot.sent, due)
+            ]
+            slot.sent = due
+        return batch
+
+    def unload(self, stopped: set[str]) -> dict[str, str]:
+        """Frees the channels of the `stopped` cells and of those that are done; gives each one's reason."""
+        leaving = {}
+        for channel, slot in self._slots.items():
+            if slot and (slot.test.name in stopped or slot.sent == len(slot.test.cycles)):
+                leaving[slot.test.name] = "stopped" if slot.test.name in stopped else "removed"
+                self.used_cycles += slot.test.cycles[slot.sent - 1]
+                self._slots[channel] = None
+        return leaving

@@ -1,0 +1,89 @@
+"""Reading decisions, their KL history, the channels and the log."""
+
+from sqlalchemy import select
+
+from cyclewise.errors import NotFoundError
+from cyclewise.lab.deciding import stored_decision
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.paging import EVERYTHING, Window, page
+from cyclewise.lab.schemas.cells import Channel
+from cyclewise.lab.schemas.common import Page
+from cyclewise.lab.schemas.decisions import Decision, Evaluation, Event
+from cyclewise.store.queries import campaign_named, cell_named, find_channel
+from cyclewise.store.tables import CampaignRow, CellRow, ChannelRow, EvaluationRow, EventRow
+
+
+def channel_decision(lab: Lab, name: str, *, wait: bool = False) -> Decision:
+    """After its cell has ended, a channel answers stop until the next one arrives."""
+    with lab.database.reading() as session:
+        channel = find_channel(session, name)
+        if channel is None or channel.cell_id is None:
+            raise NotFoundError(f"Channel {name!r} has no cell. A measurement that names it puts one there.")
+        decision = stored_decision(session.get_one(CellRow, channel.cell_id))
+    if not wait:
+        return decision
+    lab.refits.refit_rule(decision.campaign)
+    return channel_decision(lab, name)
+
+
+def list_decisions(
+    lab: Lab,
+    campaign: str | None = None,
+    window: Window = EVERYTHING,
+    *,
+    action: str | None = None,
+    wait: bool = False,
+) -> Page[Decision]:
+    """The decision of each occupied channel, in one campaign or in the whole lab."""
+    if wait:
+        for name in lab.refits.campaigns_due(reports=False) if campaign is None else [campaign]:
+            lab.refits.refit_rule(name)
+    with lab.database.reading() as session:
+        query = select(CellRow.decision).where(CellRow.ended_reason.is_(None), CellRow.channel.is_not(None))
+        if campaign is not None:
+            query = query.where(CellRow.campaign_id == campaign_named(session, campaign).id)
+        if action is not None:
+            query = query.where(CellRow.stop_reason.is_not(None) == (action == "stop"))
+        return page(session, query, CellRow.id, window, Decision.model_validate)
+
+
+def list_channels(lab: Lab, window: Window = EVERYTHING) -> Page[Channel]:
+    query = (
+        select(ChannelRow.name, CampaignRow.name, CellRow.name)
+        .outerjoin(CellRow, (CellRow.id == ChannelRow.cell_id) & CellRow.ended_reason.is_(None))
+        .outerjoin(CampaignRow, CampaignRow.id == CellRow.campaign_id)
+    )
+
+    def view(name: str, campaign: str | None, cell: str | None) -> Channel:
+        return Channel(name=name, campaign=campaign, cell=cell)
+
+    with lab.database.reading() as session:
+        return page(session, query, ChannelRow.id, window, view)
+
+
+def list_evaluations(
+    lab: Lab, name: str, cell: str, window: Window = EVERYTHING, *, wait: bool = False
+) -> Page[Evaluation]:
+    with lab.viewing(name, wait=wait) as campaign:
+        row = cell_named(campaign.session, campaign.row, cell)
+        query = select(EvaluationRow).where(EvaluationRow.cell_id == row.id)
+        return page(
+            campaign.session, query, EvaluationRow.cycle, window, lambda r: Evaluation.model_validate(vars(r))
+        )
+
+
+def list_events(
+    lab: Lab, name: str, window: Window = EVERYTHING, *, cell: str | None = None, wait: bool = False
+) -> Page[Event]:
+    def view(event: EventRow, cell_name: str | None) -> Event:
+        return Event(id=event.id, at=event.at, kind=event.kind, cell=cell_name, details=event.details)
+
+    with lab.viewing(name, wait=wait) as campaign:
+        query = (
+            select(EventRow, CellRow.name)
+            .outerjoin(CellRow, CellRow.id == EventRow.cell_id)
+            .where(EventRow.campaign_id == campaign.row.id)
+        )
+        if cell is not None:
+            query = query.where(EventRow.cell_id == cell_named(campaign.session, campaign.row, cell).id)
+        return page(campaign.session, query, EventRow.id, window, view)

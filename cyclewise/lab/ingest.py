@@ -1,0 +1,76 @@
+"""The way of a measurement: stored, folded into its cell, judged and answered in one transaction."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from sqlalchemy import insert, update
+
+from cyclewise.lab.admission import VALUES, Admitted, Numbered, check_metric_is_given, check_unit, sort_out
+from cyclewise.lab.campaign_state import CampaignState
+from cyclewise.lab.cell_state import CellState, Point
+from cyclewise.lab.deciding import decide, stored_decision
+from cyclewise.lab.judging import judge
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.placing import register_cell, take_channel
+from cyclewise.lab.schemas.measurements import MeasurementCreate, Receipt
+from cyclewise.stopping.base import Advice, Rule
+from cyclewise.store.queries import cell_named, find_cell
+from cyclewise.store.tables import CellRow, MeasurementRow
+
+
+def post_measurements(
+    lab: Lab, name: str, measurements: Sequence[MeasurementCreate], *, wait: bool = False
+) -> Receipt:
+    """Stores the batch whole or not at all, and gives one decision for each cell in it."""
+    by_cell: dict[str, list[Numbered]] = defaultdict(list)
+    for index, measurement in enumerate(measurements):
+        by_cell[measurement.cell].append((index, measurement))
+    if wait:
+        lab.refits.refit_rule(name)
+    with lab.changing(name, wait=wait) as campaign:
+        check_metric_is_given(campaign, measurements)
+        rule = lab.models.current_rule(campaign)
+        results = [_ingest_cell(campaign, rule, cell, numbered) for cell, numbered in by_cell.items()]
+        decisions = [stored_decision(row) for row, _ in results]
+    if wait and campaign.row.rule_version < campaign.row.evidence_version:
+        with lab.viewing(name) as campaign:  # the refit has judged what was left waiting for it
+            decisions = [stored_decision(cell_named(campaign.session, campaign.row, c)) for c in by_cell]
+    duplicates = sum(count for _, count in results)
+    return Receipt(stored=len(measurements) - duplicates, duplicates=duplicates, decisions=decisions)
+
+
+def _ingest_cell(
+    campaign: CampaignState, rule: Rule | Advice | None, name: str, measurements: list[Numbered]
+) -> tuple[CellRow, int]:
+    latest = max((m for _, m in measurements), key=lambda m: m.cycle)
+    row = find_cell(campaign.session, campaign.row, name) or register_cell(campaign, name, latest.channel)
+    cell = CellState(campaign, row)
+    check_unit(cell, measurements)
+    admitted = sort_out(cell, measurements)
+    if not admitted.new and not admitted.revised:
+        return row, admitted.duplicates
+    # New cycles from another channel mean the cell was moved. Late data moves nothing.
+    moved = latest.cycle > row.last_cycle and latest.channel != row.channel
+    if row.channel is None or (moved and row.ended_reason in (None, "replaced")):
+        take_channel(campaign, row, latest.channel)
+    _store(cell, admitted)
+    row.last_cycle, row.last_posted_at = max(row.last_cycle, latest.cycle), campaign.now
+    campaign.data_changed = True
+    if rule is not None:  # else a refit is due, and it will judge these checkpoints
+        judge(cell, rule)
+    decide(cell)
+    return row, admitted.duplicates
+
+
+def _store(cell: CellState, admitted: Admitted) -> None:
+    campaign, keys = cell.campaign, {"cell_id": cell.row.id}
+    if admitted.new:
+        rows = [values | keys | {"received_at": campaign.now} for values in admitted.new.values()]
+        campaign.session.connection().execute(insert(MeasurementRow), rows)
+    for cycle, (before, after) in admitted.revised.items():
+        campaign.session.execute(update(MeasurementRow), [after | keys])
+        was = {name: before[name] for name in ("kind", *VALUES)}
+        campaign.log("measurement_completed", {"cycle": cycle, "was": was}, cell.row)
+    metric = campaign.settings.metric
+    points = [Point(cycle, values["kind"], values[metric]) for cycle, values in admitted.new.items()]
+    cell.advance(points, history_changed=bool(admitted.revised))

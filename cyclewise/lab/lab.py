@@ -1,0 +1,67 @@
+"""One lab: a database, its fitted models and their refits."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from threadpoolctl import threadpool_limits
+
+from cyclewise.lab.campaign_state import CampaignState
+from cyclewise.lab.models import Models
+from cyclewise.lab.refits import Refits
+from cyclewise.lab.worker import Worker
+from cyclewise.store.database import Database
+
+IN_MEMORY = "sqlite://"
+
+
+class Lab:
+    def __init__(self, database_url: str = IN_MEMORY) -> None:
+        threadpool_limits(1)  # on matrices this small, BLAS threads only get in each other's way
+        self.database = Database(database_url)
+        self.models = Models()
+        self.refits = Refits(self.database, self.models)
+        self.worker = Worker(self.refits)
+
+    def close(self) -> None:
+        self.worker.stop()
+        self.database.close()
+
+    @contextmanager
+    def changing(self, name: str, *, wait: bool = False) -> Iterator[CampaignState]:
+        """A write to one campaign, after which refits are due.
+
+        With `wait`, the rule is refitted before returning. The report, which no decision needs, is
+        only promised: the next read finishes it, so that a waiting station does not pay for it.
+        """
+        with self.database.writing() as session:
+            campaign = CampaignState.named(session, name)
+            yield campaign
+            campaign.mark_refits_due()
+            if wait:
+                campaign.row.awaited_version = campaign.row.data_version
+        if campaign.row.rule_version < campaign.row.evidence_version:
+            if wait:
+                self.refits.refit_rule(name)
+            else:
+                self.worker.wake()
+
+    @contextmanager
+    def viewing(self, name: str, *, wait: bool = False) -> Iterator[CampaignState]:
+        """A read of one campaign's cells and decisions."""
+        if wait:
+            self.refits.refit_rule(name)
+        with self.database.reading() as session:
+            yield CampaignState.named(session, name)
+
+    @contextmanager
+    def reporting(self, name: str, *, wait: bool = False) -> Iterator[CampaignState]:
+        """A read of one campaign's report."""
+        with self.viewing(name, wait=wait) as campaign:
+            row = campaign.row
+            owed_version = row.data_version if wait else max(row.awaited_version, min(row.data_version, 1))
+            if row.report_version >= owed_version:
+                yield campaign
+                return
+        self.refits.refit_report(name)
+        with self.viewing(name) as campaign:
+            yield campaign

@@ -1,0 +1,141 @@
+"""B-lives, failure pdfs and Weibull fits of a campaign."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from cyclewise.errors import InvalidInputError
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.methods import Answer, answer_by
+from cyclewise.lab.report import Report
+from cyclewise.lab.schemas.common import Bounded
+from cyclewise.lab.schemas.reports import (
+    DEFAULT_CONFIDENCE,
+    DEFAULT_PERCENTS,
+    BLife,
+    CellCounts,
+    FailurePdf,
+    Life,
+    Method,
+    Weibull,
+)
+from cyclewise.stats.arrays import Floats
+from cyclewise.stats.life import Estimate, LifeDistribution
+
+PDF_POINTS = 801
+NEGLIGIBLE_FRACTION = 1e-6
+
+
+def read_report(lab: Lab, name: str, *, wait: bool) -> tuple[Report, bool]:
+    """The stored report, and whether it is stale."""
+    with lab.reporting(name, wait=wait) as campaign:
+        return lab.models.report(campaign), campaign.row.report_version < campaign.row.data_version
+
+
+def life(
+    lab: Lab,
+    name: str,
+    *,
+    percents: Sequence[float] = DEFAULT_PERCENTS,
+    confidence: float = DEFAULT_CONFIDENCE,
+    method: Method | None = None,
+    wait: bool = False,
+) -> Life:
+    report, stale = read_report(lab, name, wait=wait)
+    answer = answer_by(report, method)
+    b_lives, warnings = _b_lives(report, answer, percents, confidence)
+    beyond_data = answer.status == "ok" and all(b.extrapolated for b in b_lives)
+    return Life(
+        method=answer.method,
+        status="extrapolated" if beyond_data else answer.status,
+        stale=stale,
+        confidence=confidence,
+        cells=_counts(report),
+        b_lives=b_lives,
+        warnings=warnings,
+    )
+
+
+def weibull(
+    lab: Lab,
+    name: str,
+    *,
+    percents: Sequence[float] = DEFAULT_PERCENTS,
+    confidence: float = DEFAULT_CONFIDENCE,
+    wait: bool = False,
+) -> Weibull:
+    report, stale = read_report(lab, name, wait=wait)
+    b_lives, warnings = _b_lives(report, answer_by(report, "weibull"), percents, confidence)
+    fit = None if isinstance(report.weibull, str) else report.weibull
+    return Weibull(
+        status="not_estimable" if fit is None else "ok",
+        stale=stale,
+        confidence=confidence,
+        cells=_counts(report),
+        beta=fit and Bounded(**asdict(fit.shape(confidence))),
+        eta=fit and Bounded(**asdict(fit.scale(confidence))),
+        b_lives=b_lives,
+        warnings=warnings,
+    )
+
+
+def failure_pdf(
+    lab: Lab, name: str, *, method: Method | None = None, as_slice: bool = False, wait: bool = False
+) -> FailurePdf:
+    if as_slice and method != "gp":
+        raise InvalidInputError("slice: only the fade GP has a slice. Add method=gp.")
+    report, stale = read_report(lab, name, wait=wait)
+    answer = answer_by(report, method)
+    cycles = cdf = pdf = np.empty(0)
+    if answer.distribution is not None:
+        cycles = _plotted_cycles(answer.distribution)
+        cdf = answer.distribution.cdf(cycles)
+        if as_slice and report.gp_life is not None:
+            cdf = report.gp_life.slice_cdf(cycles)
+            answer.warnings.append("The slice is normalised over these cycles, so it differs from /life.")
+        pdf = np.maximum(np.gradient(cdf, cycles[1] - cycles[0]), 0.0)
+    return FailurePdf(
+        method=answer.method,
+        status=answer.status,
+        stale=stale,
+        cycles=cycles.tolist(),
+        pdf=pdf.tolist(),
+        cdf=cdf.tolist(),
+        hazard=(pdf / np.maximum(1 - cdf, NEGLIGIBLE_FRACTION)).tolist(),
+        mass_beyond=1 - cdf[-1] if len(cdf) else None,
+        warnings=answer.warnings,
+    )
+
+
+def _plotted_cycles(distribution: LifeDistribution) -> Floats:
+    """Evenly spaced, and starting only where failures do, so that a narrow peak is resolved."""
+    cycles = np.linspace(0, distribution.last_cycle, PDF_POINTS)
+    quiet = cycles[:-1][distribution.cdf(cycles[:-1]) <= NEGLIGIBLE_FRACTION]
+    return np.linspace(quiet[-1] if len(quiet) else 0.0, cycles[-1], PDF_POINTS)
+
+
+def _b_lives(
+    report: Report, answer: Answer, percents: Sequence[float], confidence: float
+) -> tuple[list[BLife], list[str]]:
+    def b_life(percent: float) -> BLife:
+        distribution = answer.distribution
+        found = Estimate(None) if distribution is None else distribution.b_life(percent / 100, confidence)
+        beyond = found.value is None or found.value > report.tested_cycles or not report.failures
+        return BLife(
+            percent=percent, cycles=found.value, lower=found.lower, upper=found.upper, extrapolated=beyond
+        )
+
+    b_lives, warnings = [b_life(percent) for percent in percents], list(answer.warnings)
+    if answer.distribution is not None:
+        if missing := [f"B{b.percent:g}" for b in b_lives if b.cycles is None]:
+            warnings.append(f"Too far beyond the cycles tested for a figure: {', '.join(missing)}.")
+        if report.failures and (far := [f"B{b.percent:g}" for b in b_lives if b.cycles and b.extrapolated]):
+            warnings.append(f"Beyond the {report.tested_cycles:.0f} cycles tested: {', '.join(far)}.")
+    return b_lives, warnings
+
+
+def _counts(report: Report) -> CellCounts:
+    return CellCounts(
+        failed=len(report.failures), suspended=len(report.suspended), running=len(report.running)
+    )

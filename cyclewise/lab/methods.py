@@ -1,0 +1,93 @@
+"""Picks a life distribution from a report, and says what a reader must know about it."""
+
+from dataclasses import dataclass
+
+from cyclewise.lab.report import Report
+from cyclewise.lab.schemas.reports import Method, Status
+from cyclewise.stats.life import LifeDistribution
+
+FEW_FAILURES = 3
+FEW_CELLS = 8
+
+
+@dataclass(frozen=True)
+class Answer:
+    method: Method
+    status: Status
+    distribution: LifeDistribution | None
+    warnings: list[str]
+
+
+def answer_by(report: Report, method: Method | None) -> Answer:
+    """Without a method: Weibull once a few cells have failed, and the fade GP until then."""
+    if method is None:
+        fitted = not isinstance(report.weibull, str)
+        enough = len(report.failures) >= FEW_FAILURES or report.gp_life is None or report.abrupt_failures
+        method = "weibull" if fitted and enough else "gp"
+    answer = _weibull(report) if method == "weibull" else _gp(report)
+    if report.excluded:
+        answer.warnings.append(f"{cells(report.excluded)} excluded by hand.")
+    return answer
+
+
+def cells(count: int) -> str:
+    return "1 cell was" if count == 1 else f"{count} cells were"
+
+
+def no_gp_warning(report: Report) -> str:
+    if report.fit_failed:
+        return "The fade model could not be fitted; see the service's log."
+    return "Too little data: the fade GP needs two cells with at least four readings or eight cycles each."
+
+
+def gp_warnings(report: Report) -> list[str]:
+    warnings = []
+    if not report.failures:
+        warnings.append(
+            "No cell has failed: these figures extend the fade seen so far. A knee in the curve would make "
+            "lives much shorter, so do not base a warranty on them."
+        )
+    if report.gp is not None and report.gp.continued_cells:
+        warnings.append(
+            f"Survivor bias: {cells(report.gp.continued_cells)} not cycled on after failing, and continued "
+            "at the last rate of fade to correct for that. Early B-lives can still be about 10% too high, "
+            "and the interval does not allow for it."
+        )
+    if report.stopped_by_rule:
+        warnings.append(
+            f"{cells(report.stopped_by_rule)} stopped early by the rule, so those seen at high cycles are "
+            "not a random sample."
+        )
+    if report.abrupt_failures:
+        warnings.append(f"{cells(report.abrupt_failures)} lost to faults, which the fade GP does not count.")
+    if report.cells_with_curves < FEW_CELLS:
+        warnings.append(f"The spread between cells rests on only {report.cells_with_curves} of them.")
+    return warnings
+
+
+def _gp(report: Report) -> Answer:
+    life = report.gp_life
+    if life is None:
+        return Answer("gp", "insufficient_data", None, [no_gp_warning(report)])
+    if life.b_life(0.001, 0.9).value is None:
+        warning = (
+            "Too little fade so far: even at ten times the cycles tested, no cell would reach its limit."
+        )
+        return Answer("gp", "insufficient_data", None, [warning])
+    return Answer("gp", "ok" if report.failures else "extrapolated", life, gp_warnings(report))
+
+
+def _weibull(report: Report) -> Answer:
+    if isinstance(report.weibull, str):
+        return Answer("weibull", "insufficient_data", None, [report.weibull])
+    warnings = []
+    if (failures := report.weibull.failure_count) < FEW_FAILURES:
+        warnings.append(f"The fit rests on only {failures} failure(s): read the bounds, not the estimate.")
+    if report.stopped_by_rule:
+        warnings.append(
+            f"{cells(report.stopped_by_rule)} stopped because of the fade curve. A plain Weibull fit takes "
+            "such suspensions as random, which biases it."
+        )
+    if failures < len(report.failures):
+        warnings.append("Cells that failed at cycle 0 are left out: a Weibull fit needs positive lives.")
+    return Answer("weibull", "ok", report.weibull, warnings)

@@ -1,0 +1,65 @@
+"""Stored fits, kept unpacked in memory for as long as they are current."""
+
+import logging
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from cyclewise.lab.campaign_state import CampaignState
+from cyclewise.lab.report import Report
+from cyclewise.lab.rules import FIT_FAILED, RuleModel, build_rule
+from cyclewise.lab.stored import from_json, to_json
+from cyclewise.stopping.base import Advice, Rule
+from cyclewise.store.tables import ModelRow
+
+CACHED_MODELS = 256
+
+logger = logging.getLogger(__name__)
+Model = TypeVar("Model")
+
+
+class Models:
+    def __init__(self) -> None:
+        self._cache: OrderedDict[tuple[int, str], tuple[int, Any]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def current_rule(self, campaign: CampaignState) -> Rule | Advice | None:
+        """None while a refit is due: judging by the old model would make decisions depend on timing."""
+        if campaign.row.rule_version < campaign.row.evidence_version:
+            return None
+
+        def build() -> Rule | Advice:
+            return build_rule(campaign.settings.stopping, _load(campaign, "rule", RuleModel))
+
+        try:
+            return self._cached(campaign, "rule", campaign.row.rule_version, build)
+        except Exception:
+            logger.exception("The rule of campaign %r could not be loaded", campaign.row.name)
+            return FIT_FAILED
+
+    def report(self, campaign: CampaignState) -> Report:
+        version = campaign.row.report_version
+        return self._cached(campaign, "report", version, lambda: _load(campaign, "report", Report))
+
+    def _cached(self, campaign: CampaignState, kind: str, version: int, build: Callable[[], Model]) -> Model:
+        key = campaign.row.id, kind
+        entry = self._cache.get(key)
+        if entry is None or entry[0] != version:
+            entry = version, build()
+        with self._lock:
+            self._cache[key] = entry
+            self._cache.move_to_end(key)
+            if len(self._cache) > CACHED_MODELS:
+                self._cache.popitem(last=False)
+        return entry[1]
+
+
+def store_model(campaign: CampaignState, kind: str, version: int, model: RuleModel | Report) -> None:
+    row = ModelRow(campaign_id=campaign.row.id, kind=kind, version=version, payload=to_json(model))
+    campaign.session.merge(row)
+
+
+def _load(campaign: CampaignState, kind: str, model_type: type[Model]) -> Model:
+    row = campaign.session.get(ModelRow, (campaign.row.id, kind))
+    return model_type() if row is None else from_json(model_type, row.payload)

@@ -1,0 +1,38 @@
+"""Keyset paging, for every list."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from sqlalchemy import Select
+from sqlalchemy.orm import InstrumentedAttribute, Session
+
+from cyclewise.lab.schemas.common import MAX_PAGE_ITEMS, Page
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class Window:
+    limit: int = MAX_PAGE_ITEMS
+    cursor: int | None = None
+
+
+EVERYTHING = Window()
+
+
+def page(
+    session: Session,
+    query: Select[*tuple[Any, ...]],
+    key: InstrumentedAttribute[int],
+    window: Window,
+    convert: Callable[..., Item],
+) -> Page[Item]:
+    """`convert` gets the columns of one row of `query`."""
+    if window.cursor is not None:
+        query = query.where(key > window.cursor)
+    rows = session.execute(
+        query.add_columns(key.label("page_key")).order_by(key).limit(window.limit + 1)
+    ).all()
+    following = str(rows[window.limit - 1][-1]) if len(rows) > window.limit else None
+    return Page(items=[convert(*row[:-1]) for row in rows[: window.limit]], next=following)

@@ -1,0 +1,49 @@
+"""Which cell is on which channel."""
+
+from sqlalchemy import exists, select, update
+
+from cyclewise.lab.campaign_state import CampaignState
+from cyclewise.lab.cell_state import CellState
+from cyclewise.lab.deciding import decide
+from cyclewise.store.queries import find_channel
+from cyclewise.store.tables import CampaignRow, CellRow, ChannelRow
+
+
+def register_cell(campaign: CampaignState, name: str, channel: str) -> CellRow:
+    used = exists().where(CellRow.campaign_id == campaign.row.id, CellRow.channel == channel)
+    row = CellRow(
+        campaign_id=campaign.row.id,
+        name=name,
+        first_on_channel=not campaign.session.scalar(select(used)),
+        last_cycle=0,
+        last_posted_at=campaign.now,
+    )
+    campaign.session.add(row)
+    campaign.session.flush()
+    return row
+
+
+def take_channel(campaign: CampaignState, row: CellRow, name: str) -> None:
+    """Puts the cell on the channel, and suspends the one that was there."""
+    session = campaign.session
+    session.execute(update(ChannelRow).where(ChannelRow.cell_id == row.id).values(cell_id=None))
+    channel = find_channel(session, name) or ChannelRow(name=name)
+    session.add(channel)
+    previous_id, channel.cell_id = channel.cell_id, row.id
+    campaign.log("placed", {"channel": name, "previous_channel": row.channel}, row)
+    row.channel, row.ended_reason = name, None
+    if previous_id is not None:
+        _displace(campaign, session.get_one(CellRow, previous_id), by=row.name)
+
+
+def _displace(campaign: CampaignState, row: CellRow, *, by: str) -> None:
+    owner = campaign
+    if row.campaign_id != campaign.row.id:
+        owner = CampaignState(campaign.session, campaign.session.get_one(CampaignRow, row.campaign_id))
+    cell = CellState(owner, row)
+    if row.ended_reason is None:
+        row.ended_reason, owner.data_changed = "replaced", True
+        owner.log("ended", {"reason": "replaced", "by": by}, row)
+    decide(cell)
+    if owner is not campaign:
+        owner.mark_refits_due()

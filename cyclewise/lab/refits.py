@@ -1,0 +1,106 @@
+"""Refits. Each is a pure function of stored data and holds no transaction while it computes."""
+
+import logging
+import threading
+from collections import defaultdict
+
+from sqlalchemy import select
+
+from cyclewise.lab.campaign_state import CampaignState
+from cyclewise.lab.cell_state import CellState
+from cyclewise.lab.deciding import decide
+from cyclewise.lab.judging import judge
+from cyclewise.lab.models import Models, store_model
+from cyclewise.lab.report import fit_report
+from cyclewise.lab.rules import RuleModel, fit_rule_model
+from cyclewise.stopping.base import Peer
+from cyclewise.store.database import Database
+from cyclewise.store.queries import campaign_named, cells_of
+from cyclewise.store.tables import CampaignRow
+
+logger = logging.getLogger(__name__)
+
+
+class Refits:
+    def __init__(self, database: Database, models: Models) -> None:
+        self._database = database
+        self._models = models
+        # A second caller waits for the fit under way instead of repeating it.
+        self._locks: dict[tuple[int, str], threading.Lock] = defaultdict(threading.Lock)
+
+    def campaigns_due(self, *, reports: bool) -> list[str]:
+        due = CampaignRow.rule_version < CampaignRow.evidence_version
+        if reports:
+            due = CampaignRow.report_version < CampaignRow.data_version
+        with self._database.reading() as session:
+            return list(session.scalars(select(CampaignRow.name).where(due).order_by(CampaignRow.id)))
+
+    def refit_rule(self, name: str) -> None:
+        """Repeats until the rule is current, since a stop that one refit decides is evidence too."""
+        while True:
+            with self._database.reading() as session:
+                row = campaign_named(session, name)
+                if row.rule_version >= row.evidence_version:
+                    return
+                lock = self._locks[row.id, "rule"]
+            with lock:
+                self._refit_rule_once(name)
+
+    def refit_report(self, name: str) -> None:
+        with self._database.reading() as session:
+            row = campaign_named(session, name)
+            lock, wanted_version = self._locks[row.id, "report"], row.data_version
+        with lock:
+            self._refit_report(name, wanted_version)
+
+    def _refit_rule_once(self, name: str) -> None:
+        with self._database.reading() as session:
+            campaign = CampaignState.named(session, name)
+            version = campaign.row.evidence_version
+            if campaign.row.rule_version >= version:
+                return
+            peers = [Peer(cell.record_for_rule(), cell.rule_state.memory) for cell in _included(campaign)[0]]
+        try:
+            model = fit_rule_model(campaign.settings, peers)
+        except Exception:
+            logger.exception("The rule of campaign %r could not be fitted", name)
+            model = RuleModel(fit_failed=True)
+        with self._database.writing() as session:
+            campaign = CampaignState.named(session, name)
+            if campaign.row.rule_version < version:
+                campaign.row.rule_version = version
+                store_model(campaign, "rule", version, model)
+                self._judge_waiting_cells(campaign)
+
+    def _judge_waiting_cells(self, campaign: CampaignState) -> None:
+        if (rule := self._models.current_rule(campaign)) is None:
+            return
+        for row in cells_of(campaign.session, campaign.row, on_test_only=True):
+            if row.stop_reason is None and row.judged_cycle < row.last_cycle:
+                cell = CellState(campaign, row)
+                judge(cell, rule)
+                decide(cell)
+        campaign.mark_refits_due()
+
+    def _refit_report(self, name: str, wanted_version: int) -> None:
+        with self._database.reading() as session:
+            campaign = CampaignState.named(session, name)
+            version = campaign.row.data_version
+            if campaign.row.report_version >= wanted_version:
+                return
+            cells, excluded = _included(campaign)
+            records = [cell.record() for cell in cells]
+            initial_values = [cell.track.initial_value for cell in cells if cell.track.initial_value]
+        report = fit_report(records, initial_values, excluded)
+        with self._database.writing() as session:
+            campaign = CampaignState.named(session, name)
+            if campaign.row.report_version < version:
+                campaign.row.report_version = version
+                store_model(campaign, "report", version, report)
+
+
+def _included(campaign: CampaignState) -> tuple[list[CellState], int]:
+    """The cells that fits use, and the number that are excluded."""
+    rows = cells_of(campaign.session, campaign.row)
+    cells = [CellState(campaign, row) for row in rows if row.excluded_reason is None]
+    return cells, len(rows) - len(cells)

@@ -1,0 +1,62 @@
+"""A campaign's settings."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, StrictBool, model_validator
+
+from cyclewise.lab.schemas.common import Cycle, Input, Name, Number
+from cyclewise.stats.health.track import Criterion
+
+DEFAULT_FAILURE_FRACTION = 0.8
+
+Metric = Literal["capacity_ah", "energy_wh"]
+RuleName = Literal["divergence", "none"]
+
+
+class Failure(Input):
+    """A `fraction` of the cell's own initial value, or an absolute `value` in the metric's unit."""
+
+    fraction: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    value: Annotated[Number, Field(ge=1e-12, le=1e12)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_of_the_two(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            if given.get("fraction") is None and given.get("value") is None:
+                return {**given, "fraction": DEFAULT_FAILURE_FRACTION}
+            if given.get("fraction") is not None and given.get("value") is not None:
+                raise ValueError("give either fraction or value, not both")
+        return given
+
+    @property
+    def criterion(self) -> Criterion:
+        return Criterion(self.fraction, self.value)
+
+
+class Stopping(Input):
+    rule: RuleName = "divergence"
+    fraction: Annotated[Number, Field(ge=0, le=1)] = Field(0.5, description="Higher stops cells sooner.")
+    at_failure: StrictBool = Field(True, description="False keeps failed cells cycling to the horizon.")
+
+
+class CampaignSettings(Input):
+    metric: Metric = "capacity_ah"
+    failure: Failure = Failure()
+    horizon_cycles: Annotated[Cycle, Field(ge=1)] | None = None
+    stopping: Stopping = Stopping()
+
+
+class CampaignCreate(CampaignSettings):
+    name: Name
+
+
+class CampaignUpdate(CampaignSettings):
+    """Only the fields that are sent change, within `stopping` too."""
+
+    name: Name | None = Field(None, description="Must be the present name: stations post to it.")
+
+
+class Campaign(CampaignCreate):
+    created_at: datetime

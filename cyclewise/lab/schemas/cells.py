@@ -1,0 +1,44 @@
+"""Cells, and what a manager can do to them."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from cyclewise.lab.schemas.common import Input, Reason
+from cyclewise.lab.schemas.decisions import Decision
+
+
+class End(Input):
+    reason: Literal["stopped", "failed", "removed"] = "removed"
+
+
+class Override(Input):
+    action: Literal["hold", "stop", "release"] = Field(
+        description="`hold` keeps the cell on test, `stop` stops it, `release` hands it back to the rule."
+    )
+    reason: Reason
+
+
+class Exclusion(Input):
+    reason: Reason
+
+
+class Cell(BaseModel):
+    name: str
+    channel: str | None
+    state: Literal["running", "failed", "suspended"]
+    last_cycle: int
+    initial_value: float | None
+    health: float | None = Field(description="The latest believed value over the initial value.")
+    failure_cycle: float | None
+    failure_between: tuple[int, int] | None = Field(description="The readings on each side of the failure.")
+    ended_reason: str | None
+    held: bool
+    excluded_reason: str | None
+    decision: Decision
+
+
+class Channel(BaseModel):
+    name: str
+    campaign: str | None
+    cell: str | None = Field(description="Null while the channel is free.")

@@ -1,0 +1,39 @@
+"""Decisions, their evidence and the log."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+
+class Decision(BaseModel):
+    campaign: str
+    channel: str | None = Field(description="Null once another cell has taken the channel.")
+    cell: str
+    cycle: int
+    action: Literal["continue", "stop"]
+    reason: str
+    message: str
+    rule: str
+    kl: float | None
+    threshold: float | None
+    model_version: int
+    decided_at: datetime
+
+
+class Evaluation(BaseModel):
+    """The rule's figures at one checkpoint."""
+
+    cycle: int
+    rule: str
+    kl: float
+    threshold: float
+    model_version: int
+
+
+class Event(BaseModel):
+    id: int
+    at: datetime
+    kind: str
+    cell: str | None
+    details: dict[str, Any]

@@ -1,0 +1,90 @@
+"""What dashboards poll."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from cyclewise.lab.schemas.common import Bounded
+
+DEFAULT_PERCENTS = (1.0, 2.0, 5.0, 10.0, 50.0)
+DEFAULT_CONFIDENCE = 0.9
+
+Method = Literal["gp", "weibull"]
+Status = Literal["ok", "extrapolated", "insufficient_data"]
+
+
+class CellCounts(BaseModel):
+    """Excluded cells are not counted."""
+
+    failed: int
+    suspended: int
+    running: int
+
+
+class BLife(BaseModel):
+    percent: float
+    cycles: float | None
+    lower: float | None
+    upper: float | None
+    extrapolated: bool = Field(description="No cell has been tested this far, or none has failed.")
+
+
+class Reported(BaseModel):
+    stale: bool = Field(description="Data has arrived since the fit.")
+    warnings: list[str]
+
+
+class Life(Reported):
+    method: Method
+    status: Status
+    confidence: float
+    cells: CellCounts
+    b_lives: list[BLife]
+
+
+class FailurePdf(Reported):
+    method: Method
+    status: Status
+    cycles: list[float]
+    pdf: list[float]
+    cdf: list[float]
+    hazard: list[float]
+    mass_beyond: float | None = Field(description="The probability of failing after the last cycle.")
+
+
+class Weibull(Reported):
+    status: Literal["ok", "not_estimable"]
+    confidence: float
+    cells: CellCounts
+    beta: Bounded | None
+    eta: Bounded | None
+    b_lives: list[BLife]
+
+
+class Band(Reported):
+    """Health by cycle: the value over the initial value."""
+
+    status: Status
+    confidence: float
+    cycles: list[float] = []
+    health: list[float] = []
+    lower: list[float] = []
+    upper: list[float] = []
+    failure_health: float | None = None
+    initial_value: float | None = Field(None, description="Multiply health by this for Ah or Wh.")
+
+
+class Curve(Band):
+    """The average cell, with the band in which a single cell lies."""
+
+    tested_cycles: float | None = Field(None, description="Beyond this the curve is extrapolated.")
+    knee_cycle: float | None = None
+    log_likelihood: float | None = None
+
+
+class Forecast(Band):
+    cell: str
+    method: Method = "gp"
+    last_cycle: int
+    life_cycles: Bounded | None = None
+    remaining_cycles: Bounded | None = None

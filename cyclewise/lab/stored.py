@@ -1,0 +1,23 @@
+"""Plain dataclasses to and from the JSON columns."""
+
+from functools import cache
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter
+
+from cyclewise.store.tables import Json
+
+Stored = TypeVar("Stored")
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def to_json(value: object) -> Json:
+    return _adapter(type(value)).dump_python(value, mode="json")  # type: ignore[arg-type]
+
+
+def from_json(kind: type[Stored], stored: Json) -> Stored:
+    return _adapter(kind).validate_python(stored)  # type: ignore[arg-type]

@@ -1,0 +1,51 @@
+"""What a rule is given, and what it answers."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from cyclewise.stats.curves import CellRecord, FadeCurve
+
+MIN_CHECKPOINTS = 3
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What a rule carries from one checkpoint of a cell to the next."""
+
+    gp_state: tuple[float, ...] = ()  # valid for one fitted model only
+    kl_sum: float = 0.0
+    kl_count: int = 0
+
+
+@dataclass(frozen=True)
+class Peer:
+    """A cell that a rule learns from."""
+
+    record: CellRecord
+    memory: Memory = field(default_factory=Memory)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The cell to judge, with its curve up to the checkpoint in question."""
+
+    curve: FadeCurve
+    memory: Memory
+    first_on_channel: bool
+
+
+@dataclass(frozen=True)
+class Advice:
+    stop: bool
+    reason: str
+    message: str
+    kl: float | None = None
+    threshold: float | None = None
+
+
+class Rule(Protocol):
+    @property
+    def spacing(self) -> int:
+        """Cycles between the checkpoints at which cells are judged."""
+
+    def judge(self, cell: Snapshot) -> tuple[Advice, Memory]: ...

@@ -1,0 +1,137 @@
+"""The schema. Measurements, campaign settings and what people did are the truth; the rest is derived."""
+
+from datetime import UTC, datetime
+from typing import Any, ClassVar
+
+from sqlalchemy import JSON, DateTime, Dialect, Double, ForeignKey, MetaData, TypeDecorator, UniqueConstraint
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+Json = dict[str, Any]
+
+
+class UtcDateTime(TypeDecorator[datetime]):
+    """SQLite drops time zones, so times are stored in UTC and get their zone back on reading."""
+
+    impl = DateTime
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return None if value is None else value.astimezone(UTC).replace(tzinfo=None)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return None if value is None else value.replace(tzinfo=UTC)
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "pk_%(table_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        }
+    )
+    type_annotation_map: ClassVar = {Json: JSON(none_as_null=True), datetime: UtcDateTime, float: Double}
+
+
+class CampaignRow(Base):
+    """A refit is due while `rule_version < evidence_version` or `report_version < data_version`."""
+
+    __tablename__ = "campaigns"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(unique=True)
+    settings: Mapped[Json]
+    created_at: Mapped[datetime]
+    data_version: Mapped[int] = mapped_column(default=0)  # counts every change
+    report_version: Mapped[int] = mapped_column(default=0)
+    awaited_version: Mapped[int] = mapped_column(default=0)  # no read may be older than this
+    evidence_version: Mapped[int] = mapped_column(default=0)  # counts changes to what the rule learns from
+    rule_version: Mapped[int] = mapped_column(default=0)
+
+
+class CellRow(Base):
+    __tablename__ = "cells"
+    __table_args__ = (UniqueConstraint("campaign_id", "name"),)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"))
+    name: Mapped[str]
+    channel: Mapped[str | None] = mapped_column(index=True)  # the last one it was on
+    first_on_channel: Mapped[bool]
+    last_cycle: Mapped[int]
+    last_posted_at: Mapped[datetime]
+    ended_reason: Mapped[str | None]
+    reported_failure_cycle: Mapped[int | None]
+    excluded_reason: Mapped[str | None]
+    held: Mapped[bool] = mapped_column(default=False)
+    stop_reason: Mapped[str | None]
+    stop_cycle: Mapped[int | None]
+    judged_cycle: Mapped[int] = mapped_column(default=0)
+    evidence_cycle: Mapped[int | None]  # how far it had come when the evidence last changed
+    track: Mapped[Json | None]
+    rule_state: Mapped[Json | None]
+    decision: Mapped[Json | None]
+
+
+class ChannelRow(Base):
+    """Points to its latest cell, also after that cell has ended."""
+
+    __tablename__ = "channels"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(unique=True)
+    cell_id: Mapped[int | None] = mapped_column(ForeignKey("cells.id"), index=True)
+
+
+class MeasurementRow(Base):
+    __tablename__ = "measurements"
+
+    cell_id: Mapped[int] = mapped_column(ForeignKey("cells.id"), primary_key=True)
+    cycle: Mapped[int] = mapped_column(primary_key=True)
+    channel: Mapped[str | None]
+    kind: Mapped[str]
+    capacity_ah: Mapped[float | None]
+    energy_wh: Mapped[float | None]
+    temperature_c: Mapped[float | None]
+    resistance_ohm: Mapped[float | None]
+    measured_at: Mapped[datetime | None]
+    received_at: Mapped[datetime]
+    excluded_reason: Mapped[str | None]
+
+
+class EvaluationRow(Base):
+    """A rule's verdict on one cell at one checkpoint."""
+
+    __tablename__ = "evaluations"
+
+    cell_id: Mapped[int] = mapped_column(ForeignKey("cells.id"), primary_key=True)
+    cycle: Mapped[int] = mapped_column(primary_key=True)
+    rule: Mapped[str]
+    kl: Mapped[float]
+    threshold: Mapped[float]
+    model_version: Mapped[int]
+
+
+class EventRow(Base):
+    """The log. Rows are only ever added."""
+
+    __tablename__ = "events"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), index=True)
+    cell_id: Mapped[int | None] = mapped_column(ForeignKey("cells.id"), index=True)
+    kind: Mapped[str]
+    at: Mapped[datetime]
+    details: Mapped[Json]
+
+
+class ModelRow(Base):
+    """A campaign's latest fit of one kind: `rule` or `report`."""
+
+    __tablename__ = "models"
+
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), primary_key=True)
+    kind: Mapped[str] = mapped_column(primary_key=True)
+    version: Mapped[int]
+    payload: Mapped[Json]
