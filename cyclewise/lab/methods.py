@@ -56,7 +56,7 @@ def gp_warnings(report: Report) -> list[str]:
     if report.stopped_by_rule:
         warnings.append(
             f"{cells(report.stopped_by_rule)} stopped early by the rule, so those seen at high cycles are "
-            "not a random sample."
+            "not a random sample. The curve is corrected for that, but only in part."
         )
     if report.abrupt_failures:
         warnings.append(f"{cells(report.abrupt_failures)} lost to faults, which the fade GP does not count.")
@@ -69,9 +69,9 @@ def _gp(report: Report) -> Answer:
     life = report.gp_life
     if life is None:
         return Answer("gp", "insufficient_data", None, [no_gp_warning(report)])
-    if life.b_life(0.001, 0.9).value is None:
+    if life.b_life(0.001 if report.failures else 0.5, 0.9).value is None:
         warning = (
-            "Too little fade so far: even at ten times the cycles tested, no cell would reach its limit."
+            "Too little fade so far: even at ten times the cycles tested, the average cell would not fail."
         )
         return Answer("gp", "insufficient_data", None, [warning])
     return Answer("gp", "ok" if report.failures else "extrapolated", life, gp_warnings(report))

@@ -52,7 +52,7 @@ def fit_report(cells: Sequence[CellRecord], initial_values: Sequence[float], exc
     """A model that cannot be fitted is left out; the lives and the other models stand."""
     gp, fit_failed = None, False
     try:
-        gp = fit_campaign(cells)
+        gp = fit_campaign(cells, balanced=any(cell.stopped_by_rule for cell in cells))
     except Exception:
         logger.exception("The fade GP could not be fitted")
         fit_failed = True

@@ -52,11 +52,11 @@ class CampaignGP:
         return factor, solve_triangular(factor, residual, lower=True)
 
 
-def fit_campaign(cells: Sequence[CellRecord]) -> CampaignGP | None:
-    """None until some cell has enough readings for a curve."""
+def fit_campaign(cells: Sequence[CellRecord], *, balanced: bool = False) -> CampaignGP | None:
+    """None until some cell has enough readings for a curve. `balanced` corrects for early stops."""
     if not any(cell.curve and cell.curve.reading_count >= MIN_READINGS for cell in cells):
         return None
-    groups, continued = group_cells(cells)
+    groups, continued = group_cells(cells, balanced=balanced)
     if len(groups.counts) < MIN_CHECKPOINTS:
         return None
     prior, log_likelihood = train(groups)

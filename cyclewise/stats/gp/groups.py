@@ -11,6 +11,7 @@ from cyclewise.stats.health.checkpoints import spacing_for
 
 # Far past failure the exact wear says nothing about lives, but would swamp a Gaussian's spread.
 CONTINUED_WEAR_LIMIT = 3.0
+MAX_SPREAD_GROWTH = 2.0  # from one checkpoint to the next; a steeper fit to a few cells is noise
 
 
 @dataclass(frozen=True)
@@ -27,21 +28,38 @@ class Groups:
         return np.arange(1.0, len(self.counts) + 1) * self.spacing
 
 
-def group(rows: Sequence[Floats], spacing: int) -> Groups:
-    """Groups rows of wear that start at the first checkpoint and may end anywhere."""
+def group(rows: Sequence[Floats], spacing: int, *, balanced: bool = False) -> Groups:
+    """Groups rows of wear that start at the first checkpoint and may end anywhere.
+
+    With `balanced`, each checkpoint stands for all rows, also those that ended before it.
+    """
     table = np.full((len(rows), max(map(len, rows))), np.nan)
     for line, row in zip(table, rows, strict=True):
         line[: len(row)] = row
-    means = np.nanmean(table, axis=0)
+    counts = np.isfinite(table).sum(axis=0)
+    means, variances = np.nanmean(table, axis=0), np.nanvar(table, axis=0)
+    if balanced:
+        _undo_selection(table, means, variances)
     return Groups(
-        spacing,
-        counts=tuple(np.isfinite(table).sum(axis=0).tolist()),
-        means=tuple(means.tolist()),
-        sums_of_squares=tuple(np.nansum((table - means) ** 2, axis=0).tolist()),
+        spacing, tuple(counts.tolist()), tuple(means.tolist()), tuple((variances * counts).tolist())
     )
 
 
-def group_cells(cells: Sequence[CellRecord]) -> tuple[Groups, int]:
+def _undo_selection(table: Floats, means: Floats, variances: Floats) -> None:
+    """Corrects the moments in place, for a rule having picked which cells go on.
+
+    The regression of one checkpoint on the one before is not changed by selecting on the earlier one,
+    so it carries the moments of all cells forward (the Pearson-Lawley correction).
+    """
+    for at in range(1, table.shape[1]):
+        before, now = table[np.isfinite(table[:, at]), at - 1 : at + 1].T
+        if len(now) >= 3 and before.var() > 1e-12:
+            slope = np.clip(np.cov(before, now, ddof=0)[0, 1] / before.var(), 0.0, MAX_SPREAD_GROWTH)
+            means[at] += slope * (means[at - 1] - before.mean())
+            variances[at] += slope**2 * (variances[at - 1] - before.var())
+
+
+def group_cells(cells: Sequence[CellRecord], *, balanced: bool) -> tuple[Groups, int]:
     """Groups the cells that have a curve; also counts those continued against survivor bias.
 
     Were failed cells simply to drop out, only strong ones would remain at high cycles. So a cell that
@@ -59,4 +77,4 @@ def group_cells(cells: Sequence[CellRecord]) -> tuple[Groups, int]:
             row = np.append(row, np.minimum(ahead, max(CONTINUED_WEAR_LIMIT, curve.wear[-1])))
             continued += 1
         rows.append(row)
-    return group(rows, spacing), continued
+    return group(rows, spacing, balanced=balanced), continued

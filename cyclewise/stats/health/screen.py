@@ -68,4 +68,4 @@ class Screen:
 
     def _leads_to(self, doubted: Reading, believed: Reading) -> bool:
         low, high = sorted((self.recent[-1].health, believed.health))
-        return low - TOLERANCE <= doubted.health <= high + TOLERANCE
+        return low - TOLERANCE <= doubted.health <= high + TOLERANCE * max(high, 1.0)

@@ -1,0 +1,97 @@
+"""Helpers that tests share. All cells made here are simulated."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cyclewise.cyclers.table import read_table
+from cyclewise.lab.bench import PastTest
+from cyclewise.lab.simulate import simulate_cells
+from cyclewise.stats.curves import CellRecord
+from cyclewise.stats.health.track import Criterion, Track
+
+SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data in ../shared is not here")
+
+
+def cohort(name, group=None):
+    table = read_table((SHARED / "cohorts" / f"{name}.csv").read_bytes(), group=group)
+    return {cell: PastTest(cell, sorted(r), [r[c] for c in sorted(r)]) for cell, r in table.cells.items()}
+
+
+def simulated(count, seed=0, *, eta=300, beta=5, every_cycles=1):
+    rng = np.random.default_rng(seed)
+    return simulate_cells(eta * rng.weibull(beta, count), rng, every_cycles=every_cycles)
+
+
+def track_of(values, cycles=None, **criterion):
+    """The track after all `values`, and the cycles that it refuted."""
+    track = Track(Criterion(**(criterion or {"fraction": 0.8})))
+    cycles = range(1, len(values) + 1) if cycles is None else cycles
+    return track, [outlier for c, v in zip(cycles, values, strict=True) for outlier in track.add(c, v)]
+
+
+def record_of(test, until=np.inf, *, leaves_at_failure=True, running=False, fraction=0.8):
+    track = Track(Criterion(fraction=fraction))
+    for cycle, value in zip(test.cycles, test.values, strict=True):
+        if cycle > until or (leaves_at_failure and track.failure(ended=False)):
+            break
+        track.add(cycle, value)
+    failure = track.failure(ended=not running)
+    age = failure.cycle if failure else track.survived_cycles
+    return CellRecord(track.curve(), age, failed=failure is not None, running=running and not failure)
+
+
+def rows(cell, values, cycles=None, channel=None, **extra):
+    cycles = range(1, len(values) + 1) if cycles is None else cycles
+    return [
+        {"channel": channel or f"ch-{cell}", "cell": cell, "cycle": c, "capacity_ah": v, **extra}
+        for c, v in zip(cycles, values, strict=True)
+    ]
+
+
+def fading(life, cycles):
+    """A straight fade from 1.0 that reaches 80% of its initial value close to `life`."""
+    return [round(1 - 0.2 * (cycle - 3) / (life - 3), 6) for cycle in range(1, cycles + 1)]
+
+
+class Station:
+    """One campaign, through HTTP."""
+
+    def __init__(self, client, name="lfp", **settings):
+        self.client, self.base = client, f"/v1/campaigns/{name}"
+        response = client.post("/v1/campaigns", json={"name": name, **settings})
+        assert response.status_code == 201, response.text
+
+    def send(self, verb, path="", body=None, status=200, **params):
+        response = self.client.request(verb, self.base + path, json=body, params={"wait": True} | params)
+        assert response.status_code == status, response.text
+        if status >= 400:
+            assert response.headers["content-type"] == "application/problem+json"
+        return response.json()
+
+    def get(self, path="", **params):
+        return self.send("GET", path, **params)
+
+    def post(self, measurements, **options):
+        return self.send("POST", "/measurements", {"measurements": measurements}, **options)
+
+    def decide(self, measurements):
+        return self.post(measurements)["decisions"][0]
+
+    def end(self, cell, reason="removed"):
+        return self.send("POST", f"/cells/{cell}/end", {"reason": reason})
+
+    def override(self, cell, action, **options):
+        return self.send("POST", f"/cells/{cell}/override", {"action": action, "reason": "why"}, **options)
+
+    def run(self, test, channel="ch", every=10**6, scale=1):
+        """Posts `every` readings at a time until told to stop, then ends the cell."""
+        measurements = rows(test.name, [v * scale for v in test.values], test.cycles, channel)
+        for start in range(0, len(measurements), every):
+            decision = self.decide(measurements[start : start + every])
+            if decision["action"] == "stop":
+                break
+        self.end(test.name, "stopped")
+        return decision
