@@ -9,7 +9,7 @@ from fastapi.responses import RedirectResponse
 from cyclewise import __version__
 from cyclewise.api.limits import BodyLimit
 from cyclewise.api.problems import PROBLEM_RESPONSES, install_handlers
-from cyclewise.api.routes import campaigns, cells, decisions, life, measurements
+from cyclewise.api.routes import campaigns, cells, decisions, life, measurements, warranty
 from cyclewise.lab.lab import Lab
 from cyclewise.settings import Settings
 
@@ -35,7 +35,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.state.lab = lab
     app.add_middleware(BodyLimit, max_bytes=settings.max_body_bytes)
     install_handlers(app)
-    for resource in (measurements, campaigns, decisions, life, cells):
+    for resource in (measurements, campaigns, decisions, life, warranty, cells):
         app.include_router(resource.router, prefix="/v1", responses=PROBLEM_RESPONSES)
 
     @app.get("/healthz", tags=["service"])

@@ -45,9 +45,9 @@ def update_campaign(lab: Lab, name: str, update: CampaignUpdate, *, wait: bool =
     with lab.changing(name, wait=wait) as campaign:
         before = campaign.settings
         changes = {field: getattr(update, field) for field in update.model_fields_set - {"name"}}
-        changes["stopping"] = before.stopping.model_copy(
-            update=update.stopping.model_dump(exclude_unset=True)
-        )
+        for part in ("stopping", "target"):
+            sent = getattr(update, part).model_dump(exclude_unset=True)
+            changes[part] = getattr(before, part).model_copy(update=sent)
         after = before.model_copy(update=changes)
         if after != before:
             _apply(campaign, after)

@@ -9,6 +9,7 @@ from sqlalchemy import select
 from cyclewise.lab.campaign_state import CampaignState
 from cyclewise.lab.stored import from_json, to_json
 from cyclewise.stats.curves import CellRecord
+from cyclewise.stats.health.checkpoints import spacing_for
 from cyclewise.stats.health.failure import Crossing
 from cyclewise.stats.health.track import Track
 from cyclewise.stopping.base import Advice, Memory
@@ -81,7 +82,11 @@ class CellState:
         if cutoff is None:
             return record
         age_cycles = record.age_cycles if record.failed else min(record.age_cycles, cutoff)
-        return replace(record, curve=self.track.curve(cutoff), age_cycles=age_cycles)
+        # Later readings may have thinned the checkpoints, so thin them as far in every case.
+        curve = self.track.curve(cutoff)
+        if curve is not None and curve.last_cycle >= spacing_for(cutoff):
+            curve = curve.coarsened(spacing_for(cutoff))
+        return replace(record, curve=curve, age_cycles=age_cycles)
 
     def advance(self, points: list[Point], *, history_changed: bool = False) -> None:
         """Takes in newly stored points. Only late data makes it read the cell's history again."""

@@ -1,11 +1,13 @@
 """Turns a cell's state into its decision, and logs the decision when it changes."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from cyclewise.lab.cell_state import STOPS_NOT_BY_RULE, CellState
-from cyclewise.lab.rules import advice_without_model
+from cyclewise.lab.rules import WITHOUT_MODEL
+from cyclewise.lab.schemas.campaigns import CampaignSettings
+from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.decisions import Decision
-from cyclewise.stopping.base import Advice
+from cyclewise.stopping.base import Advice, Outlook
 from cyclewise.store.queries import find_channel
 from cyclewise.store.tables import CellRow
 
@@ -14,7 +16,7 @@ def decide(cell: CellState) -> Decision:
     """Brings the cell's decision up to date and saves the cell."""
     row, campaign = cell.row, cell.campaign
     _stop_at_failure_or_horizon(cell)
-    rule_advice = cell.rule_state.advice or advice_without_model(campaign.settings.stopping)
+    rule_advice = cell.rule_state.advice or WITHOUT_MODEL[campaign.settings.stopping.rule]
     reason, message = _stop_words(cell, rule_advice) if cell.finished else _continue_words(cell, rule_advice)
     decision = Decision(
         campaign=campaign.row.name,
@@ -30,6 +32,8 @@ def decide(cell: CellState) -> Decision:
         model_version=cell.rule_state.model_version,
         decided_at=campaign.now,
     )
+    if rule_advice.outlook is not None and cell.failure_cycle is None:
+        _add_outlook(decision, rule_advice.outlook, campaign.settings)
     before = None if row.decision is None else stored_decision(row)
     changed = before is None or (before.action, before.reason) != (decision.action, decision.reason)
     if before is not None and not changed and (cell.finished or before.cycle == decision.cycle):
@@ -49,6 +53,14 @@ def stored_decision(row: CellRow) -> Decision:
 
 def forget_advice(cell: CellState) -> None:
     cell.rule_state = replace(cell.rule_state, advice=None)
+
+
+def _add_outlook(decision: Decision, outlook: Outlook, settings: CampaignSettings) -> None:
+    decision.predicted_life_cycles = Bounded(**asdict(outlook.life_cycles))
+    decision.early_failure_probability = outlook.early_failure_probability
+    ends = (settings.horizon_cycles, outlook.life_cycles.value if settings.stopping.at_failure else None)
+    if known := [end for end in ends if end is not None]:
+        decision.cycles_freed = max(round(min(known)) - decision.cycle, 0)
 
 
 def _stop_at_failure_or_horizon(cell: CellState) -> None:

@@ -73,11 +73,14 @@ def cell_forecast(
         answer.life_cycles = Bounded(value=age, lower=min(between[0], age), upper=between[1])
         answer.warnings.append(f"The cell failed at cycle {age:.0f}, so there is nothing to forecast.")
         return answer
-    if curve is None or curve.reading_count < MIN_READINGS or report.gp is None:
+    if curve is not None and report.passage is not None:
+        answer.method, forecast = "passage", report.passage.predictor.forecast(curve, confidence)
+    elif curve is not None and curve.reading_count >= MIN_READINGS and report.gp is not None:
+        forecast = forecast_from_gp(report.gp, curve, confidence)
+    else:
         answer.warnings.append("Too little data: a forecast needs at least four readings or eight cycles.")
         return answer
 
-    forecast = forecast_from_gp(report.gp, curve, confidence)
     life = {key: cycle and max(cycle, age) for key, cycle in asdict(forecast.life).items()}
     cycles = np.linspace(age, max(life["upper"] or life["value"] or 2 * age, 1.05 * age), CURVE_POINTS)
     answer.cycles = cycles.tolist()

@@ -6,22 +6,24 @@ from dataclasses import asdict
 import numpy as np
 
 from cyclewise.errors import InvalidInputError
+from cyclewise.lab.b_lives import b_lives_of, cell_counts, warnings_for
+from cyclewise.lab.history import past_estimates
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.methods import Answer, answer_by
+from cyclewise.lab.methods import answer_by
+from cyclewise.lab.paging import EVERYTHING, Window
 from cyclewise.lab.report import Report
-from cyclewise.lab.schemas.common import Bounded
+from cyclewise.lab.schemas.common import Bounded, Page
 from cyclewise.lab.schemas.reports import (
     DEFAULT_CONFIDENCE,
     DEFAULT_PERCENTS,
-    BLife,
-    CellCounts,
     FailurePdf,
     Life,
     Method,
+    PastEstimate,
     Weibull,
 )
 from cyclewise.stats.arrays import Floats
-from cyclewise.stats.life import Estimate, LifeDistribution
+from cyclewise.stats.life import LifeDistribution
 
 PDF_POINTS = 801
 NEGLIGIBLE_FRACTION = 1e-6
@@ -44,17 +46,24 @@ def life(
 ) -> Life:
     report, stale = read_report(lab, name, wait=wait)
     answer = answer_by(report, method)
-    b_lives, warnings = _b_lives(report, answer, percents, confidence)
+    b_lives = b_lives_of(report, answer, percents, confidence)
     beyond_data = answer.status == "ok" and all(b.extrapolated for b in b_lives)
     return Life(
         method=answer.method,
         status="extrapolated" if beyond_data else answer.status,
         stale=stale,
         confidence=confidence,
-        cells=_counts(report),
+        cells=cell_counts(report),
         b_lives=b_lives,
-        warnings=warnings,
+        warnings=warnings_for(report, answer, b_lives),
     )
+
+
+def life_history(
+    lab: Lab, name: str, window: Window = EVERYTHING, *, wait: bool = False
+) -> Page[PastEstimate]:
+    with lab.viewing(name, wait=wait) as campaign:
+        return past_estimates(campaign, window)
 
 
 def weibull(
@@ -66,17 +75,18 @@ def weibull(
     wait: bool = False,
 ) -> Weibull:
     report, stale = read_report(lab, name, wait=wait)
-    b_lives, warnings = _b_lives(report, answer_by(report, "weibull"), percents, confidence)
+    answer = answer_by(report, "weibull")
+    b_lives = b_lives_of(report, answer, percents, confidence)
     fit = None if isinstance(report.weibull, str) else report.weibull
     return Weibull(
         status="not_estimable" if fit is None else "ok",
         stale=stale,
         confidence=confidence,
-        cells=_counts(report),
+        cells=cell_counts(report),
         beta=fit and Bounded(**asdict(fit.shape(confidence))),
         eta=fit and Bounded(**asdict(fit.scale(confidence))),
         b_lives=b_lives,
-        warnings=warnings,
+        warnings=warnings_for(report, answer, b_lives),
     )
 
 
@@ -104,7 +114,9 @@ def failure_pdf(
         cdf=cdf.tolist(),
         hazard=(pdf / np.maximum(1 - cdf, NEGLIGIBLE_FRACTION)).tolist(),
         mass_beyond=1 - cdf[-1] if len(cdf) else None,
-        warnings=answer.warnings,
+        warnings=warnings_for(
+            report, answer, b_lives_of(report, answer, DEFAULT_PERCENTS, DEFAULT_CONFIDENCE)
+        ),
     )
 
 
@@ -113,29 +125,3 @@ def _plotted_cycles(distribution: LifeDistribution) -> Floats:
     cycles = np.linspace(0, distribution.last_cycle, PDF_POINTS)
     quiet = cycles[:-1][distribution.cdf(cycles[:-1]) <= NEGLIGIBLE_FRACTION]
     return np.linspace(quiet[-1] if len(quiet) else 0.0, cycles[-1], PDF_POINTS)
-
-
-def _b_lives(
-    report: Report, answer: Answer, percents: Sequence[float], confidence: float
-) -> tuple[list[BLife], list[str]]:
-    def b_life(percent: float) -> BLife:
-        distribution = answer.distribution
-        found = Estimate(None) if distribution is None else distribution.b_life(percent / 100, confidence)
-        beyond = found.value is None or found.value > report.tested_cycles or not report.failures
-        return BLife(
-            percent=percent, cycles=found.value, lower=found.lower, upper=found.upper, extrapolated=beyond
-        )
-
-    b_lives, warnings = [b_life(percent) for percent in percents], list(answer.warnings)
-    if answer.distribution is not None:
-        if missing := [f"B{b.percent:g}" for b in b_lives if b.cycles is None]:
-            warnings.append(f"Too far beyond the cycles tested for a figure: {', '.join(missing)}.")
-        if report.failures and (far := [f"B{b.percent:g}" for b in b_lives if b.cycles and b.extrapolated]):
-            warnings.append(f"Beyond the {report.tested_cycles:.0f} cycles tested: {', '.join(far)}.")
-    return b_lives, warnings
-
-
-def _counts(report: Report) -> CellCounts:
-    return CellCounts(
-        failed=len(report.failures), suspended=len(report.suspended), running=len(report.running)
-    )

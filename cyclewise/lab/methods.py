@@ -5,9 +5,15 @@ from dataclasses import dataclass
 from cyclewise.lab.report import Report
 from cyclewise.lab.schemas.reports import Method, Status
 from cyclewise.stats.life import LifeDistribution
+from cyclewise.stats.weibull.pooled import PooledWeibull
 
 FEW_FAILURES = 3
 FEW_CELLS = 8
+FIT_FAILED = "The model could not be fitted; see the service's log."
+NO_FAILURE = (
+    "No cell has failed: these figures extend the fade seen so far. A knee in the curve could make lives "
+    "much shorter, so do not base a warranty on them."
+)
 
 
 @dataclass(frozen=True)
@@ -19,12 +25,12 @@ class Answer:
 
 
 def answer_by(report: Report, method: Method | None) -> Answer:
-    """Without a method: Weibull once a few cells have failed, and the fade GP until then."""
-    if method is None:
-        fitted = not isinstance(report.weibull, str)
-        enough = len(report.failures) >= FEW_FAILURES or report.gp_life is None or report.abrupt_failures
-        method = "weibull" if fitted and enough else "gp"
-    answer = _weibull(report) if method == "weibull" else _gp(report)
+    """Without a method: the passage model, or where curves cannot carry it, the best of the others."""
+    if method is not None:
+        answer = {"passage": _passage, "gp": _gp, "weibull": _weibull}[method](report)
+    else:
+        answers = (by(report) for by in (_passage, _weibull, _gp))
+        answer = next((a for a in answers if a.distribution is not None), None) or _passage(report)
     if report.excluded:
         answer.warnings.append(f"{cells(report.excluded)} excluded by hand.")
     return answer
@@ -36,17 +42,12 @@ def cells(count: int) -> str:
 
 def no_gp_warning(report: Report) -> str:
     if report.fit_failed:
-        return "The fade model could not be fitted; see the service's log."
+        return FIT_FAILED
     return "Too little data: the fade GP needs two cells with at least four readings or eight cycles each."
 
 
 def gp_warnings(report: Report) -> list[str]:
-    warnings = []
-    if not report.failures:
-        warnings.append(
-            "No cell has failed: these figures extend the fade seen so far. A knee in the curve would make "
-            "lives much shorter, so do not base a warranty on them."
-        )
+    warnings = [] if report.failures else [NO_FAILURE]
     if report.gp is not None and report.gp.continued_cells:
         warnings.append(
             f"Survivor bias: {cells(report.gp.continued_cells)} not cycled on after failing, and continued "
@@ -65,6 +66,19 @@ def gp_warnings(report: Report) -> list[str]:
     return warnings
 
 
+def _passage(report: Report) -> Answer:
+    if report.passage_life is None:
+        missing = "Too little data: two cells need a curve, and one must have used 5% of its allowed fade."
+        return Answer("passage", "insufficient_data", None, [FIT_FAILED if report.fit_failed else missing])
+    failures, count = len(report.failures), report.cell_count
+    warnings = [] if failures else [NO_FAILURE]
+    if 0 < failures < min(FEW_FAILURES, count):
+        warnings.append(f"Only {failures} of {count} cells have failed: read the bounds, not the estimate.")
+    if count < FEW_CELLS:
+        warnings.append(f"The spread between cells rests on only {count} of them.")
+    return Answer("passage", "ok" if failures else "extrapolated", report.passage_life, warnings)
+
+
 def _gp(report: Report) -> Answer:
     life = report.gp_life
     if life is None:
@@ -81,13 +95,14 @@ def _weibull(report: Report) -> Answer:
     if isinstance(report.weibull, str):
         return Answer("weibull", "insufficient_data", None, [report.weibull])
     warnings = []
-    if (failures := report.weibull.failure_count) < FEW_FAILURES:
+    if (failures := len(report.failures)) < FEW_FAILURES:
         warnings.append(f"The fit rests on only {failures} failure(s): read the bounds, not the estimate.")
     if report.stopped_by_rule:
+        pooled = isinstance(report.weibull, PooledWeibull)
         warnings.append(
-            f"{cells(report.stopped_by_rule)} stopped because of the fade curve. A plain Weibull fit takes "
-            "such suspensions as random, which biases it."
+            f"{cells(report.stopped_by_rule)} stopped on the fade curve, which biases a plain Weibull "
+            + ("fit. This one is pooled over their predicted lives." if pooled else "fit such as this one.")
         )
-    if failures < len(report.failures):
+    if 0 in report.failures:
         warnings.append("Cells that failed at cycle 0 are left out: a Weibull fit needs positive lives.")
     return Answer("weibull", "ok", report.weibull, warnings)

@@ -9,10 +9,11 @@ from sqlalchemy import select
 from cyclewise.lab.campaign_state import CampaignState
 from cyclewise.lab.cell_state import CellState
 from cyclewise.lab.deciding import decide
+from cyclewise.lab.history import estimate_now, keep_estimate
 from cyclewise.lab.judging import judge
 from cyclewise.lab.models import Models, store_model
-from cyclewise.lab.report import fit_report
-from cyclewise.lab.rules import RuleModel, fit_rule_model
+from cyclewise.lab.report import fit_lives, fit_report
+from cyclewise.lab.rules import RULE_DRAWS, RuleModel, fit_rule_model
 from cyclewise.stopping.base import Peer
 from cyclewise.store.database import Database
 from cyclewise.store.queries import campaign_named, cells_of
@@ -60,8 +61,11 @@ class Refits:
             if campaign.row.rule_version >= version:
                 return
             peers = [Peer(cell.record_for_rule(), cell.rule_state.memory) for cell in _included(campaign)[0]]
+        estimate = None
         try:
-            model = fit_rule_model(campaign.settings, peers)
+            lives = fit_lives([peer.record for peer in peers], RULE_DRAWS)
+            model = fit_rule_model(campaign.settings, peers, lives)
+            estimate = estimate_now(campaign, lives)
         except Exception:
             logger.exception("The rule of campaign %r could not be fitted", name)
             model = RuleModel(fit_failed=True)
@@ -70,6 +74,8 @@ class Refits:
             if campaign.row.rule_version < version:
                 campaign.row.rule_version = version
                 store_model(campaign, "rule", version, model)
+                if estimate is not None:
+                    keep_estimate(campaign, estimate)
                 self._judge_waiting_cells(campaign)
 
     def _judge_waiting_cells(self, campaign: CampaignState) -> None:

@@ -1,72 +1,128 @@
-"""The fit of all a campaign's data, from which every dashboard figure is read."""
+"""The fit of a campaign's data, from which every figure is read."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import median
+from typing import TypeVar
+
+import numpy as np
 
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.gp.campaign import MIN_READINGS, CampaignGP, fit_campaign
 from cyclewise.stats.gp.life import GPLife
+from cyclewise.stats.passage.distribution import PassageLife
+from cyclewise.stats.passage.model import Passage, fit_passage
 from cyclewise.stats.weibull.mle import NotEstimableError, WeibullFit
+from cyclewise.stats.weibull.pooled import PooledWeibull
+
+REPORT_DRAWS = 500
+POOLED_FITS = 25
 
 logger = logging.getLogger(__name__)
+Model = TypeVar("Model")
+
+
+@dataclass(frozen=True)
+class CellLife:
+    age_cycles: float
+    failed: bool
+    running: bool
+    stopped_by_rule: bool
 
 
 @dataclass(frozen=True)
 class Report:
-    failures: tuple[float, ...] = ()
-    suspended: tuple[float, ...] = ()
-    running: tuple[float, ...] = ()
-    stopped_by_rule: int = 0
+    cells: tuple[CellLife, ...] = ()
     cells_with_curves: int = 0
     abrupt_failures: int = 0  # that the fade curve does not show
     excluded: int = 0
     limit_health: float | None = None
     initial_value: float | None = None
+    passage: Passage | None = None
     gp: CampaignGP | None = None
     fit_failed: bool = False
 
-    @property
+    @cached_property
+    def failures(self) -> list[float]:
+        return [cell.age_cycles for cell in self.cells if cell.failed]
+
+    @cached_property
+    def suspended(self) -> list[float]:
+        return [cell.age_cycles for cell in self.cells if not cell.failed and not cell.running]
+
+    @cached_property
+    def running(self) -> list[float]:
+        return [cell.age_cycles for cell in self.cells if not cell.failed and cell.running]
+
+    @cached_property
+    def stopped_by_rule(self) -> int:
+        return sum(cell.stopped_by_rule for cell in self.cells)
+
+    @cached_property
     def tested_cycles(self) -> float:
-        return max(self.failures + self.suspended + self.running, default=0.0)
+        return max((cell.age_cycles for cell in self.cells), default=0.0)
+
+    @property
+    def cell_count(self) -> int:
+        """The cells that say something about life."""
+        return len(self.cells if self.passage is None else self.passage.cells)
+
+    @cached_property
+    def passage_life(self) -> PassageLife | None:
+        return None if self.passage is None else PassageLife(self.passage.lives)
 
     @cached_property
     def gp_life(self) -> GPLife | None:
         return None if self.gp is None or self.cells_with_curves < 2 else GPLife(self.gp)
 
     @cached_property
-    def weibull(self) -> WeibullFit | str:
-        """The fit, or why there is none."""
+    def weibull(self) -> WeibullFit | PooledWeibull | str:
+        """The fit, or why there is none. Cells that a rule stopped enter with their predicted lives."""
+        ages = np.array([cell.age_cycles for cell in self.cells], dtype=float)
+        failed = np.array([cell.failed for cell in self.cells], dtype=bool)
         try:
-            return WeibullFit(
-                [age for age in self.failures if age > 0],
-                [age for age in self.suspended + self.running if age > 0],
-            )
+            if self.passage is None or not self.stopped_by_rule or not failed.any():
+                return WeibullFit(ages[failed & (ages > 0)], ages[~failed & (ages > 0)])
+            stopped = np.array([self.cells[index].stopped_by_rule for index in self.passage.cells])
+            predicted = np.array(self.passage.cells)[stopped]
+            suspended = np.delete(ages * ~failed, predicted)
+            draws = self.passage.lives[:: len(self.passage.lives) // POOLED_FITS, stopped]
+            known = ages[failed & (ages > 0)]
+            return PooledWeibull([WeibullFit(np.append(known, d), suspended[suspended > 0]) for d in draws])
         except NotEstimableError as error:
             return str(error)
 
 
-def fit_report(cells: Sequence[CellRecord], initial_values: Sequence[float], excluded: int) -> Report:
-    """A model that cannot be fitted is left out; the lives and the other models stand."""
-    gp, fit_failed = None, False
-    try:
-        gp = fit_campaign(cells, balanced=any(cell.stopped_by_rule for cell in cells))
-    except Exception:
-        logger.exception("The fade GP could not be fitted")
-        fit_failed = True
+def fit_lives(cells: Sequence[CellRecord], draws: int) -> Report:
+    """The part of a report that needs no fade GP."""
+    passage, fit_failed = _attempt(lambda: fit_passage(cells, draws))
     curves = [cell.curve for cell in cells if cell.curve is not None]
     return Report(
-        failures=tuple(c.age_cycles for c in cells if c.failed),
-        suspended=tuple(c.age_cycles for c in cells if not c.failed and not c.running),
-        running=tuple(c.age_cycles for c in cells if not c.failed and c.running),
-        stopped_by_rule=sum(c.stopped_by_rule and not c.failed for c in cells),
+        cells=tuple(
+            CellLife(c.age_cycles, c.failed, c.running, c.stopped_by_rule and not c.failed) for c in cells
+        ),
         cells_with_curves=sum(curve.reading_count >= MIN_READINGS for curve in curves),
         abrupt_failures=sum(c.failed and not c.worn_out for c in cells),
-        excluded=excluded,
         limit_health=median(curve.limit_health for curve in curves) if curves else None,
-        initial_value=median(initial_values) if initial_values else None,
-        gp=gp,
+        passage=passage,
         fit_failed=fit_failed,
     )
+
+
+def fit_report(cells: Sequence[CellRecord], initial_values: Sequence[float], excluded: int) -> Report:
+    report = fit_lives(cells, REPORT_DRAWS)
+    gp, fit_failed = _attempt(lambda: fit_campaign(cells, balanced=report.stopped_by_rule > 0))
+    initial_value = median(initial_values) if initial_values else None
+    fit_failed |= report.fit_failed
+    return replace(report, gp=gp, fit_failed=fit_failed, excluded=excluded, initial_value=initial_value)
+
+
+def _attempt(fit: Callable[[], Model | None]) -> tuple[Model | None, bool]:
+    """A model that cannot be fitted is left out, and flagged; the lives and the other models stand."""
+    try:
+        return fit(), False
+    except Exception:
+        logger.exception("A model could not be fitted")
+        return None, True

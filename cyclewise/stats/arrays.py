@@ -1,9 +1,15 @@
 """Array types and small helpers that the estimators share."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import PlainSerializer, PlainValidator
 
 Floats = NDArray[np.float64]
+StoredFloats = Annotated[  # for results that are kept as JSON
+    Floats, PlainValidator(lambda x: np.array(x, dtype=float)), PlainSerializer(lambda x: x.tolist())
+]
 
 
 def first_crossing(cycles: Floats, rising: Floats, level: float) -> float | None:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cyclewise.stats.arrays import Floats
+from cyclewise.stats.arrays import Floats, first_crossing
+from cyclewise.stats.life import Estimate
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,20 @@ class CellRecord:
     def worn_out(self) -> bool:
         """Failed by fading, rather than by a fault that the curve does not show."""
         return self.failed and self.curve is not None and bool(self.curve.wear[-1] > 0.8)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Wear ahead: `slow` and `fast` are the edges of the band."""
+
+    cycles: Floats
+    wear: Floats
+    slow: Floats
+    fast: Floats
+
+    @property
+    def life(self) -> Estimate:
+        return Estimate(*(first_crossing(self.cycles, w, 1.0) for w in (self.wear, self.fast, self.slow)))
 
 
 def health_from_wear(wear: Floats, limit_health: float) -> Floats:

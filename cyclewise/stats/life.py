@@ -1,7 +1,7 @@
 """The shape in which every method gives its life distribution."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from cyclewise.stats.arrays import Floats
 
@@ -25,3 +25,14 @@ class LifeDistribution(Protocol):
     @property
     def last_cycle(self) -> float:
         """Where a plot should end: nearly all cells have failed, or nothing more is known."""
+
+
+@runtime_checkable
+class SurvivalModel(Protocol):
+    """A life distribution that is good for warranties."""
+
+    def failed_by(self, cycles: float, confidence: float) -> Estimate:
+        """The fraction of cells that have failed by `cycles`."""
+
+    def remaining_life(self, age_cycles: float, fraction: float, confidence: float) -> Estimate:
+        """The further cycles by which `fraction` of the cells that reached `age_cycles` have failed."""

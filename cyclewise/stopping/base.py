@@ -4,8 +4,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from cyclewise.stats.curves import CellRecord, FadeCurve
-
-MIN_CHECKPOINTS = 3
+from cyclewise.stats.life import Estimate
 
 
 @dataclass(frozen=True)
@@ -35,12 +34,19 @@ class Snapshot:
 
 
 @dataclass(frozen=True)
+class Outlook:
+    life_cycles: Estimate  # with a 90% interval
+    early_failure_probability: float
+
+
+@dataclass(frozen=True)
 class Advice:
     stop: bool
     reason: str
     message: str
     kl: float | None = None
     threshold: float | None = None
+    outlook: Outlook | None = None
 
 
 class Rule(Protocol):

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.gp.campaign import CampaignGP, fit_campaign
 from cyclewise.stats.gp.divergence import Divergence
-from cyclewise.stopping.base import MIN_CHECKPOINTS, Advice, Memory, Peer, Snapshot
+from cyclewise.stopping.base import Advice, Memory, Peer, Snapshot
 
 MIN_FULLY_TESTED = 2
+MIN_CHECKPOINTS = 3
 FULL_SHARE_OF_HORIZON = 0.9  # the last check-up rarely falls on the horizon itself
 WAITING = "Continue: the rule starts once two cells have been tested to failure or to the horizon."
 

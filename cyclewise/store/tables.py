@@ -135,3 +135,13 @@ class ModelRow(Base):
     kind: Mapped[str] = mapped_column(primary_key=True)
     version: Mapped[int]
     payload: Mapped[Json]
+
+
+class EstimateRow(Base):
+    """The headline estimate at one version of a campaign's evidence."""
+
+    __tablename__ = "estimates"
+
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), primary_key=True)
+    version: Mapped[int] = mapped_column(primary_key=True)
+    payload: Mapped[Json]

@@ -4,8 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from cyclewise.api.parameters import Confidence, Percents, TheLab, Wait
+from cyclewise.api.parameters import Confidence, Paging, Percents, TheLab, Wait
 from cyclewise.lab import forecasts, lives
+from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.reports import (
     DEFAULT_CONFIDENCE,
     DEFAULT_PERCENTS,
@@ -13,6 +14,7 @@ from cyclewise.lab.schemas.reports import (
     FailurePdf,
     Life,
     Method,
+    PastEstimate,
     Weibull,
 )
 
@@ -30,6 +32,12 @@ def get_life(
 ) -> Life:
     """B-lives with intervals. Without `method`, the best answer for the data so far."""
     return lives.life(lab, campaign, percents=b, confidence=confidence, method=method, wait=wait)
+
+
+@router.get("/life/history")
+def get_life_history(lab: TheLab, campaign: str, window: Paging, wait: Wait = False) -> Page[PastEstimate]:
+    """The headline estimate each time a cell failed or left, oldest first."""
+    return lives.life_history(lab, campaign, window, wait=wait)
 
 
 @router.get("/failure-pdf")

@@ -11,7 +11,7 @@ from cyclewise.stats.health.track import Criterion
 DEFAULT_FAILURE_FRACTION = 0.8
 
 Metric = Literal["capacity_ah", "energy_wh"]
-RuleName = Literal["divergence", "none"]
+RuleName = Literal["early_failure", "divergence", "none"]
 
 
 class Failure(Input):
@@ -36,9 +36,17 @@ class Failure(Input):
 
 
 class Stopping(Input):
-    rule: RuleName = "divergence"
+    rule: RuleName = "early_failure"
     fraction: Annotated[Number, Field(ge=0, le=1)] = Field(0.5, description="Higher stops cells sooner.")
     at_failure: StrictBool = Field(True, description="False keeps failed cells cycling to the horizon.")
+
+
+class Target(Input):
+    """What the campaign is meant to show."""
+
+    percent: Annotated[Number, Field(ge=0.001, le=99.9)] = Field(10.0, description="The B-life that matters.")
+    precision: Annotated[Number, Field(ge=0.001, le=1)] = Field(0.1, description="0.1 asks for ±10% on it.")
+    warranty_cycles: Annotated[Cycle, Field(ge=1)] | None = Field(None, description="To demonstrate instead.")
 
 
 class CampaignSettings(Input):
@@ -46,6 +54,7 @@ class CampaignSettings(Input):
     failure: Failure = Failure()
     horizon_cycles: Annotated[Cycle, Field(ge=1)] | None = None
     stopping: Stopping = Stopping()
+    target: Target = Target()
 
 
 class CampaignCreate(CampaignSettings):
@@ -53,7 +62,7 @@ class CampaignCreate(CampaignSettings):
 
 
 class CampaignUpdate(CampaignSettings):
-    """Only the fields that are sent change, within `stopping` too."""
+    """Only the fields that are sent change, within `stopping` and `target` too."""
 
     name: Name | None = Field(None, description="Must be the present name: stations post to it.")
 

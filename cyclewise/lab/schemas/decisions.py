@@ -5,6 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from cyclewise.lab.schemas.common import Bounded
+
 
 class Decision(BaseModel):
     campaign: str
@@ -17,6 +19,9 @@ class Decision(BaseModel):
     rule: str
     kl: float | None
     threshold: float | None
+    predicted_life_cycles: Bounded | None = Field(None, description="With a 90% interval.")
+    early_failure_probability: float | None = None
+    cycles_freed: int | None = Field(None, description="Channel cycles that stopping now would free.")
     model_version: int
     decided_at: datetime
 

@@ -1,5 +1,6 @@
 """What dashboards poll."""
 
+from datetime import datetime
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -9,7 +10,7 @@ from cyclewise.lab.schemas.common import Bounded
 DEFAULT_PERCENTS = (1.0, 2.0, 5.0, 10.0, 50.0)
 DEFAULT_CONFIDENCE = 0.9
 
-Method = Literal["gp", "weibull"]
+Method = Literal["passage", "gp", "weibull"]
 Status = Literal["ok", "extrapolated", "insufficient_data"]
 
 
@@ -27,6 +28,7 @@ class BLife(BaseModel):
     lower: float | None
     upper: float | None
     extrapolated: bool = Field(description="No cell has been tested this far, or none has failed.")
+    assumed_tail: bool = Field(description="Too few cells to expect a failure this early among them.")
 
 
 class Reported(BaseModel):
@@ -35,6 +37,18 @@ class Reported(BaseModel):
 
 
 class Life(Reported):
+    method: Method
+    status: Status
+    confidence: float
+    cells: CellCounts
+    b_lives: list[BLife]
+
+
+class PastEstimate(BaseModel):
+    """The headline estimate as the rule saw it. A cell that was told to stop counts as suspended."""
+
+    model_version: int
+    at: datetime
     method: Method
     status: Status
     confidence: float

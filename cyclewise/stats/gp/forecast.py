@@ -5,33 +5,16 @@ forecast for any cell would jump back to the average. A real cell keeps its plac
 on at its own pace, and that is what is forecast here.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import ndtri
 
 from cyclewise.stats.arrays import Floats, first_crossing
-from cyclewise.stats.curves import FadeCurve
+from cyclewise.stats.curves import FadeCurve, Forecast
 from cyclewise.stats.gp.campaign import CampaignGP
 from cyclewise.stats.gp.life import grid_to_reach
-from cyclewise.stats.life import Estimate
 
 PACE_LOG_SD = 0.6  # doubt about the pace ahead, where other cells have shown the way
 BLIND_PACE_LOG_SD = 1.2  # and where none has: a knee may come
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """Wear ahead: `slow` and `fast` are the edges of the band."""
-
-    cycles: Floats
-    wear: Floats
-    slow: Floats
-    fast: Floats
-
-    @property
-    def life(self) -> Estimate:
-        return Estimate(*(first_crossing(self.cycles, w, 1.0) for w in (self.wear, self.fast, self.slow)))
 
 
 def forecast_from_gp(gp: CampaignGP, curve: FadeCurve, confidence: float) -> Forecast:

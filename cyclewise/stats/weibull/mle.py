@@ -4,6 +4,7 @@ For a given `beta` the best `eta` has a closed form, so the fit is one root in o
 the confidence region has one too, through Lambert's W, and every bound is an extreme along that edge.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,14 +80,35 @@ class WeibullFit:
 
     def b_life(self, fraction: float, confidence: float) -> Estimate:
         log_hazard = np.log(-np.log1p(-fraction))
+        return self._cycles(self._extremes(lambda beta, log_eta: log_eta + log_hazard / beta, confidence))
+
+    def failed_by(self, cycles: float, confidence: float) -> Estimate:
+        log_hazards = self._extremes(lambda beta, log_eta: beta * (np.log(cycles) - log_eta), confidence)
+        return Estimate(*(-np.expm1(-np.exp(np.minimum(log_hazards, 700.0)))).tolist())
+
+    def remaining_life(self, age_cycles: float, fraction: float, confidence: float) -> Estimate:
+        log_age, log_hazard = np.log(age_cycles), np.log(-np.log1p(-fraction))
+
+        def log_remaining(beta: Floats, log_eta: Floats) -> Floats:
+            growth = (
+                np.logaddexp(0.0, log_hazard - beta * (log_age - log_eta)) / beta
+            )  # cumulative hazards add
+            return log_age + growth + np.log(np.maximum(-np.expm1(-growth), 1e-300))
+
+        return self._cycles(self._extremes(log_remaining, confidence))
+
+    def _extremes(self, figure: Callable[[Floats, Floats], Floats], confidence: float) -> Floats:
+        """A figure of (beta, log eta) at the fit, and its least and greatest value in the region."""
         region = self.region(confidence)
-        edge = region.log_eta + log_hazard / region.beta
-        logs = (self._log_eta + log_hazard / self.beta, edge.min(), edge.max())
+        values = figure(np.append(self.beta, region.beta), np.append(self._log_eta, region.log_eta))
+        return np.array([values[0], values.min(), values.max()])
+
+    def _cycles(self, logs: Floats) -> Estimate:
         return Estimate(*(float(np.exp(x)) if x - self._log_unit < MAX_LOG_CYCLES else None for x in logs))
 
     def region(self, confidence: float) -> Region:
         """Where the log likelihood lies half a chi-square quantile (1 degree of freedom) below its peak."""
-        if confidence not in self._regions:
+        if (region := self._regions.get(confidence)) is None:
             floor = self.log_likelihood - ndtri((1 + confidence) / 2) ** 2 / 2
             low, high = self._log_beta_at(floor, -1.0), self._log_beta_at(floor, 1.0)
             beta = np.exp(low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, EDGE_POINTS))) / 2)
@@ -94,10 +116,9 @@ class WeibullFit:
             # Moving eta costs r (e^u - 1 - u), where u = beta * log(best eta / eta).
             slack = np.maximum(profile - floor, 1e-12) / self.failure_count
             sides = [np.log(-lambertw(-np.exp(-1 - slack), branch).real) for branch in (0, -1)]
-            self._regions[confidence] = Region(
-                np.tile(beta, 2), np.concatenate([log_eta - u / beta for u in sides])
-            )
-        return self._regions[confidence]
+            region = Region(np.tile(beta, 2), np.concatenate([log_eta - u / beta for u in sides]))
+            self._regions = {confidence: region}
+        return region
 
     def _score(self, log_beta: float) -> float:
         beta = np.exp(log_beta)

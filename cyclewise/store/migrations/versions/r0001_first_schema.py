@@ -50,6 +50,14 @@ def upgrade() -> None:
         batch_op.create_index(batch_op.f("ix_cells_channel"), ["channel"], unique=False)
 
     op.create_table(
+        "estimates",
+        sa.Column("campaign_id", sa.Integer(), nullable=False),
+        sa.Column("version", sa.Integer(), nullable=False),
+        sa.Column("payload", sa.JSON(none_as_null=True), nullable=False),
+        sa.ForeignKeyConstraint(["campaign_id"], ["campaigns.id"], name=op.f("fk_estimates_campaign_id")),
+        sa.PrimaryKeyConstraint("campaign_id", "version", name=op.f("pk_estimates")),
+    )
+    op.create_table(
         "models",
         sa.Column("campaign_id", sa.Integer(), nullable=False),
         sa.Column("kind", sa.String(), nullable=False),
