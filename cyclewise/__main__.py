@@ -2,4 +2,5 @@
 
 from cyclewise.cli.main import app
 
-app(prog_name="cyclewise")
+if __name__ == "__main__":
+    app(prog_name="cyclewise")

@@ -17,7 +17,7 @@ needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data in 
 
 def cohort(name, group=None):
     table = read_table((SHARED / "cohorts" / f"{name}.csv").read_bytes(), group=group)
-    return {cell: PastTest(cell, sorted(r), [r[c] for c in sorted(r)]) for cell, r in table.cells.items()}
+    return {cell: PastTest.of(cell, readings) for cell, readings in table.cells.items()}
 
 
 def simulated(count, seed=0, *, eta=300, beta=5, every_cycles=1):

@@ -6,40 +6,80 @@ from typing import Annotated
 import typer
 from rich.console import Console
 from rich.progress import Progress
-from rich.table import Table
 
 from cyclewise.cli.failures import plain_errors
+
+RULES = ("early_failure", "divergence")
+FRACTIONS = (0.25, 0.5, 0.75)
+CELLS_PER_CANDIDATE = 120  # sets the default number of orderings, to keep a run to minutes
+
+Column = Annotated[str | None, typer.Option(help="Its header, where that is not plain.")]
 
 
 def replay(
     file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="CSV: cell, cycle, capacity.")],
-    failure_fraction: Annotated[float | None, typer.Option(help="Of the initial value; 0.8.")] = None,
-    failure_value: Annotated[float | None, typer.Option(help="Absolute, in the file's unit.")] = None,
+    failure_fraction: Annotated[
+        float | None, typer.Option(help="Of the initial value.", show_default="0.8")
+    ] = None,
+    failure_value: Annotated[
+        float | None, typer.Option(help="An absolute limit, in the file's unit.")
+    ] = None,
+    horizon_cycles: Annotated[int | None, typer.Option(help="The planned end of a cell's test.")] = None,
+    at_failure: Annotated[
+        bool, typer.Option("--at-failure/--past-failure", help="When failed cells leave.")
+    ] = True,
+    percent: Annotated[float, typer.Option(help="The B-life that matters.")] = 10,
+    rule: Annotated[list[str] | None, typer.Option(help="Repeatable.", show_default="all")] = None,
+    fraction: Annotated[
+        list[float] | None, typer.Option(help="Repeatable.", show_default="0.25, 0.5, 0.75")
+    ] = None,
+    orders: Annotated[
+        int | None, typer.Option(min=1, help="Random orderings.", show_default="2 to 10")
+    ] = None,
     channels: Annotated[int, typer.Option(min=1)] = 4,
-    group: Annotated[str | None, typer.Option(help="Only rows whose group starts with this.")] = None,
+    seed: int = 0,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=60, help="Processes.", show_default="all cores")
+    ] = None,
+    group: Annotated[str | None, typer.Option(help="Only rows whose `group` starts with this.")] = None,
+    cell_column: Column = None,
+    cycle_column: Column = None,
+    value_column: Column = None,
 ) -> None:
-    """Play past tests through the live decision code, with and without stopping."""
+    """Play past tests through the live decision code, and compare the stopping rules on them."""
+    from cyclewise.cli.replay_tables import show
     from cyclewise.cyclers.table import read_table
     from cyclewise.lab.bench import PastTest
-    from cyclewise.lab.replay import replay as play
-    from cyclewise.lab.schemas.campaigns import CampaignSettings
+    from cyclewise.lab.comparison import compare
+    from cyclewise.lab.schemas.campaigns import CampaignSettings, Stopping
 
-    with plain_errors(), Progress(console=Console(stderr=True), transient=True) as progress:
-        table = read_table(file.read_bytes(), group=group)
-        tests = [PastTest(name, sorted(r), [r[c] for c in sorted(r)]) for name, r in table.cells.items()]
-        task = progress.add_task("Replaying", total=2 * len(tests))
-        failure = {"fraction": failure_fraction, "value": failure_value}
-        full, stopped = (
-            play(
-                tests,
-                CampaignSettings.model_validate({"failure": failure, "stopping": stopping}),
-                channels=channels,
-                on_cells_done=lambda count: progress.advance(task, count),
-            )
-            for stopping in ({"rule": "none"}, {})
+    with plain_errors(), Progress(console=Console(stderr=True)) as progress:
+        settings = CampaignSettings.model_validate(
+            {
+                "failure": {"fraction": failure_fraction, "value": failure_value},
+                "horizon_cycles": horizon_cycles,
+                "stopping": {"at_failure": at_failure},
+                "target": {"percent": percent},
+            }
         )
-    shown = Table("", "Without stopping", "With stopping")
-    shown.add_row("Cycles", str(full.used_cycles), str(stopped.used_cycles))
-    for pair in zip(full.life.b_lives, stopped.life.b_lives, strict=True):
-        shown.add_row(f"B{pair[0].percent:g}", *(f"{b.cycles:.0f}" if b.cycles else "-" for b in pair))
-    Console().print(shown, f"Saved {1 - stopped.used_cycles / max(full.used_cycles, 1):.0%}", *table.notes)
+        candidates = [
+            Stopping.model_validate({"rule": name, "fraction": share, "at_failure": at_failure})
+            for name in rule or RULES
+            for share in fraction or FRACTIONS
+        ]
+        columns = {"cell": cell_column, "cycle": cycle_column, "value": value_column}
+        table = read_table(file.read_bytes(), columns, group)
+        tests = [PastTest.of(name, readings) for name, readings in table.cells.items()]
+        orders = orders or min(max(CELLS_PER_CANDIDATE // len(tests), 2), 10)
+        task = progress.add_task(f"Replaying {len(tests)} cells", total=1 + orders * len(candidates))
+        comparison = compare(
+            tests,
+            settings,
+            candidates,
+            orders=orders,
+            channels=channels,
+            seed=seed,
+            jobs=jobs,
+            on_run_done=lambda: progress.advance(task),
+        )
+    show(comparison, percent, orders, table.notes)

@@ -7,6 +7,7 @@ from cyclewise.errors import ConflictError, NotFoundError
 from cyclewise.lab.cell_state import CellState
 from cyclewise.lab.cells import cell_view
 from cyclewise.lab.deciding import decide, forget_advice
+from cyclewise.lab.judging import rewind
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.placing import take_channel
 from cyclewise.lab.schemas.cells import Cell, End, Override
@@ -63,8 +64,7 @@ def exclude_measurement(
         if measurement.excluded_reason != reason:
             measurement.excluded_reason = reason
             cell.rebuild()
-            # A mistyped cycle number must not keep the rule from the real ones that follow.
-            cell.row.judged_cycle = min(cell.row.judged_cycle, max(cell.track.last_cycle, 0))
+            rewind(cell)
             kind = "measurement_included" if reason is None else "measurement_excluded"
             _log(cell, kind, cycle=cycle, reason=reason)
     return cell_view(cell)

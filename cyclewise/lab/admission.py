@@ -10,12 +10,12 @@ from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.campaign_state import CampaignState
 from cyclewise.lab.cell_state import CellState
 from cyclewise.lab.schemas.measurements import MeasurementCreate
+from cyclewise.store.queries import KEYS_PER_QUERY
 from cyclewise.store.tables import CellRow, MeasurementRow
 
 AMOUNTS = ("capacity_ah", "energy_wh")
 VALUES = (*AMOUNTS, "temperature_c", "resistance_ohm")
 COLUMNS = ("cycle", "channel", "kind", "measured_at", *VALUES)
-CYCLES_PER_QUERY = 5000
 
 Values = dict[str, Any]
 Numbered = tuple[int, MeasurementCreate]  # with its position in the batch
@@ -107,10 +107,10 @@ def _is_part_of(part: Values, whole: Values) -> bool:
 def _stored(cell: CellState, cycles: list[int]) -> dict[int, Values]:
     cycles = [cycle for cycle in cycles if cycle <= cell.row.last_cycle]
     stored: dict[int, Values] = {}
-    for start in range(0, len(cycles), CYCLES_PER_QUERY):
+    for start in range(0, len(cycles), KEYS_PER_QUERY):
         query = select(*(getattr(MeasurementRow, column) for column in COLUMNS)).where(
             MeasurementRow.cell_id == cell.row.id,
-            MeasurementRow.cycle.in_(cycles[start : start + CYCLES_PER_QUERY]),
+            MeasurementRow.cycle.in_(cycles[start : start + KEYS_PER_QUERY]),
         )
         stored |= {row.cycle: row._asdict() for row in cell.campaign.session.execute(query)}
     return stored

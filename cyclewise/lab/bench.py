@@ -15,6 +15,11 @@ class PastTest:
     cycles: list[int]
     values: list[float]
 
+    @classmethod
+    def of(cls, name: str, values_by_cycle: dict[int, float]) -> "PastTest":
+        cycles = sorted(values_by_cycle)
+        return cls(name, cycles, [values_by_cycle[cycle] for cycle in cycles])
+
 
 @dataclass
 class _Slot:
@@ -30,7 +35,7 @@ class Bench:
         self._waiting = deque(tests)
         self._slots: dict[str, _Slot | None] = dict.fromkeys(channels)
         self._step_cycles = step_cycles
-        self.used_cycles = 0
+        self.cycles_by_cell: dict[str, int] = {}
 
     @property
     def busy(self) -> bool:
@@ -64,6 +69,6 @@ class Bench:
         for channel, slot in self._slots.items():
             if slot and (slot.test.name in stopped or slot.sent == len(slot.test.cycles)):
                 leaving[slot.test.name] = "stopped" if slot.test.name in stopped else "removed"
-                self.used_cycles += slot.test.cycles[slot.sent - 1]
+                self.cycles_by_cell[slot.test.name] = slot.test.cycles[slot.sent - 1]
                 self._slots[channel] = None
         return leaving

@@ -14,7 +14,7 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.placing import register_cell, take_channel
 from cyclewise.lab.schemas.measurements import MeasurementCreate, Receipt
 from cyclewise.stopping.base import Advice, Rule
-from cyclewise.store.queries import cell_named, find_cell
+from cyclewise.store.queries import find_cells
 from cyclewise.store.tables import CellRow, MeasurementRow
 
 
@@ -30,20 +30,22 @@ def post_measurements(
     with lab.changing(name, wait=wait) as campaign:
         check_metric_is_given(campaign, measurements)
         rule = lab.models.current_rule(campaign)
-        results = [_ingest_cell(campaign, rule, cell, numbered) for cell, numbered in by_cell.items()]
+        known = find_cells(campaign.session, campaign.row, list(by_cell))
+        results = [_ingest_cell(campaign, rule, known.get(cell), sent) for cell, sent in by_cell.items()]
         decisions = [stored_decision(row) for row, _ in results]
     if wait and campaign.row.rule_version < campaign.row.evidence_version:
         with lab.viewing(name) as campaign:  # the refit has judged what was left waiting for it
-            decisions = [stored_decision(cell_named(campaign.session, campaign.row, c)) for c in by_cell]
+            known = find_cells(campaign.session, campaign.row, list(by_cell))
+            decisions = [stored_decision(known[cell]) for cell in by_cell]
     duplicates = sum(count for _, count in results)
     return Receipt(stored=len(measurements) - duplicates, duplicates=duplicates, decisions=decisions)
 
 
 def _ingest_cell(
-    campaign: CampaignState, rule: Rule | Advice | None, name: str, measurements: list[Numbered]
+    campaign: CampaignState, rule: Rule | Advice | None, row: CellRow | None, measurements: list[Numbered]
 ) -> tuple[CellRow, int]:
     latest = max((m for _, m in measurements), key=lambda m: m.cycle)
-    row = find_cell(campaign.session, campaign.row, name) or register_cell(campaign, name, latest.channel)
+    row = row or register_cell(campaign, latest.cell, latest.channel)
     cell = CellState(campaign, row)
     check_unit(cell, measurements)
     admitted = sort_out(cell, measurements)

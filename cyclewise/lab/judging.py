@@ -5,6 +5,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from sqlalchemy import delete, insert
+from sqlalchemy.exc import SQLAlchemyError
+
 from cyclewise.lab.cell_state import CellState, RuleState
 from cyclewise.lab.rules import FIT_FAILED
 from cyclewise.stats.curves import FadeCurve
@@ -24,10 +27,20 @@ def judge(cell: CellState, rule: Rule | Advice) -> None:
     elif cell.row.excluded_reason is None:
         try:
             _judge_new_checkpoints(cell, rule, version)
+        except SQLAlchemyError:
+            raise
         except Exception:
             logger.exception("The rule failed on cell %r", cell.row.name)
             cell.rule_state = replace(cell.rule_state.without_gp(), advice=FIT_FAILED)
     cell.row.judged_cycle = max(cell.row.judged_cycle, cell.track.last_cycle)
+
+
+def rewind(cell: CellState) -> None:
+    """After an exclusion: a mistyped cycle number must not keep the rule from the real ones that follow."""
+    row = cell.row
+    row.judged_cycle = min(row.judged_cycle, max(cell.track.last_cycle, 0))
+    ahead = (EvaluationRow.cell_id == row.id) & (EvaluationRow.cycle > row.judged_cycle)
+    cell.campaign.session.execute(delete(EvaluationRow).where(ahead))
 
 
 def _judge_new_checkpoints(cell: CellState, rule: Rule, version: int) -> None:
@@ -41,10 +54,9 @@ def _judge_new_checkpoints(cell: CellState, rule: Rule, version: int) -> None:
         if advice.kl is not None and advice.threshold is not None:
             if not math.isfinite(advice.kl + advice.threshold):
                 raise FloatingPointError(f"KL {advice.kl}, threshold {advice.threshold}")
+            evaluation = {"cell_id": row.id, "cycle": cycle, "rule": settings.stopping.rule}
             figures = {"kl": advice.kl, "threshold": advice.threshold, "model_version": version}
-            cell.campaign.session.merge(
-                EvaluationRow(cell_id=row.id, cycle=cycle, rule=settings.stopping.rule, **figures)
-            )
+            cell.campaign.session.connection().execute(insert(EvaluationRow), evaluation | figures)
         cell.rule_state = RuleState(memory, version, advice)
         if advice.stop and not row.held:
             row.stop_reason, row.stop_cycle = advice.reason, cycle

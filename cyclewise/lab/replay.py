@@ -1,37 +1,50 @@
 """Plays past tests through the live ingest and decision code, in a lab that lives in memory."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from statistics import median
+from typing import Any
 
+from pydantic import ValidationError
+
+from cyclewise.errors import InvalidInputError
 from cyclewise.lab import lives
 from cyclewise.lab.actions import end_cell
 from cyclewise.lab.bench import Bench, PastTest
 from cyclewise.lab.campaigns import create_campaign
+from cyclewise.lab.cell_state import CellState
 from cyclewise.lab.ingest import post_measurements
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.campaigns import CampaignCreate, CampaignSettings
 from cyclewise.lab.schemas.cells import End
-from cyclewise.lab.schemas.measurements import Batch
-from cyclewise.lab.schemas.reports import DEFAULT_PERCENTS, Life, Method
+from cyclewise.lab.schemas.measurements import MeasurementCreate
+from cyclewise.lab.schemas.messages import describe_errors
+from cyclewise.lab.schemas.reports import DEFAULT_PERCENTS
+from cyclewise.stats.curves import CellRecord
+from cyclewise.store.queries import find_cells
 
-POSTS_PER_TEST = 50
+POSTS_PER_TEST = 40
 NAME = "replay"
 
 
 @dataclass(frozen=True)
 class Outcome:
-    used_cycles: int
-    life: Life
+    cycles_by_cell: dict[str, int]
+    cells: dict[str, CellRecord]  # in the order in which they went on test
+    b_lives: dict[float, float | None]  # by percent
+    warnings: list[str]
+
+    @property
+    def used_cycles(self) -> int:
+        return sum(self.cycles_by_cell.values())
 
 
 def play_step(lab: Lab, name: str, bench: Bench) -> int:
     """One post and the unloading that follows it; returns how many cells left."""
     stopped = set()
     if batch := bench.step():
-        measurements = Batch.model_validate({"measurements": batch}).measurements
-        decisions = post_measurements(lab, name, measurements, wait=True).decisions
+        decisions = post_measurements(lab, name, [_checked(row) for row in batch], wait=True).decisions
         stopped = {decision.cell for decision in decisions if decision.action == "stop"}
     leaving = bench.unload(stopped)
     for cell, reason in leaving.items():
@@ -39,20 +52,23 @@ def play_step(lab: Lab, name: str, bench: Bench) -> int:
     return len(leaving)
 
 
-def replay(
-    tests: Sequence[PastTest],
-    settings: CampaignSettings,
-    *,
-    channels: int = 4,
-    percents: Sequence[float] = DEFAULT_PERCENTS,
-    method: Method | None = None,
-    on_cells_done: Callable[[int], None] = lambda count: None,
-) -> Outcome:
+def replay(tests: Sequence[PastTest], settings: CampaignSettings, *, channels: int = 4) -> Outcome:
     """Runs `tests` in the order given."""
     step_cycles = max(median(test.cycles[-1] for test in tests) / POSTS_PER_TEST, 1)
     bench = Bench(tests, [f"channel-{n}" for n in range(min(channels, len(tests)))], step_cycles)
     with closing(Lab()) as lab:
         create_campaign(lab, CampaignCreate(name=NAME, **settings.model_dump()))
         while bench.busy:
-            on_cells_done(play_step(lab, NAME, bench))
-        return Outcome(bench.used_cycles, lives.life(lab, NAME, percents=percents, method=method, wait=True))
+            play_step(lab, NAME, bench)
+        life = lives.life(lab, NAME, percents=sorted({*DEFAULT_PERCENTS, settings.target.percent}), wait=True)
+        with lab.viewing(NAME) as campaign:
+            rows = find_cells(campaign.session, campaign.row, [test.name for test in tests])
+            cells = {test.name: CellState(campaign, rows[test.name]).record() for test in tests}
+    return Outcome(bench.cycles_by_cell, cells, {b.percent: b.cycles for b in life.b_lives}, life.warnings)
+
+
+def _checked(row: dict[str, Any]) -> MeasurementCreate:
+    try:
+        return MeasurementCreate.model_validate(row)
+    except ValidationError as error:
+        raise InvalidInputError(f"Cell {row['cell']!r}: {describe_errors(error.errors())}") from None

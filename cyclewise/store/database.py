@@ -3,12 +3,14 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
+from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, Engine, create_engine, event, make_url
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
@@ -67,15 +69,21 @@ def alembic_config(connection: Connection) -> Config:
     return config
 
 
+def _to_json(value: object) -> str:
+    """Ten times as fast as the standard library on arrays of floats."""
+    return to_json(value).decode()
+
+
 def _create_engine(url: str) -> Engine:
     parsed = make_url(url)
+    create = partial(create_engine, parsed, json_serializer=_to_json, json_deserializer=from_json)
     if parsed.get_backend_name() != "sqlite":
-        return create_engine(parsed, pool_pre_ping=True)
+        return create(pool_pre_ping=True)
     connect_args = {"check_same_thread": False, "timeout": BUSY_TIMEOUT_S}
     if parsed.database in (None, "", ":memory:"):
-        engine = create_engine(parsed, connect_args=connect_args, poolclass=StaticPool)
+        engine = create(connect_args=connect_args, poolclass=StaticPool)
     else:
-        engine = create_engine(parsed, connect_args=connect_args, max_overflow=-1)
+        engine = create(connect_args=connect_args, max_overflow=-1)
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:

@@ -2,26 +2,40 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from cyclewise.errors import NotFoundError
 from cyclewise.store.tables import CampaignRow, CellRow, ChannelRow
 
+KEYS_PER_QUERY = 5000
+
+# Built once, as every post runs them.
+_CAMPAIGN = select(CampaignRow).where(CampaignRow.name == bindparam("name"))
+_CELLS = select(CellRow).where(
+    CellRow.campaign_id == bindparam("campaign"), CellRow.name.in_(bindparam("names", expanding=True))
+)
+
 
 def campaign_named(session: Session, name: str) -> CampaignRow:
-    row = session.scalar(select(CampaignRow).where(CampaignRow.name == name))
+    row = session.scalar(_CAMPAIGN, {"name": name})
     if row is None:
         raise NotFoundError(f"There is no campaign {name!r}. Create it with POST /v1/campaigns.")
     return row
 
 
-def find_cell(session: Session, campaign: CampaignRow, name: str) -> CellRow | None:
-    return session.scalar(select(CellRow).where(CellRow.campaign_id == campaign.id, CellRow.name == name))
+def find_cells(session: Session, campaign: CampaignRow, names: Sequence[str]) -> dict[str, CellRow]:
+    return {
+        row.name: row
+        for start in range(0, len(names), KEYS_PER_QUERY)
+        for row in session.scalars(
+            _CELLS, {"campaign": campaign.id, "names": names[start : start + KEYS_PER_QUERY]}
+        )
+    }
 
 
 def cell_named(session: Session, campaign: CampaignRow, name: str) -> CellRow:
-    row = find_cell(session, campaign, name)
+    row = find_cells(session, campaign, [name]).get(name)
     if row is None:
         raise NotFoundError(
             f"Campaign {campaign.name!r} has no cell {name!r}. A cell is registered by its first measurement."

@@ -4,7 +4,7 @@ import pytest
 from cyclewise.stats.weibull.mle import WeibullFit
 from tests.support import Station, fading, rows, simulated
 
-METHODS = ["gp", "weibull"]
+METHODS = ["passage", "gp", "weibull"]
 
 
 @pytest.fixture
@@ -30,7 +30,11 @@ def test_dashboards_can_poll_from_the_first_day(station, batch):
 
 def test_before_any_failure_figures_are_marked_and_promise_no_more_than_was_tested(station):
     station.post([row for life in (380, 400, 420, 440) for row in rows(f"c{life}", fading(life, 120))])
-    life = station.get("/life", b=50)
+    headline = station.get("/life", b=50)
+    assert (headline["method"], headline["status"]) == ("passage", "extrapolated")
+    assert 120 < headline["b_lives"][0]["lower"] < 410 < headline["b_lives"][0]["upper"]
+    assert "knee" in headline["warnings"][0]
+    life = station.get("/life", b=50, method="gp")
     assert life["status"] == "extrapolated"
     assert life["b_lives"][0]["cycles"] == pytest.approx(410, rel=0.05)
     assert life["b_lives"][0]["lower"] <= 120
@@ -60,6 +64,36 @@ def test_the_pdf_agrees_with_the_b_lives_and_with_itself(finished, method):
 def test_survivor_bias_is_named_on_the_gp(finished):
     assert any("Survivor bias" in warning for warning in finished.get("/life", method="gp")["warnings"])
     assert finished.get("/life")["method"] != "gp"
+
+
+def test_b_lives_that_rest_on_an_assumed_tail_say_so(finished):
+    life = finished.get("/life")
+    assert [b["percent"] for b in life["b_lives"] if b["assumed_tail"]] == [1, 2, 5]
+    assert any("assumed tail" in warning and "B1, B2, B5" in warning for warning in life["warnings"])
+
+
+def test_two_populations_make_the_methods_disagree(station):
+    lives = [60, 62, 64, 66, *range(200, 212)]
+    station.post([row for life in lives for row in rows(f"c{life}", fading(life, life + 10))])
+    life = station.get("/life", b=10)
+    assert life["b_lives"][0]["cycles"] == pytest.approx(62, rel=0.05)
+    assert any("disagree" in warning and "Weibull" in warning for warning in life["warnings"])
+
+
+def test_failures_that_no_curve_shows_fall_to_the_weibull_fit(station):
+    for life in (30, 40, 50):
+        station.post(rows(f"c{life}", [1.0] * life))
+        station.end(f"c{life}", "failed")
+    assert station.get("/life")["method"] == "weibull"
+
+
+def test_the_history_ends_at_the_present_estimate(station):
+    for test in simulated(6):
+        station.run(test, test.name)
+    history = station.get("/life/history")["items"]
+    assert history[-1]["cells"]["failed"] == 6
+    assert [past["cells"]["failed"] for past in history] == [1, 2, 3, 4, 5, 6]
+    assert history[-1]["b_lives"][3]["cycles"] == pytest.approx(station.get("/life")["b_lives"][3]["cycles"])
 
 
 def test_the_slice_is_an_option_of_the_gp(finished):

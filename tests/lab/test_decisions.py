@@ -6,7 +6,7 @@ from cyclewise.lab import refits, report
 from cyclewise.stopping.divergence import DivergenceRule
 from tests.support import Station, cohort, needs_shared, rows, simulated
 
-RULES = ["divergence"]
+RULES = ["divergence", "early_failure"]
 CELLS = simulated(10, seed=3, eta=150)
 
 
@@ -45,8 +45,9 @@ def test_divergence_waits_for_two_full_tests_and_spares_the_first_cell_on_a_chan
     assert station.get(f"/cells/{CELLS[2].name}/kl")["items"]
 
 
-def test_a_stop_by_the_rule_is_logged_with_its_evidence(client):
-    station = Station(client, stopping={"rule": "divergence"})
+@pytest.mark.parametrize("rule", RULES)
+def test_a_stop_by_the_rule_is_logged_with_its_evidence(client, rule):
+    station = Station(client, stopping={"rule": rule})
     stopped = CELLS[stops(station, every=10)[0].index("low_information")].name
     evidence = [e for e in station.get("/log", cell=stopped)["items"] if e["kind"] == "decision"][-1][
         "details"
@@ -109,12 +110,12 @@ def test_a_restart_gives_the_same_answers_and_the_same_later_decisions(open_clie
             for test in CELLS[:5]:
                 station.run(test, station.base[-1])
             station.post(rows("new", readings[:8], channel=station.base[-1]))
-        steady.post(rows("new", readings[:80], channel="a"))
+        steady.post(rows("new", readings[:100], channel="a"))
         before = [restarted.get(path) for path in paths]
     with open_client() as client:
         steady.client = restarted.client = client
         assert [restarted.get(path) for path in paths] == before
-        restarted.post(rows("new", readings[:80], channel="b"))
+        restarted.post(rows("new", readings[:100], channel="b"))
         assert restarted.get("/cells/new/kl") == steady.get("/cells/new/kl")
 
 

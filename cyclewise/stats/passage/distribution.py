@@ -2,10 +2,8 @@
 
 The fractions failed at `n` sorted lives are distributed as `n` sorted uniform numbers, whatever the
 population. Each draw joins its sorted lives to such a set on Weibull paper, which gives one possible
-quantile function. Only before the first life and after the last is a shape assumed: a straight line.
+distribution. Only before the first life and after the last is a shape assumed: a straight line.
 """
-
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,10 +12,11 @@ from cyclewise.stats.arrays import Floats
 from cyclewise.stats.life import Estimate
 
 SEED = 1
-CURVES = 2000
-GRID = np.linspace(-12.0, 2.3, 287)  # log cumulative hazard: from 6 in a million to 99.995% failed
+CURVES = 3000
+GRID = np.linspace(-14.0, 2.3, 653)  # log cumulative hazard: from one in a million to 99.995% failed
 TAIL_RANKS = 4.0  # about how many lives set a tail's slope
 MIN_TAIL_SLOPE = 0.002
+MAX_LOG_CYCLES = 40.0
 # Weak cells that a small sample missed: in this share of the curves, the early tail is this much longer.
 HIDDEN_WEAK_SHARE, HIDDEN_WEAK_STRETCH = 0.3, 3.0
 SMOOTHING = 0.6  # standard errors of a quantile's rank
@@ -29,90 +28,90 @@ def log_hazard(fraction: Floats | float) -> Floats:
 
 
 def fraction_failed(log_cumulative_hazard: Floats | float) -> Floats:
-    return -np.expm1(-np.exp(log_cumulative_hazard))
+    return -np.expm1(-np.exp(np.minimum(log_cumulative_hazard, GRID[-1])))
 
 
 class PassageLife:
     """`lives` has shape (draws, cells), with at least two cells."""
 
     def __init__(self, lives: Floats) -> None:
-        self._log_lives = np.log(np.maximum(np.sort(lives, axis=1), 0.5))
-        self.cell_count = count = lives.shape[1]
-        self._positions = log_hazard((np.arange(count) + 0.5) / count)  # Hazen's
-        nearness = np.exp(-0.5 * (np.arange(count) / TAIL_RANKS) ** 2)
-        self._tail_weights = np.column_stack(
-            [
-                w * (self._positions - np.average(self._positions, weights=w))
-                for w in (nearness, nearness[::-1])
-            ]
+        draws, count = lives.shape
+        log_lives = np.log(np.maximum(np.sort(lives, axis=1), 0.5)) + 1e-6 * np.arange(count)  # no ties
+        hazen = log_hazard((np.arange(count) + 0.5) / count)
+        best = _with_tails(hazen[None], np.median(log_lives, axis=0)[None], hazen, 1.0)
+        self._best = _smoothed(best[0][0], best[1][0], count)
+        rng = np.random.default_rng(SEED)
+        positions = log_hazard(np.sort(rng.random((CURVES, count)), axis=1))
+        stretch = np.where(rng.random(CURVES) < HIDDEN_WEAK_SHARE, HIDDEN_WEAK_STRETCH, 1.0)
+        self._hazards, self._lives = _with_tails(
+            positions, log_lives[np.arange(CURVES) % draws], hazen, stretch
         )
-        self._bounds: dict[float, Floats] = {}
 
     @property
     def last_cycle(self) -> float:
-        return float(np.exp(np.interp(log_hazard(0.999), GRID, self._best)))
+        return float(_cycles(np.interp(log_hazard(0.999), GRID, self._best)))
 
     def cdf(self, cycles: Floats) -> Floats:
         return fraction_failed(np.interp(np.log(np.maximum(cycles, 1e-300)), self._best, GRID, left=-np.inf))
 
     def b_life(self, fraction: float, confidence: float) -> Estimate:
         at = log_hazard(fraction)
-        return Estimate(*(float(np.exp(np.interp(at, GRID, curve))) for curve in self._band(confidence)))
+        possible = _along_rows(at, self._hazards, self._lives)
+        return _bounded(_cycles(np.interp(at, GRID, self._best)), _cycles(possible), confidence)
 
     def failed_by(self, cycles: float, confidence: float) -> Estimate:
-        best, early, late = (
-            fraction_failed(np.interp(np.log(cycles), c, GRID)) for c in self._band(confidence)
-        )
-        return Estimate(float(best), float(late), float(early))
+        possible = fraction_failed(_along_rows(np.log(cycles), self._lives, self._hazards))
+        return _bounded(self.cdf(np.array([cycles]))[0], possible, confidence)
 
     def remaining_life(self, age_cycles: float, fraction: float, confidence: float) -> Estimate:
-        def remaining(curve: Floats) -> float:
-            survived = np.exp(np.interp(np.log(age_cycles), curve, GRID))
-            at = np.log(survived - np.log1p(-fraction))  # cumulative hazards add
-            return max(float(np.exp(np.interp(at, GRID, curve))) - age_cycles, 0.0)
+        def remaining(hazards: Floats, log_lives: Floats) -> Floats:
+            survived = _along_rows(np.log(age_cycles), log_lives, hazards)
+            at = np.logaddexp(survived, log_hazard(fraction))  # cumulative hazards add
+            return np.maximum(_cycles(_along_rows(at, hazards, log_lives)) - age_cycles, 0.0)
 
         if age_cycles >= self.last_cycle:
             return Estimate(None)
-        best = remaining(self._best)
-        lower, upper = np.quantile([remaining(curve) for curve in self._curves], _tails(confidence))
-        return Estimate(best, min(float(lower), best), max(float(upper), best))
-
-    def _band(self, confidence: float) -> Floats:
-        """The best, lower and upper log quantile functions; shape (3, grid)."""
-        if (band := self._bounds.get(confidence)) is None:
-            lower, upper = np.quantile(self._curves, _tails(confidence), axis=0)
-            band = np.array([self._best, np.minimum(lower, self._best), np.maximum(upper, self._best)])
-            self._bounds = {confidence: band}
-        return band
-
-    @cached_property
-    def _best(self) -> Floats:
-        """Through the median of each sorted life, smoothed just enough to have a density."""
-        curve = self._join(np.median(self._log_lives, axis=0)[None], self._positions[None], 1.0)[0]
-        fraction = fraction_failed(GRID)
-        rank_error = np.sqrt(fraction / (1 - fraction) / self.cell_count) / np.exp(GRID)
-        width = np.minimum(SMOOTHING * rank_error, MAX_SMOOTHING)
-        offsets = ndtri((np.arange(41) + 0.5) / 41)
-        smooth = np.interp(GRID[:, None] + width[:, None] * offsets, GRID, curve).mean(axis=1)
-        return np.maximum.accumulate(smooth) + 1e-4 * GRID  # tied lives would have an infinite density
-
-    @cached_property
-    def _curves(self) -> Floats:
-        """Possible log quantile functions; shape (CURVES, grid)."""
-        rng = np.random.default_rng(SEED)
-        positions = log_hazard(np.sort(rng.random((CURVES, self.cell_count)), axis=1))
-        stretch = np.where(rng.random(CURVES) < HIDDEN_WEAK_SHARE, HIDDEN_WEAK_STRETCH, 1.0)
-        return self._join(self._log_lives[np.arange(CURVES) % len(self._log_lives)], positions, stretch)
-
-    def _join(self, log_lives: Floats, positions: Floats, early_stretch: Floats | float) -> Floats:
-        slopes = np.maximum(
-            (log_lives @ self._tail_weights) / (positions @ self._tail_weights), MIN_TAIL_SLOPE
-        )
-        curves = np.array([np.interp(GRID, x, y) for x, y in zip(positions, log_lives, strict=True)])
-        curves += (slopes[:, 0] * early_stretch)[:, None] * np.minimum(GRID - positions[:, :1], 0.0)
-        curves += slopes[:, 1:] * np.maximum(GRID - positions[:, -1:], 0.0)
-        return np.minimum(curves, 40.0)
+        best = remaining(GRID[None], self._best[None])[0]
+        return _bounded(best, remaining(self._hazards, self._lives), confidence)
 
 
-def _tails(confidence: float) -> list[float]:
-    return [(1 - confidence) / 2, (1 + confidence) / 2]
+def _with_tails(
+    hazards: Floats, log_lives: Floats, typical: Floats, stretch: Floats | float
+) -> tuple[Floats, Floats]:
+    """Adds a far point at each end of each row, on the slope of the lives nearest that end."""
+    nearness = np.exp(-0.5 * (np.arange(len(typical)) / TAIL_RANKS) ** 2)
+    weights = np.column_stack(
+        [w * (typical - np.average(typical, weights=w)) for w in (nearness, nearness[::-1])]
+    )
+    early, late = np.maximum((log_lives @ weights) / (hazards @ weights), MIN_TAIL_SLOPE).T
+    far = 20.0
+    return (
+        np.column_stack([hazards[:, 0] - far, hazards, hazards[:, -1] + far]),
+        np.column_stack([log_lives[:, 0] - far * early * stretch, log_lives, log_lives[:, -1] + far * late]),
+    )
+
+
+def _smoothed(hazards: Floats, log_lives: Floats, count: int) -> Floats:
+    """Log life on the grid, smoothed just enough to have a density."""
+    fraction = fraction_failed(GRID)
+    rank_error = np.sqrt(fraction / (1 - fraction) / count) / np.exp(GRID)
+    offsets = np.minimum(SMOOTHING * rank_error, MAX_SMOOTHING)[:, None] * ndtri((np.arange(101) + 0.5) / 101)
+    smooth = np.interp(GRID[:, None] + offsets, hazards, log_lives).mean(axis=1)
+    return np.maximum.accumulate(smooth) + 1e-4 * GRID  # tied lives would have an infinite density
+
+
+def _along_rows(at: Floats | float, x: Floats, y: Floats) -> Floats:
+    """Linear interpolation in each row, going straight on past its ends. Rows of `x` rise strictly."""
+    rows = np.arange(len(x))
+    left = np.clip((x < np.reshape(at, (-1, 1))).sum(axis=1) - 1, 0, x.shape[1] - 2)
+    share = (at - x[rows, left]) / (x[rows, left + 1] - x[rows, left])
+    return y[rows, left] + share * (y[rows, left + 1] - y[rows, left])
+
+
+def _cycles(log_cycles: Floats | float) -> Floats:
+    return np.exp(np.minimum(log_cycles, MAX_LOG_CYCLES))
+
+
+def _bounded(best: Floats | float, possible: Floats, confidence: float) -> Estimate:
+    lower, upper = np.quantile(possible, [(1 - confidence) / 2, (1 + confidence) / 2]).tolist()
+    return Estimate(float(best), min(lower, float(best)), max(upper, float(best)))

@@ -15,7 +15,7 @@ MIN_CELLS = 2
 MIN_READINGS = 2
 MIN_SHARE_OF_TYPICAL_AGE = 0.05  # a younger cell would only echo the model
 # Until a cell has worn out, wear goes on as a power of age. Knees make the power rise more often than fall.
-LOG_EXPONENT_CHANGE = (0.2, 0.4)  # mean, sd
+LOG_EXPONENT_CHANGE = (0.3, 0.45)  # mean, sd
 UNSEEN_CELL_SPREAD = 0.2  # log sd of the part of life that no cell has shown
 
 

@@ -1,0 +1,43 @@
+"""The tables that `cyclewise replay` prints."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+
+from cyclewise.lab.comparison import Comparison
+
+FEW_ORDERS = 10
+
+
+def show(comparison: Comparison, percent: float, orders: int, notes: list[str]) -> None:
+    full, console = comparison.full, Console(markup=False, highlight=False)
+    savings = _table("Cycles", "Saved", f"B{percent:g} error", "Worst", "Fewer cells")
+    lives = _table(*(f"B{p:g}" for p in full.b_lives))
+    savings.add_row("no stopping", "", f"{full.used_cycles:,}")
+    lives.add_row("no stopping", "", *map(_cycles, full.b_lives.values()))
+    for score in comparison.scores:
+        name = score.stopping.rule, f"{score.stopping.fraction:g}"
+        shares = (score.saved, score.error, score.worst_error, score.fewer_cells_error)
+        savings.add_row(
+            *name, f"{score.used_cycles:,.0f}", *("-" if s is None else f"{s:.1%}" for s in shares)
+        )
+        lives.add_row(*name, *map(_cycles, score.b_lives.values()))
+    failed = sum(cell.failed for cell in full.cells.values())
+    console.print(
+        f"{len(full.cells)} cells, of which {failed} failed. Means over {orders} orderings:", savings
+    )
+    console.print("Errors are against no stopping. 'Fewer cells' is the error from spending the")
+    console.print("same cycles on fewer cells, each run to failure: a rule should beat it.\n")
+    console.print("B-lives in cycles:", lives)
+    advice = ["So few orderings give rough errors: try --orders 20."] if orders < FEW_ORDERS else []
+    for note in notes + full.warnings + advice:
+        console.print(f"Note: {note}")
+
+
+def _table(*headings: str) -> Table:
+    columns = (Column(heading, justify="right") for heading in ("Fraction", *headings))
+    return Table("Rule", *columns, box=box.SIMPLE_HEAD, collapse_padding=True, pad_edge=False)
+
+
+def _cycles(cycles: float | None) -> str:
+    return "-" if cycles is None else f"{cycles:.0f}"

@@ -1,0 +1,108 @@
+import os
+import re
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import httpx
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from cyclewise.cli.main import app
+from cyclewise.lab.bench import Bench
+from cyclewise.lab.replay import replay
+from cyclewise.lab.schemas.campaigns import CampaignSettings
+from tests.support import cohort, needs_shared, rows, simulated
+
+
+@contextmanager
+def running(command, folder):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("CYCLEWISE_")}
+    environment["TMPDIR"] = str(folder)
+    arguments = [sys.executable, "-m", "cyclewise", command, "--port", str(port)]
+    with (
+        subprocess.Popen(arguments, cwd=folder, env=environment) as process,
+        httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60) as client,
+    ):
+        try:
+            for _ in range(600):
+                assert process.poll() is None
+                try:
+                    client.get("/healthz")
+                    break
+                except httpx.TransportError:
+                    time.sleep(0.1)
+            yield client
+        finally:
+            process.kill()
+
+
+def test_serve_keeps_what_it_acknowledged_when_killed(tmp_path):
+    with running("serve", tmp_path) as client:
+        client.post("/v1/campaigns", json={"name": "a"})
+        receipt = client.post("/v1/campaigns/a/measurements", json={"measurements": rows("A", [1.0] * 9)})
+    with running("serve", tmp_path) as client:
+        assert client.get("/v1/decisions").json()["items"] == receipt.json()["decisions"]
+
+
+def test_the_demo_starts_in_mid_test(tmp_path):
+    with running("demo", tmp_path) as client:
+        life = client.get("/v1/campaigns/simulated/life").json()
+    assert (life["status"], life["cells"]["running"] > 0) == ("ok", True)
+
+
+@pytest.fixture
+def table(tmp_path):
+    cells = simulated(12, eta=150, every_cycles=2)
+    lines = [f"{t.name},{c},{v}" for t in cells for c, v in zip(t.cycles, t.values, strict=True)]
+    (tmp_path / "past.csv").write_text("\n".join(["cell,cycle,capacity_ah", *lines]))
+    return str(tmp_path / "past.csv")
+
+
+def test_replay_compares_the_rules_beside_the_baseline(table):
+    result = CliRunner().invoke(
+        app, ["replay", table, "--orders", "1", "--fraction", "0", "--fraction", "0.5"]
+    )
+    assert result.exit_code == 0, result.output
+    assert "12 cells, of which 12 failed" in result.output
+    scores = re.findall(r"(\w+) +([\d.]+) +[\d,]+ +([\d.]+)% +([\d.]+)% +[\d.]+% +([\d.]+)%", result.output)
+    assert [score[:2] for score in scores] == [
+        (r, f) for r in ("early_failure", "divergence") for f in ("0", "0.5")
+    ]
+    assert scores[0][2:] == scores[2][2:] == ("0.0", "0.0", "0.0")  # at fraction 0 no cell is stopped
+    assert float(scores[1][2]) > 5
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        (["--rule", "magic"], "rule"),
+        (["--failure-fraction", "80"], "fraction"),
+        (["--value-column", "x"], "columns"),
+    ],
+)
+def test_replay_names_a_bad_option(table, options, named):
+    result = CliRunner().invoke(app, ["replay", table, *options])
+    assert (result.exit_code, named in result.output) == (1, True)
+
+
+def test_the_bench_shows_no_reading_before_its_time():
+    bench = Bench(simulated(2), ["1", "2"], step_cycles=10)
+    assert [max(row["cycle"] for row in bench.step()) for _ in range(3)] == [10, 20, 30]
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    "name",
+    ["attia2020", "baumhofer2014", "dechent2017", "dechent2020", "harris2017", "severson2019", "sunwoda2025"],
+)
+def test_real_cohorts_replay_without_an_error_or_a_nan(name, caplog):
+    outcome = replay(list(cohort(name).values())[:10], CampaignSettings())
+    assert np.isfinite(list(outcome.b_lives.values())).all()
+    assert not [record for record in caplog.records if record.levelname == "ERROR"]
