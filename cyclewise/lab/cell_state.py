@@ -16,6 +16,7 @@ from cyclewise.stopping.base import Advice, Memory
 from cyclewise.store.tables import CellRow, MeasurementRow
 
 STOPS_NOT_BY_RULE = (None, "failed", "horizon", "manual")
+IGNORED_STOP_FACTOR = 2  # a cell that ran this far past its stop was not ended by the rule
 
 
 class Point(NamedTuple):
@@ -72,7 +73,8 @@ class CellState:
             age_cycles=self.track.survived_cycles if failure_cycle is None else failure_cycle,
             failed=failure_cycle is not None,
             running=self.row.ended_reason is None,
-            stopped_by_rule=self.row.stop_reason not in STOPS_NOT_BY_RULE,
+            stopped_by_rule=self.row.stop_reason not in STOPS_NOT_BY_RULE
+            and self.track.survived_cycles <= IGNORED_STOP_FACTOR * (self.row.stop_cycle or 0),
         )
 
     def record_for_rule(self) -> CellRecord:

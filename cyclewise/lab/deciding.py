@@ -69,7 +69,7 @@ def _stop_at_failure_or_horizon(cell: CellState) -> None:
         return
     if settings.stopping.at_failure and cell.crossing is not None and watch is not None:
         row.stop_reason, row.stop_cycle = "failed", watch.confirmed_cycle
-    elif settings.horizon_cycles is not None and cell.track.last_cycle >= settings.horizon_cycles:
+    elif settings.horizon_cycles is not None and cell.track.survived_cycles >= settings.horizon_cycles:
         row.stop_reason, row.stop_cycle = "horizon", settings.horizon_cycles
 
 

@@ -32,6 +32,8 @@ def campaign_curve(
     cycles = np.linspace(0, max(gp.extent_cycles, median_life or 2 * gp.extent_cycles), CURVE_POINTS)
     mean, variance = gp.marginal(cycles)
     margin = ndtri((1 + confidence) / 2) * np.sqrt(variance + gp.prior.noise(cycles))
+    # A Gaussian's strong side would have cells regain capacity as the spread grows.
+    least_wear = np.maximum(mean - margin, (mean - margin)[: CURVE_POINTS // 5].min())
     return Curve(
         status="ok" if report.failures else "extrapolated",
         stale=stale,
@@ -39,7 +41,7 @@ def campaign_curve(
         cycles=cycles.tolist(),
         health=health_from_wear(mean, limit).tolist(),
         lower=health_from_wear(mean + margin, limit).tolist(),
-        upper=health_from_wear(mean - margin, limit).tolist(),
+        upper=health_from_wear(np.minimum(least_wear, mean), limit).tolist(),
         failure_health=limit,
         initial_value=report.initial_value,
         tested_cycles=gp.extent_cycles,

@@ -32,13 +32,13 @@ def judge(cell: CellState, rule: Rule | Advice) -> None:
         except Exception:
             logger.exception("The rule failed on cell %r", cell.row.name)
             cell.rule_state = replace(cell.rule_state.without_gp(), advice=FIT_FAILED)
-    cell.row.judged_cycle = max(cell.row.judged_cycle, cell.track.last_cycle)
+    cell.row.judged_cycle = max(cell.row.judged_cycle, cell.track.survived_cycles)
 
 
 def rewind(cell: CellState) -> None:
     """After an exclusion: a mistyped cycle number must not keep the rule from the real ones that follow."""
     row = cell.row
-    row.judged_cycle = min(row.judged_cycle, max(cell.track.last_cycle, 0))
+    row.judged_cycle = min(row.judged_cycle, cell.track.survived_cycles)
     ahead = (EvaluationRow.cell_id == row.id) & (EvaluationRow.cycle > row.judged_cycle)
     cell.campaign.session.execute(delete(EvaluationRow).where(ahead))
 

@@ -74,6 +74,11 @@ def _passage(report: Report) -> Answer:
     warnings = [] if failures else [NO_FAILURE]
     if 0 < failures < min(FEW_FAILURES, count):
         warnings.append(f"Only {failures} of {count} cells have failed: read the bounds, not the estimate.")
+    if failures and report.stopped_by_rule:
+        warnings.append(
+            f"{count - failures} of the {count} lives are predicted. The rule runs the early failures to "
+            "the end, so later B-lives lean more on the model."
+        )
     if count < FEW_CELLS:
         warnings.append(f"The spread between cells rests on only {count} of them.")
     return Answer("passage", "ok" if failures else "extrapolated", report.passage_life, warnings)

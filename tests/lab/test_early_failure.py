@@ -49,6 +49,17 @@ def test_a_strong_cell_is_stopped_with_its_outlook_and_a_weak_one_runs_to_failur
     ]
 
 
+def test_a_mistyped_cycle_number_does_not_stop_a_weak_cell(client):
+    station = Station(client, horizon_cycles=500)
+    for life in (180, 200, 220):
+        run_straight(station, life)
+    weak = rows("weak", fading(120, 100), channel="p")
+    station.post(weak[:60])
+    assert station.decide([weak[60] | {"cycle": 610}])["reason"] == "suspect_reading"
+    assert station.decide(weak[61:])["action"] == "continue"
+    assert station.get("/cells/weak/kl")["items"][-1]["cycle"] > 90
+
+
 def test_a_campaign_that_cares_about_the_median_keeps_more_cells(client):
     reasons = []
     for name, percent in [("a", 10), ("b", 50)]:

@@ -71,6 +71,11 @@ def test_one_check_up_off_the_trend_waits_for_the_next():
     assert 320 < track_of([*values, 0.5], [*cycles, 640])[0].failure(ended=False).cycle < 480
 
 
+def test_a_long_gap_is_believed_once_a_second_reading_follows():
+    track, outliers = track_of([1.0] * 20 + [0.98, 0.98], [*range(1, 21), 400, 401])
+    assert (track.survived_cycles, outliers, track.doubted_cycles) == (401, [], [])
+
+
 def test_an_outage_does_not_turn_the_next_reading_into_a_check_up():
     track, _ = track_of([*fading(200, 150), 0.79], [*range(1, 151), 205])
     assert track.failure(ended=False) is None

@@ -9,6 +9,7 @@ FIRST_CHECK_UP_TOLERANCE = 0.1  # no trend is known yet
 KNEE_SPEED_UP = 3.0  # how much faster than its trend a cell may fade before we doubt the reading
 COLLAPSE_SHARE = 0.4  # under this share of the last level, the channel is the likelier culprit
 RECENT_READINGS = 9
+LEAP_CYCLES = 100
 
 
 @dataclass
@@ -20,7 +21,8 @@ class Screen:
 
     def add(self, reading: Reading) -> tuple[list[Reading], list[Reading]]:
         """Returns the readings that this one settles: (believed, refuted)."""
-        if self.recent and not self._follows_trend(reading) and not self._step_persists(reading):
+        off_trend = self.recent and not self._follows_trend(reading) and not self._step_persists(reading)
+        if off_trend or self._leaps(reading):
             self.doubted.append(reading)
             return [], []
         believed = [earlier for earlier in self.doubted if self._leads_to(earlier, reading)]
@@ -32,6 +34,13 @@ class Screen:
 
     def trust(self, readings: list[Reading]) -> None:
         self.recent = (self.recent + readings)[-RECENT_READINGS:]
+
+    def _leaps(self, reading: Reading) -> bool:
+        """A cycle number far ahead may be mistyped, and would make the cell look very strong."""
+        if len(self.recent) < 3 or self.doubted:
+            return False
+        before, last = self.recent[-2].cycle, self.recent[-1].cycle
+        return reading.cycle - last > max(last, LEAP_CYCLES, 10 * (last - before))
 
     def _collapsed(self, reading: Reading) -> bool:
         return reading.health < COLLAPSE_SHARE * self.recent[-1].health
