@@ -17,5 +17,9 @@ class InvalidInputError(CyclewiseError):
     """The input cannot be right, whatever is stored."""
 
 
+class BusyError(CyclewiseError):
+    """Too much work is waiting."""
+
+
 class DatabaseUnusableError(CyclewiseError):
     """The database cannot be opened."""

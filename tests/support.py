@@ -10,6 +10,8 @@ from cyclewise.lab.bench import PastTest
 from cyclewise.lab.simulate import simulate_cells
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.health.track import Criterion, Track
+from cyclewise.stats.weibull.data import LifeData
+from cyclewise.stats.weibull.fitting import fit_weibull
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data in ../shared is not here")
@@ -41,6 +43,10 @@ def record_of(test, until=np.inf, *, leaves_at_failure=True, running=False, frac
     failure = track.failure(ended=not running)
     age = failure.cycle if failure else track.survived_cycles
     return CellRecord(track.curve(), age, failed=failure is not None, running=running and not failure)
+
+
+def weibull_of(failures=(), suspensions=(), intervals=(), **options):
+    return fit_weibull(LifeData.of(failures, suspensions, intervals), **options)
 
 
 def rows(cell, values, cycles=None, channel=None, **extra):

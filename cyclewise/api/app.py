@@ -9,7 +9,17 @@ from fastapi.responses import RedirectResponse
 from cyclewise import __version__
 from cyclewise.api.limits import BodyLimit
 from cyclewise.api.problems import PROBLEM_RESPONSES, install_handlers
-from cyclewise.api.routes import campaigns, cells, decisions, life, measurements, warranty
+from cyclewise.api.routes import (
+    analyses,
+    campaign_analyses,
+    campaigns,
+    cells,
+    decisions,
+    life,
+    measurements,
+    warranty,
+)
+from cyclewise.lab.analyses.jobs import Jobs
 from cyclewise.lab.lab import Lab
 from cyclewise.settings import Settings
 
@@ -18,11 +28,14 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     """Opens and migrates the database; refits start when the application does."""
     settings = settings or Settings()
     lab = Lab(settings.database_url)
+    jobs = Jobs(lab.database)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         lab.worker.start()
+        jobs.start()
         yield
+        jobs.stop()
         lab.close()
 
     app = FastAPI(
@@ -32,10 +45,10 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         lifespan=lifespan,
         redoc_url=None,
     )
-    app.state.lab = lab
+    app.state.lab, app.state.jobs = lab, jobs
     app.add_middleware(BodyLimit, max_bytes=settings.max_body_bytes)
     install_handlers(app)
-    for resource in (measurements, campaigns, decisions, life, warranty, cells):
+    for resource in (measurements, campaigns, decisions, life, warranty, cells, analyses, campaign_analyses):
         app.include_router(resource.router, prefix="/v1", responses=PROBLEM_RESPONSES)
 
     @app.get("/healthz", tags=["service"])

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
 
-from cyclewise.errors import ConflictError, CyclewiseError, NotFoundError
+from cyclewise.errors import BusyError, ConflictError, CyclewiseError, NotFoundError
 from cyclewise.lab.schemas.messages import describe_errors
 
 MEDIA_TYPE = "application/problem+json"
@@ -44,7 +44,7 @@ PROBLEM_RESPONSES: dict[int | str, dict[str, Any]] = {
 def install_handlers(app: FastAPI) -> None:
     @app.exception_handler(CyclewiseError)
     async def refused(_: Request, error: CyclewiseError) -> JSONResponse:
-        statuses: dict[type, int] = {NotFoundError: 404, ConflictError: 409}
+        statuses: dict[type, int] = {NotFoundError: 404, ConflictError: 409, BusyError: 429}
         return problem(statuses.get(type(error), 422), str(error))
 
     @app.exception_handler(RequestValidationError)

@@ -9,7 +9,7 @@ from rich.progress import Progress
 
 from cyclewise.cli.failures import plain_errors
 
-RULES = ("early_failure", "divergence")
+RULES = ("early_failure", "divergence", "sudden_death")
 FRACTIONS = (0.25, 0.5, 0.75)
 CELLS_PER_CANDIDATE = 120  # sets the default number of orderings, to keep a run to minutes
 
@@ -47,7 +47,7 @@ def replay(
     value_column: Column = None,
 ) -> None:
     """Play past tests through the live decision code, and compare the stopping rules on them."""
-    from cyclewise.cli.replay_tables import show
+    from cyclewise.cli.replay_tables import RULES_WITHOUT_FRACTION, show
     from cyclewise.cyclers.table import read_table
     from cyclewise.lab.bench import PastTest
     from cyclewise.lab.comparison import compare
@@ -65,7 +65,7 @@ def replay(
         candidates = [
             Stopping.model_validate({"rule": name, "fraction": share, "at_failure": at_failure})
             for name in rule or RULES
-            for share in fraction or FRACTIONS
+            for share in ([0.5] if name in RULES_WITHOUT_FRACTION else fraction or FRACTIONS)
         ]
         columns = {"cell": cell_column, "cycle": cycle_column, "value": value_column}
         table = read_table(file.read_bytes(), columns, group)

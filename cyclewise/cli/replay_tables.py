@@ -7,6 +7,7 @@ from rich.table import Column, Table
 from cyclewise.lab.comparison import Comparison
 
 FEW_ORDERS = 10
+RULES_WITHOUT_FRACTION = ("sudden_death", "none")
 
 
 def show(comparison: Comparison, percent: float, orders: int, notes: list[str]) -> None:
@@ -16,7 +17,8 @@ def show(comparison: Comparison, percent: float, orders: int, notes: list[str]) 
     savings.add_row("no stopping", "", f"{full.used_cycles:,}")
     lives.add_row("no stopping", "", *map(_cycles, full.b_lives.values()))
     for score in comparison.scores:
-        name = score.stopping.rule, f"{score.stopping.fraction:g}"
+        rule = score.stopping.rule
+        name = rule, "" if rule in RULES_WITHOUT_FRACTION else f"{score.stopping.fraction:g}"
         shares = (score.saved, score.error, score.worst_error, score.fewer_cells_error)
         savings.add_row(
             *name, f"{score.used_cycles:,.0f}", *("-" if s is None else f"{s:.1%}" for s in shares)

@@ -45,7 +45,7 @@ def update_campaign(lab: Lab, name: str, update: CampaignUpdate, *, wait: bool =
     with lab.changing(name, wait=wait) as campaign:
         before = campaign.settings
         changes = {field: getattr(update, field) for field in update.model_fields_set - {"name"}}
-        for part in ("stopping", "target"):
+        for part in ("stopping", "target", "gp"):
             sent = getattr(update, part).model_dump(exclude_unset=True)
             changes[part] = getattr(before, part).model_copy(update=sent)
         after = before.model_copy(update=changes)
@@ -62,11 +62,12 @@ def _apply(campaign: CampaignState, after: CampaignSettings) -> None:
     campaign.settings, campaign.row.settings = after, after.model_dump(mode="json")
     campaign.evidence_changed = True
     new_curves = (after.metric, after.failure) != (before.metric, before.failure)
+    new_rule = (after.stopping.rule, after.gp) != (before.stopping.rule, before.gp)
     for row in cells_of(campaign.session, campaign.row):
         cell = CellState(campaign, row)
         if new_curves:
             cell.rebuild()
-        if new_curves or after.stopping.rule != before.stopping.rule:  # earlier KL values do not compare
+        if new_curves or new_rule:  # earlier KL values do not compare
             kept = cell.rule_state.advice if cell.finished else None
             cell.rule_state = RuleState(model_version=cell.rule_state.model_version, advice=kept)
         decide(cell)

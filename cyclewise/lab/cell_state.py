@@ -15,7 +15,6 @@ from cyclewise.stats.health.track import Track
 from cyclewise.stopping.base import Advice, Memory
 from cyclewise.store.tables import CellRow, MeasurementRow
 
-STOPS_NOT_BY_RULE = (None, "failed", "horizon", "manual")
 IGNORED_STOP_FACTOR = 2  # a cell that ran this far past its stop was not ended by the rule
 
 
@@ -67,13 +66,14 @@ class CellState:
 
     def record(self) -> CellRecord:
         """The cell with all its data."""
-        failure_cycle = self.failure_cycle
+        failure_cycle, crossing = self.failure_cycle, self.crossing
         return CellRecord(
             self.track.curve(),
             age_cycles=self.track.survived_cycles if failure_cycle is None else failure_cycle,
             failed=failure_cycle is not None,
+            failed_between=crossing.check_ups if crossing and crossing.cycle == failure_cycle else None,
             running=self.row.ended_reason is None,
-            stopped_by_rule=self.row.stop_reason not in STOPS_NOT_BY_RULE
+            stopped_by_rule=self.row.stop_reason == "low_information"
             and self.track.survived_cycles <= IGNORED_STOP_FACTOR * (self.row.stop_cycle or 0),
         )
 
@@ -118,6 +118,7 @@ class CellState:
 
     def save(self) -> None:
         self.row.track, self.row.rule_state = to_json(self.track), to_json(self.rule_state)
+        self.row.failure_cycle = self.failure_cycle
         self.campaign.evidence_changed |= self._evidence() != self._evidence_before
 
     def _cutoff_cycle(self) -> int | None:

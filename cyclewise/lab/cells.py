@@ -46,6 +46,7 @@ def cell_view(cell: CellState) -> Cell:
     return Cell(
         name=row.name,
         channel=decision.channel,
+        batch=row.batch,
         state=cell.state,
         last_cycle=row.last_cycle,
         initial_value=initial_value,

@@ -1,8 +1,8 @@
 """Turns a cell's state into its decision, and logs the decision when it changes."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
-from cyclewise.lab.cell_state import STOPS_NOT_BY_RULE, CellState
+from cyclewise.lab.cell_state import CellState
 from cyclewise.lab.rules import WITHOUT_MODEL
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.lab.schemas.common import Bounded
@@ -56,7 +56,7 @@ def forget_advice(cell: CellState) -> None:
 
 
 def _add_outlook(decision: Decision, outlook: Outlook, settings: CampaignSettings) -> None:
-    decision.predicted_life_cycles = Bounded(**asdict(outlook.life_cycles))
+    decision.predicted_life_cycles = Bounded.of(outlook.life_cycles)
     decision.early_failure_probability = outlook.early_failure_probability
     ends = (settings.horizon_cycles, outlook.life_cycles.value if settings.stopping.at_failure else None)
     if known := [end for end in ends if end is not None]:
@@ -85,7 +85,7 @@ def _stop_words(cell: CellState, rule_advice: Advice) -> tuple[str, str]:
     row = cell.row
     if cell.failure_cycle is not None:
         return "failed", f"Stop: the cell failed at cycle {cell.failure_cycle:.0f}."
-    if row.stop_reason not in STOPS_NOT_BY_RULE:
+    if row.stop_reason == rule_advice.reason:
         return rule_advice.reason, rule_advice.message
     if row.stop_reason == "failed":
         return "failure_withdrawn", (
@@ -120,4 +120,6 @@ def _continue_words(cell: CellState, rule_advice: Advice) -> tuple[str, str]:
         return "confirming_failure", "Continue: the cell is below its limit, but not yet for long enough."
     if cell.row.excluded_reason is not None:
         return "excluded", "Continue: the cell is excluded from the fits, so no rule judges it."
+    if rule_advice.stop:
+        return "waiting_for_batch", "Continue: this cell adds little, but others on test with it still do."
     return rule_advice.reason, rule_advice.message

@@ -1,6 +1,7 @@
 """Fade curves: the campaign's, and each cell's own ahead."""
 
 from dataclasses import asdict
+from itertools import zip_longest
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,9 +11,9 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.lives import read_report
 from cyclewise.lab.methods import gp_warnings, no_gp_warning
 from cyclewise.lab.schemas.common import Bounded
-from cyclewise.lab.schemas.reports import DEFAULT_CONFIDENCE, Curve, Forecast
+from cyclewise.lab.schemas.reports import DEFAULT_CONFIDENCE, Curve, Forecast, Knee
 from cyclewise.stats.curves import health_from_wear
-from cyclewise.stats.gp.campaign import MIN_READINGS
+from cyclewise.stats.gp.campaign import MIN_READINGS, CampaignGP
 from cyclewise.stats.gp.forecast import forecast_from_gp
 from cyclewise.store.queries import cell_named
 
@@ -45,10 +46,17 @@ def campaign_curve(
         failure_health=limit,
         initial_value=report.initial_value,
         tested_cycles=gp.extent_cycles,
-        knee_cycle=gp.prior.knee * gp.extent_cycles,
+        knees=knees_of(gp),
         log_likelihood=gp.log_likelihood,
         warnings=gp_warnings(report),
     )
+
+
+def knees_of(gp: CampaignGP) -> list[Knee]:
+    knees = zip_longest(gp.prior.knee_cycles, gp.knee_ranges, fillvalue=(None, None))
+    return [
+        Knee.model_validate({"cycle": cycle, "lower": ends[0], "upper": ends[1]}) for cycle, ends in knees
+    ]
 
 
 def cell_forecast(

@@ -1,11 +1,12 @@
 """The way of a measurement: stored, folded into its cell, judged and answered in one transaction."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from sqlalchemy import insert, update
 
 from cyclewise.lab.admission import VALUES, Admitted, Numbered, check_metric_is_given, check_unit, sort_out
+from cyclewise.lab.batches import batches_for
 from cyclewise.lab.campaign_state import CampaignState
 from cyclewise.lab.cell_state import CellState, Point
 from cyclewise.lab.deciding import decide, stored_decision
@@ -31,8 +32,11 @@ def post_measurements(
         check_metric_is_given(campaign, measurements)
         rule = lab.models.current_rule(campaign)
         known = find_cells(campaign.session, campaign.row, list(by_cell))
-        results = [_ingest_cell(campaign, rule, known.get(cell), sent) for cell, sent in by_cell.items()]
-        decisions = [stored_decision(row) for row, _ in results]
+        batches = iter(batches_for(campaign, len(by_cell) - len(known)))
+        results = [
+            _ingest_cell(campaign, rule, known.get(cell), sent, batches) for cell, sent in by_cell.items()
+        ]
+    decisions = [stored_decision(row) for row, _ in results]
     if wait and campaign.row.rule_version < campaign.row.evidence_version:
         with lab.viewing(name) as campaign:  # the refit has judged what was left waiting for it
             known = find_cells(campaign.session, campaign.row, list(by_cell))
@@ -42,10 +46,14 @@ def post_measurements(
 
 
 def _ingest_cell(
-    campaign: CampaignState, rule: Rule | Advice | None, row: CellRow | None, measurements: list[Numbered]
+    campaign: CampaignState,
+    rule: Rule | Advice | None,
+    row: CellRow | None,
+    measurements: list[Numbered],
+    batches: Iterator[int],
 ) -> tuple[CellRow, int]:
     latest = max((m for _, m in measurements), key=lambda m: m.cycle)
-    row = row or register_cell(campaign, latest.cell, latest.channel)
+    row = row or register_cell(campaign, latest.cell, latest.channel, next(batches))
     cell = CellState(campaign, row)
     check_unit(cell, measurements)
     admitted = sort_out(cell, measurements)

@@ -58,7 +58,7 @@ def _judge_new_checkpoints(cell: CellState, rule: Rule, version: int) -> None:
             figures = {"kl": advice.kl, "threshold": advice.threshold, "model_version": version}
             cell.campaign.session.connection().execute(insert(EvaluationRow), evaluation | figures)
         cell.rule_state = RuleState(memory, version, advice)
-        if advice.stop and not row.held:
+        if advice.stop and not row.held and not settings.stopping.whole_batch:
             row.stop_reason, row.stop_cycle = advice.reason, cycle
             return
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from threadpoolctl import threadpool_limits
 
+from cyclewise.lab.batches import stop_batches
 from cyclewise.lab.campaign_state import CampaignState
 from cyclewise.lab.models import Models
 from cyclewise.lab.refits import Refits
@@ -36,6 +37,7 @@ class Lab:
         with self.database.writing() as session:
             campaign = CampaignState.named(session, name)
             yield campaign
+            stop_batches(campaign)
             campaign.mark_refits_due()
             if wait:
                 campaign.row.awaited_version = campaign.row.data_version

@@ -1,7 +1,6 @@
 """B-lives, failure pdfs and Weibull fits of a campaign."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.methods import answer_by
 from cyclewise.lab.paging import EVERYTHING, Window
 from cyclewise.lab.report import Report
-from cyclewise.lab.schemas.common import Bounded, Page
+from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.reports import (
     DEFAULT_CONFIDENCE,
     DEFAULT_PERCENTS,
@@ -20,7 +19,6 @@ from cyclewise.lab.schemas.reports import (
     Life,
     Method,
     PastEstimate,
-    Weibull,
 )
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.life import LifeDistribution
@@ -64,30 +62,6 @@ def life_history(
 ) -> Page[PastEstimate]:
     with lab.viewing(name, wait=wait) as campaign:
         return past_estimates(campaign, window)
-
-
-def weibull(
-    lab: Lab,
-    name: str,
-    *,
-    percents: Sequence[float] = DEFAULT_PERCENTS,
-    confidence: float = DEFAULT_CONFIDENCE,
-    wait: bool = False,
-) -> Weibull:
-    report, stale = read_report(lab, name, wait=wait)
-    answer = answer_by(report, "weibull")
-    b_lives = b_lives_of(report, answer, percents, confidence)
-    fit = None if isinstance(report.weibull, str) else report.weibull
-    return Weibull(
-        status="not_estimable" if fit is None else "ok",
-        stale=stale,
-        confidence=confidence,
-        cells=cell_counts(report),
-        beta=fit and Bounded(**asdict(fit.shape(confidence))),
-        eta=fit and Bounded(**asdict(fit.scale(confidence))),
-        b_lives=b_lives,
-        warnings=warnings_for(report, answer, b_lives),
-    )
 
 
 def failure_pdf(

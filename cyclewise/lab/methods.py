@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from cyclewise.lab.report import Report
 from cyclewise.lab.schemas.reports import Method, Status
 from cyclewise.stats.life import LifeDistribution
-from cyclewise.stats.weibull.pooled import PooledWeibull
 
 FEW_FAILURES = 3
 FEW_CELLS = 8
@@ -99,15 +98,30 @@ def _gp(report: Report) -> Answer:
 def _weibull(report: Report) -> Answer:
     if isinstance(report.weibull, str):
         return Answer("weibull", "insufficient_data", None, [report.weibull])
+    return Answer(
+        "weibull",
+        "ok",
+        report.weibull,
+        stopping_warnings(report) + few_failures_warnings(len(report.failures)),
+    )
+
+
+def few_failures_warnings(failures: int) -> list[str]:
+    few = failures < FEW_FAILURES
+    return [f"The fit rests on only {failures} failure(s): read the bounds, not the estimate."] if few else []
+
+
+def stopping_warnings(report: Report) -> list[str]:
+    """How the way in which a campaign's cells ended bears on its Weibull fit."""
     warnings = []
-    if (failures := len(report.failures)) < FEW_FAILURES:
-        warnings.append(f"The fit rests on only {failures} failure(s): read the bounds, not the estimate.")
     if report.stopped_by_rule:
-        pooled = isinstance(report.weibull, PooledWeibull)
+        pooled = report.lives.predicted is not None
         warnings.append(
             f"{cells(report.stopped_by_rule)} stopped on the fade curve, which biases a plain Weibull "
             + ("fit. This one is pooled over their predicted lives." if pooled else "fit such as this one.")
         )
+    if any(cell.failed_between for cell in report.cells) and not len(report.lives.observed.intervals):
+        warnings.append("All failures lie between the same check-ups, so their interpolated cycles are used.")
     if 0 in report.failures:
         warnings.append("Cells that failed at cycle 0 are left out: a Weibull fit needs positive lives.")
-    return Answer("weibull", "ok", report.weibull, warnings)
+    return warnings

@@ -9,12 +9,13 @@ from cyclewise.store.queries import find_channel
 from cyclewise.store.tables import CampaignRow, CellRow, ChannelRow
 
 
-def register_cell(campaign: CampaignState, name: str, channel: str) -> CellRow:
+def register_cell(campaign: CampaignState, name: str, channel: str, batch: int) -> CellRow:
     used = exists().where(CellRow.campaign_id == campaign.row.id, CellRow.channel == channel)
     row = CellRow(
         campaign_id=campaign.row.id,
         name=name,
         first_on_channel=not campaign.session.scalar(select(used)),
+        batch=batch,
         last_cycle=0,
         last_posted_at=campaign.now,
     )

@@ -6,6 +6,7 @@ from collections import defaultdict
 
 from sqlalchemy import select
 
+from cyclewise.lab.batches import stop_batches
 from cyclewise.lab.campaign_state import CampaignState
 from cyclewise.lab.cell_state import CellState
 from cyclewise.lab.deciding import decide
@@ -86,6 +87,7 @@ class Refits:
                 cell = CellState(campaign, row)
                 judge(cell, rule)
                 decide(cell)
+        stop_batches(campaign)
         campaign.mark_refits_due()
 
     def _refit_report(self, name: str, wanted_version: int) -> None:
@@ -97,7 +99,7 @@ class Refits:
             cells, excluded = _included(campaign)
             records = [cell.record() for cell in cells]
             initial_values = [cell.track.initial_value for cell in cells if cell.track.initial_value]
-        report = fit_report(records, initial_values, excluded)
+        report = fit_report(records, initial_values, excluded, campaign.settings.gp.design)
         with self._database.writing() as session:
             campaign = CampaignState.named(session, name)
             if campaign.row.report_version < version:

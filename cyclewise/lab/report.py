@@ -7,29 +7,22 @@ from functools import cached_property
 from statistics import median
 from typing import TypeVar
 
-import numpy as np
-
+from cyclewise.lab.campaign_lives import CampaignLives, CellLife
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.gp.campaign import MIN_READINGS, CampaignGP, fit_campaign
 from cyclewise.stats.gp.life import GPLife
+from cyclewise.stats.gp.prior import DEFAULT_DESIGN, Design
 from cyclewise.stats.passage.distribution import PassageLife
 from cyclewise.stats.passage.model import Passage, fit_passage
-from cyclewise.stats.weibull.mle import NotEstimableError, WeibullFit
-from cyclewise.stats.weibull.pooled import PooledWeibull
+from cyclewise.stats.weibull.data import NotEstimableError
+from cyclewise.stats.weibull.fitting import fit_weibull
+from cyclewise.stats.weibull.model import WeibullFit
+from cyclewise.stats.weibull.pooled import pool
 
 REPORT_DRAWS = 500
-POOLED_FITS = 25
 
 logger = logging.getLogger(__name__)
 Model = TypeVar("Model")
-
-
-@dataclass(frozen=True)
-class CellLife:
-    age_cycles: float
-    failed: bool
-    running: bool
-    stopped_by_rule: bool
 
 
 @dataclass(frozen=True)
@@ -78,19 +71,28 @@ class Report:
         return None if self.gp is None or self.cells_with_curves < 2 else GPLife(self.gp)
 
     @cached_property
-    def weibull(self) -> WeibullFit | PooledWeibull | str:
-        """The fit, or why there is none. Cells that a rule stopped enter with their predicted lives."""
-        ages = np.array([cell.age_cycles for cell in self.cells], dtype=float)
-        failed = np.array([cell.failed for cell in self.cells], dtype=bool)
+    def lives(self) -> CampaignLives:
+        """With intervals for failures between check-ups, unless those alone leave the shape open."""
+        lives = CampaignLives(self.cells)
+        if self.passage is not None and self.failures:
+            stopped = {
+                at: cell for at, cell in enumerate(self.passage.cells) if self.cells[cell].stopped_by_rule
+            }
+            if stopped:
+                lives = CampaignLives(
+                    self.cells, frozenset(stopped.values()), self.passage.lives[:, list(stopped)]
+                )
         try:
-            if self.passage is None or not self.stopped_by_rule or not failed.any():
-                return WeibullFit(ages[failed & (ages > 0)], ages[~failed & (ages > 0)])
-            stopped = np.array([self.cells[index].stopped_by_rule for index in self.passage.cells])
-            predicted = np.array(self.passage.cells)[stopped]
-            suspended = np.delete(ages * ~failed, predicted)
-            draws = self.passage.lives[:: len(self.passage.lives) // POOLED_FITS, stopped]
-            known = ages[failed & (ages > 0)]
-            return PooledWeibull([WeibullFit(np.append(known, d), suspended[suspended > 0]) for d in draws])
+            lives.observed.check_estimable()
+        except NotEstimableError:
+            return lives.without_intervals()
+        return lives
+
+    @cached_property
+    def weibull(self) -> WeibullFit | str:
+        """The fit, or why there is none."""
+        try:
+            return pool([fit_weibull(data) for data in self.lives.completions])
         except NotEstimableError as error:
             return str(error)
 
@@ -101,7 +103,8 @@ def fit_lives(cells: Sequence[CellRecord], draws: int) -> Report:
     curves = [cell.curve for cell in cells if cell.curve is not None]
     return Report(
         cells=tuple(
-            CellLife(c.age_cycles, c.failed, c.running, c.stopped_by_rule and not c.failed) for c in cells
+            CellLife(c.age_cycles, c.failed, c.running, c.stopped_by_rule and not c.failed, c.failed_between)
+            for c in cells
         ),
         cells_with_curves=sum(curve.reading_count >= MIN_READINGS for curve in curves),
         abrupt_failures=sum(c.failed and not c.worn_out for c in cells),
@@ -111,9 +114,14 @@ def fit_lives(cells: Sequence[CellRecord], draws: int) -> Report:
     )
 
 
-def fit_report(cells: Sequence[CellRecord], initial_values: Sequence[float], excluded: int) -> Report:
+def fit_report(
+    cells: Sequence[CellRecord],
+    initial_values: Sequence[float],
+    excluded: int,
+    design: Design = DEFAULT_DESIGN,
+) -> Report:
     report = fit_lives(cells, REPORT_DRAWS)
-    gp, fit_failed = _attempt(lambda: fit_campaign(cells, balanced=report.stopped_by_rule > 0))
+    gp, fit_failed = _attempt(lambda: fit_campaign(cells, design, balanced=report.stopped_by_rule > 0))
     initial_value = median(initial_values) if initial_values else None
     fit_failed |= report.fit_failed
     return replace(report, gp=gp, fit_failed=fit_failed, excluded=excluded, initial_value=initial_value)

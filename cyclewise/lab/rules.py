@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from cyclewise.lab.report import Report
 from cyclewise.lab.schemas.campaigns import CampaignSettings, Stopping
-from cyclewise.stopping import divergence, early_failure
+from cyclewise.stopping import divergence, early_failure, sudden_death
 from cyclewise.stopping.base import Advice, Peer, Rule
 
 RULE_DRAWS = 250
@@ -15,6 +15,7 @@ FIT_FAILED = Advice(
 WITHOUT_MODEL = {
     "early_failure": Advice(False, "warming_up", early_failure.WAITING),
     "divergence": Advice(False, "warming_up", divergence.WAITING),
+    "sudden_death": sudden_death.WAITING,  # it needs no model: see batches.py
     "none": Advice(False, "no_rule", "Continue: this campaign stops no cell early."),
 }
 
@@ -34,7 +35,7 @@ def fit_rule_model(settings: CampaignSettings, peers: Sequence[Peer], lives: Rep
         model = early_failure.fit([peer.record for peer in peers], lives.passage, settings.target.percent)
         return RuleModel(early_failure_model=model, fit_failed=lives.fit_failed)
     if settings.stopping.rule == "divergence":
-        return RuleModel(divergence_model=divergence.fit(peers, settings.horizon_cycles))
+        return RuleModel(divergence_model=divergence.fit(peers, settings.horizon_cycles, settings.gp.design))
     return RuleModel()
 
 

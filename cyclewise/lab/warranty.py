@@ -1,7 +1,6 @@
 """What can be promised: warranties, second life, and whether the evidence is enough."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 
 from cyclewise.lab.b_lives import b_lives_of, warnings_for
 from cyclewise.lab.campaigns import get_campaign
@@ -36,7 +35,7 @@ def warranty(
     [b_life] = b_lives_of(report, answer, [percent], confidence)
     warnings, failed = warnings_for(report, answer, [b_life]), None
     if cycles is not None and isinstance(answer.distribution, SurvivalModel):
-        failed = Bounded(**asdict(answer.distribution.failed_by(cycles, confidence)))
+        failed = Bounded.of(answer.distribution.failed_by(cycles, confidence))
         warnings = warnings + _reach_warnings(report, cycles)
         if (failed.value or 0) * report.cell_count < 1:
             warnings.append(f"The fraction failed by cycle {cycles:g} rests on an assumed tail.")

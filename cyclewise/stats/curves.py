@@ -61,6 +61,7 @@ class CellRecord:
     failed: bool
     running: bool = False
     stopped_by_rule: bool = False
+    failed_between: tuple[int, int] | None = None  # where readings were too sparse to give the cycle
 
     @property
     def worn_out(self) -> bool:

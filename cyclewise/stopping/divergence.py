@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.gp.campaign import CampaignGP, fit_campaign
 from cyclewise.stats.gp.divergence import Divergence
+from cyclewise.stats.gp.prior import Design
 from cyclewise.stopping.base import Advice, Memory, Peer, Snapshot
 
 MIN_FULLY_TESTED = 2
@@ -24,7 +25,7 @@ class DivergenceModel:
     kl_count: int
 
 
-def fit(peers: Sequence[Peer], horizon_cycles: int | None) -> DivergenceModel | None:
+def fit(peers: Sequence[Peer], horizon_cycles: int | None, design: Design) -> DivergenceModel | None:
     """Uses finished cells only, so that the model does not move with every post."""
 
     def fully_tested(cell: CellRecord) -> bool:
@@ -32,7 +33,7 @@ def fit(peers: Sequence[Peer], horizon_cycles: int | None) -> DivergenceModel | 
 
     finished = [peer for peer in peers if not peer.record.running and peer.record.curve]
     records = [peer.record for peer in finished]
-    if sum(map(fully_tested, records)) < MIN_FULLY_TESTED or (gp := fit_campaign(records)) is None:
+    if sum(map(fully_tested, records)) < MIN_FULLY_TESTED or (gp := fit_campaign(records, design)) is None:
         return None
     end_cycle = min(gp.extent_cycles, horizon_cycles or gp.extent_cycles)
     divergence = Divergence(gp, end_cycle)

@@ -59,10 +59,12 @@ class CellRow(Base):
     name: Mapped[str]
     channel: Mapped[str | None] = mapped_column(index=True)  # the last one it was on
     first_on_channel: Mapped[bool]
+    batch: Mapped[int]
     last_cycle: Mapped[int]
     last_posted_at: Mapped[datetime]
     ended_reason: Mapped[str | None]
     reported_failure_cycle: Mapped[int | None]
+    failure_cycle: Mapped[float | None]  # by the curve or as reported
     excluded_reason: Mapped[str | None]
     held: Mapped[bool] = mapped_column(default=False)
     stop_reason: Mapped[str | None]
@@ -145,3 +147,19 @@ class EstimateRow(Base):
     campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), primary_key=True)
     version: Mapped[int] = mapped_column(primary_key=True)
     payload: Mapped[Json]
+
+
+class JobRow(Base):
+    """A long analysis. Its `request` is dropped once it has run."""
+
+    __tablename__ = "jobs"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    key: Mapped[str] = mapped_column(unique=True)
+    kind: Mapped[str]
+    campaign: Mapped[str | None]
+    state: Mapped[str] = mapped_column(index=True)
+    created_at: Mapped[datetime]
+    finished_at: Mapped[datetime | None]
+    result: Mapped[Json | None]
+    request: Mapped[Json | None] = mapped_column(deferred=True)

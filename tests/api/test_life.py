@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from cyclewise.stats.weibull.mle import WeibullFit
-from tests.support import Station, fading, rows, simulated
+from tests.support import Station, fading, rows, simulated, weibull_of
 
 METHODS = ["passage", "gp", "weibull"]
 
@@ -44,7 +43,7 @@ def test_before_any_failure_figures_are_marked_and_promise_no_more_than_was_test
 def test_weibull_takes_running_and_ended_cells_as_suspensions(station):
     station.post([row for life in (30, 40, 50, 400, 500) for row in rows(f"c{life}", fading(life, 70))])
     station.end("c400")
-    answer, expected = station.get("/weibull"), WeibullFit([30, 40, 50], [70, 70])
+    answer, expected = station.get("/weibull"), weibull_of([30, 40, 50], [70, 70])
     assert answer["cells"] == {"failed": 3, "suspended": 1, "running": 1}
     assert answer["beta"]["value"] == pytest.approx(expected.beta, rel=1e-3)
     assert answer["eta"]["lower"] == pytest.approx(expected.scale(0.9).lower, rel=1e-3)

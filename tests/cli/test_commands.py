@@ -77,6 +77,7 @@ def test_replay_compares_the_rules_beside_the_baseline(table):
     ]
     assert scores[0][2:] == scores[2][2:] == ("0.0", "0.0", "0.0")  # at fraction 0 no cell is stopped
     assert float(scores[1][2]) > 5
+    assert "sudden_death" in result.output
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,8 @@ import pytest
 from scipy import stats
 
 from cyclewise.lab.simulate import simulate_cells
-from cyclewise.stats.weibull.mle import WeibullFit
 from cyclewise.stopping.early_failure import entropy
-from tests.support import Station, fading, rows
+from tests.support import Station, fading, rows, weibull_of
 
 LIVES = np.random.default_rng(0).permutation(stats.weibull_min(5, scale=200).ppf((np.arange(30) + 0.5) / 30))
 
@@ -78,7 +77,7 @@ def test_a_whole_campaign_saves_cycles_and_keeps_its_figures(station):
     assert b50["cycles"] == pytest.approx(np.median(LIVES), rel=0.1)
 
     weibull, cells = station.get("/weibull"), station.get("/cells")["items"]
-    plain = WeibullFit(
+    plain = weibull_of(
         [cell["failure_cycle"] for cell in cells if cell["failure_cycle"]],
         [cell["last_cycle"] for cell in cells if not cell["failure_cycle"]],
     )

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime
 from scipy.special import ndtri
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel
@@ -11,7 +10,6 @@ from cyclewise.stats.gp.cell import CellGP
 from cyclewise.stats.gp.divergence import JITTER, POINTS, Divergence
 from cyclewise.stats.gp.groups import group
 from cyclewise.stats.gp.life import GPLife
-from cyclewise.stats.gp.training import MarginalLikelihood
 from tests.support import cohort, needs_shared, record_of, simulated
 
 AHEAD = np.linspace(5, 300, 30)
@@ -30,7 +28,7 @@ def gp(records):
 def dense(prior, rows, spacing):
     """scikit-learn's GP on every point, and a function giving its posterior."""
     x = np.concatenate([np.arange(1.0, len(row) + 1) * spacing for row in rows])
-    kernel = ConstantKernel(prior.signal_variance) * RBF(prior.length_scale * prior.extent_cycles)
+    kernel = ConstantKernel(prior.signal_variance) * RBF(prior.length_scale_cycles)
     model = GaussianProcessRegressor(kernel, alpha=prior.noise(x), optimizer=None)
     model.fit(x[:, None], np.concatenate(rows) - prior.mean(x))
 
@@ -51,13 +49,6 @@ def test_grouped_gp_equals_scikit_learns_dense_one(records, gp):
     for ours, theirs in zip(gp.posterior(AHEAD), posterior(AHEAD), strict=True):
         assert ours == pytest.approx(theirs, abs=1e-10)
     assert gp.marginal(AHEAD)[1] == pytest.approx(np.diag(posterior(AHEAD)[1]), abs=1e-10)
-
-
-def test_gradient_equals_finite_differences(gp):
-    likelihood = MarginalLikelihood(gp.groups)
-    at = np.array([0.41, -5.0, 2.5, -10.0, -7.0, -2.0])
-    numeric = approx_fprime(at, lambda p: likelihood.loss(p)[0], 1e-6)
-    assert likelihood.loss(at)[1] == pytest.approx(numeric, rel=1e-3, abs=1e-3)
 
 
 def test_incremental_cell_gp_equals_a_dense_fit_from_scratch(records, gp):

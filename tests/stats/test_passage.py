@@ -10,9 +10,8 @@ from cyclewise.stats.passage.chain import fit_chain
 from cyclewise.stats.passage.distribution import PassageLife
 from cyclewise.stats.passage.ladder import TEMPLATE_POINTS, Ladder, Progress
 from cyclewise.stats.passage.model import fit_passage
-from cyclewise.stats.weibull.mle import WeibullFit
-from cyclewise.stats.weibull.pooled import PooledWeibull
-from tests.support import record_of
+from cyclewise.stats.weibull.pooled import pool
+from tests.support import record_of, weibull_of
 
 TRUTH = stats.weibull_min(5, scale=500)
 LIVES = TRUTH.ppf((np.arange(60) + 0.5) / 60)
@@ -68,7 +67,7 @@ def test_intervals_hold_the_true_b10_about_nine_times_in_ten():
     assert 0.85 <= np.mean([b.lower <= TRUTH.ppf(0.1) <= b.upper for b in found]) <= 0.97
 
 
-@pytest.mark.parametrize("model", [PassageLife(LIVES[None]), WeibullFit(LIVES)], ids=["passage", "weibull"])
+@pytest.mark.parametrize("model", [PassageLife(LIVES[None]), weibull_of(LIVES)], ids=["passage", "weibull"])
 def test_remaining_life_equals_the_known_conditional_quantile(model):
     expected = optimize.brentq(lambda more: TRUTH.sf(400 + more) / TRUTH.sf(400) - 0.5, 0, 1000)
     found = model.remaining_life(400, 0.5, 0.9)
@@ -76,7 +75,7 @@ def test_remaining_life_equals_the_known_conditional_quantile(model):
     assert found.lower < expected < found.upper
 
 
-@pytest.mark.parametrize("model", [PassageLife(LIVES[None]), WeibullFit(LIVES)], ids=["passage", "weibull"])
+@pytest.mark.parametrize("model", [PassageLife(LIVES[None]), weibull_of(LIVES)], ids=["passage", "weibull"])
 def test_the_fraction_failed_is_the_inverse_of_the_b_life(model):
     b10 = model.b_life(0.1, 0.9)
     assert model.failed_by(b10.value, 0.9).value == pytest.approx(0.1, rel=0.01)
@@ -84,10 +83,10 @@ def test_the_fraction_failed_is_the_inverse_of_the_b_life(model):
 
 
 def test_pooling_equal_fits_changes_nothing_and_unequal_ones_widens():
-    fit = WeibullFit(LIVES)
-    alone, pooled = fit.b_life(0.1, 0.9), PooledWeibull([fit, fit]).b_life(0.1, 0.9)
+    fit = weibull_of(LIVES)
+    alone, pooled = fit.b_life(0.1, 0.9), pool([fit, fit]).b_life(0.1, 0.9)
     assert vars(pooled) == pytest.approx(vars(alone))
-    wider = PooledWeibull([WeibullFit(LIVES * 1.1), WeibullFit(LIVES / 1.1)]).b_life(0.1, 0.9)
+    wider = pool([weibull_of(LIVES * 1.1), weibull_of(LIVES / 1.1)]).b_life(0.1, 0.9)
     assert wider.value == pytest.approx(alone.value)
     assert wider.lower < alone.lower < alone.upper < wider.upper
 

@@ -1,13 +1,11 @@
-import json
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from cyclewise.stats.weibull.mle import NotEstimableError, WeibullFit
-from tests.support import SHARED, needs_shared
+from cyclewise.stats.weibull.data import NotEstimableError
+from tests.support import weibull_of
 
 LIVES = 500 * np.random.default_rng(0).weibull(4, 24)
 FAILURES, SUSPENSIONS = LIVES[LIVES < 520], np.full((LIVES >= 520).sum(), 520.0)
@@ -15,7 +13,7 @@ FAILURES, SUSPENSIONS = LIVES[LIVES < 520], np.full((LIVES >= 520).sum(), 520.0)
 
 def test_fit_equals_scipys_censored_fit():
     beta, _, eta = stats.weibull_min.fit(stats.CensoredData(FAILURES, right=SUSPENSIONS), floc=0)
-    fit = WeibullFit(FAILURES, SUSPENSIONS)
+    fit = weibull_of(FAILURES, SUSPENSIONS)
     assert (fit.beta, fit.eta) == pytest.approx((beta, eta), rel=1e-4)
 
 
@@ -25,11 +23,13 @@ def test_b_life_bounds_lie_where_a_slow_profile_likelihood_has_fallen_by_half_ch
         model = stats.weibull_min(beta, scale=b_life / (-np.log1p(-fraction)) ** (1 / beta))
         return model.logpdf(FAILURES).sum() + model.logsf(SUSPENSIONS).sum()
 
-    fit = WeibullFit(FAILURES, SUSPENSIONS)
+    fit = weibull_of(FAILURES, SUSPENSIONS)
     found = fit.b_life(fraction, 0.9)
     for bound in (found.lower, found.upper):
         best = optimize.minimize_scalar(lambda b, t=bound: -log_likelihood(b, t), bounds=(0.5, 20))
-        assert 2 * (fit.log_likelihood + best.fun) == pytest.approx(stats.chi2.ppf(0.9, 1), rel=1e-3)
+        assert 2 * (log_likelihood(fit.beta, found.value) + best.fun) == pytest.approx(
+            stats.chi2.ppf(0.9, 1), rel=1e-3
+        )
 
 
 @pytest.mark.parametrize(
@@ -37,33 +37,18 @@ def test_b_life_bounds_lie_where_a_slow_profile_likelihood_has_fallen_by_half_ch
     [([1, 2, 3, 4, 5], [6] * 100, 1.21554), ([500, 600, 700, 800], [], 6.68449), ([700], [900] * 7, 4.178)],
 )
 def test_hard_samples_give_their_known_shape(failures, suspensions, beta):
-    assert WeibullFit(failures, suspensions).beta == pytest.approx(beta, rel=2e-4)
+    assert weibull_of(failures, suspensions).beta == pytest.approx(beta, rel=2e-4)
 
 
 @pytest.mark.parametrize(("failures", "suspensions"), [([900], [700] * 7), ([10, 10, 10], []), ([], [5])])
 def test_samples_without_a_fit_say_so(failures, suspensions):
     with pytest.raises(NotEstimableError, match="Weibayes"):
-        WeibullFit(failures, suspensions)
+        weibull_of(failures, suspensions)
 
 
 @given(st.floats(-9, 9))
 def test_results_do_not_depend_on_the_unit_of_time(exponent):
     unit = 10**exponent
-    plain, scaled = WeibullFit(FAILURES, SUSPENSIONS), WeibullFit(FAILURES * unit, SUSPENSIONS * unit)
+    plain, scaled = weibull_of(FAILURES, SUSPENSIONS), weibull_of(FAILURES * unit, SUSPENSIONS * unit)
     assert scaled.shape(0.9).upper == pytest.approx(plain.shape(0.9).upper)
     assert scaled.b_life(0.1, 0.9).lower / unit == pytest.approx(plain.b_life(0.1, 0.9).lower)
-
-
-@needs_shared
-def test_right_censored_reference_fits():
-    for name, case in json.loads((SHARED / "weibull" / "reference.json").read_text()).items():
-        if case["intervals"]:
-            continue
-        fit = WeibullFit(
-            np.repeat(case["failures"], case.get("failure_counts", 1)),
-            np.repeat(case["suspensions"], case.get("suspension_counts", 1)),
-        )
-        assert (fit.beta, fit.eta) == pytest.approx((case["mle"]["beta"], case["mle"]["eta"]), rel=2e-3), name
-        for key, found in [("beta", fit.shape(0.9)), ("b10", fit.b_life(0.1, 0.9))]:
-            if expected := case.get("lr90", {}).get(key):
-                assert [found.lower, found.upper] == pytest.approx(expected, rel=2e-3), (name, key)

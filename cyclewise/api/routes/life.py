@@ -15,7 +15,6 @@ from cyclewise.lab.schemas.reports import (
     Life,
     Method,
     PastEstimate,
-    Weibull,
 )
 
 router = APIRouter(prefix="/campaigns/{campaign}", tags=["life"])
@@ -50,18 +49,6 @@ def get_failure_pdf(
 ) -> FailurePdf:
     """The distribution behind `/life`, as arrays to plot."""
     return lives.failure_pdf(lab, campaign, method=method, as_slice=as_slice, wait=wait)
-
-
-@router.get("/weibull")
-def get_weibull(
-    lab: TheLab,
-    campaign: str,
-    b: Percents = DEFAULT_PERCENTS,
-    confidence: Confidence = DEFAULT_CONFIDENCE,
-    wait: Wait = False,
-) -> Weibull:
-    """The censored two-parameter fit, with likelihood-ratio bounds."""
-    return lives.weibull(lab, campaign, percents=b, confidence=confidence, wait=wait)
 
 
 @router.get("/curve")

@@ -5,13 +5,17 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool, model_validator
 
-from cyclewise.lab.schemas.common import Cycle, Input, Name, Number
+from cyclewise.lab.schemas.common import Count, Cycle, Input, Name, Number
+from cyclewise.stats.gp.kernels import KernelName
+from cyclewise.stats.gp.means import MeanName
+from cyclewise.stats.gp.noises import NoiseName
+from cyclewise.stats.gp.prior import Design, Training
 from cyclewise.stats.health.track import Criterion
 
 DEFAULT_FAILURE_FRACTION = 0.8
 
 Metric = Literal["capacity_ah", "energy_wh"]
-RuleName = Literal["early_failure", "divergence", "none"]
+RuleName = Literal["early_failure", "divergence", "sudden_death", "none"]
 
 
 class Failure(Input):
@@ -39,6 +43,24 @@ class Stopping(Input):
     rule: RuleName = "early_failure"
     fraction: Annotated[Number, Field(ge=0, le=1)] = Field(0.5, description="Higher stops cells sooner.")
     at_failure: StrictBool = Field(True, description="False keeps failed cells cycling to the horizon.")
+    whole_batch: StrictBool = Field(
+        False, description="Stop cells only when the rule would stop all on test."
+    )
+    batch_size: Count | None = Field(None, description="For `sudden_death`. Default: cells on test together.")
+
+
+class GPDesign(Input):
+    """The fade GP, for `/curve`, `method=gp` and the `divergence` rule."""
+
+    mean: MeanName = "two_piece_linear"
+    pieces: Annotated[Count, Field(ge=2, le=5)] = Field(2, description="Of `piecewise_power_law`.")
+    noise: NoiseName = "power_law"
+    kernel: KernelName = "squared_exponential"
+    training: Training = "mle"
+
+    @property
+    def design(self) -> Design:
+        return Design(**dict(self))
 
 
 class Target(Input):
@@ -55,6 +77,7 @@ class CampaignSettings(Input):
     horizon_cycles: Annotated[Cycle, Field(ge=1)] | None = None
     stopping: Stopping = Stopping()
     target: Target = Target()
+    gp: GPDesign = GPDesign()
 
 
 class CampaignCreate(CampaignSettings):
@@ -62,7 +85,7 @@ class CampaignCreate(CampaignSettings):
 
 
 class CampaignUpdate(CampaignSettings):
-    """Only the fields that are sent change, within `stopping` and `target` too."""
+    """Only the fields that are sent change, within `stopping`, `target` and `gp` too."""
 
     name: Name | None = Field(None, description="Must be the present name: stations post to it.")
 

@@ -26,6 +26,7 @@ class Exclusion(Input):
 class Cell(BaseModel):
     name: str
     channel: str | None
+    batch: int = Field(description="For the `sudden_death` rule.")
     state: Literal["running", "failed", "suspended"]
     last_cycle: int
     initial_value: float | None

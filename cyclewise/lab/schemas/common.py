@@ -2,9 +2,12 @@
 
 import math
 import unicodedata
-from typing import Annotated, Generic, TypeVar
+from typing import TYPE_CHECKING, Annotated, Generic, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict
+
+if TYPE_CHECKING:  # the command line imports this module, and should start without NumPy
+    from cyclewise.stats.life import Estimate
 
 MAX_NAME_LENGTH = 200
 MAX_CYCLE = 10_000_000
@@ -49,6 +52,9 @@ Name = Annotated[str, Field(max_length=MAX_NAME_LENGTH), AfterValidator(_check_n
 Reason = Annotated[str, Field(max_length=2000), AfterValidator(_check_text)]
 Number = Annotated[float, Strict(), BeforeValidator(_refuse_non_finite)]
 Cycle = Annotated[int, Strict(), Field(ge=0, le=MAX_CYCLE), BeforeValidator(_whole)]
+Count = Annotated[int, Strict(), Field(ge=1, le=1_000_000), BeforeValidator(_whole)]
+Confidence = Annotated[Number, Field(ge=0.01, le=0.9999)]
+Percents = Annotated[tuple[Annotated[Number, Field(ge=0.001, le=99.9)], ...], Field(max_length=100)]
 
 
 class Input(BaseModel):
@@ -68,3 +74,7 @@ class Bounded(BaseModel):
     value: float | None
     lower: float | None
     upper: float | None
+
+    @classmethod
+    def of(cls, estimate: "Estimate") -> "Bounded":
+        return cls(value=estimate.value, lower=estimate.lower, upper=estimate.upper)

@@ -15,7 +15,7 @@ def describe_errors(errors: Sequence[Mapping[str, Any]]) -> str:
 
 def _describe(error: Mapping[str, Any]) -> str:
     steps = (f"[{step}]" if isinstance(step, int) else f".{step[:80]}" for step in error["loc"])
-    path = "".join(steps).removeprefix(".")
+    path = "".join(steps).removeprefix(".") or "request"
     if error["type"] == "missing":
         return f"{path}: required."
     if error["type"] == "extra_forbidden":

@@ -66,15 +66,6 @@ class FailurePdf(Reported):
     mass_beyond: float | None = Field(description="The probability of failing after the last cycle.")
 
 
-class Weibull(Reported):
-    status: Literal["ok", "not_estimable"]
-    confidence: float
-    cells: CellCounts
-    beta: Bounded | None
-    eta: Bounded | None
-    b_lives: list[BLife]
-
-
 class Band(Reported):
     """Health by cycle: the value over the initial value."""
 
@@ -88,11 +79,19 @@ class Band(Reported):
     initial_value: float | None = Field(None, description="Multiply health by this for Ah or Wh.")
 
 
+class Knee(BaseModel):
+    """Bounds come with MCMC training."""
+
+    cycle: float
+    lower: float | None
+    upper: float | None
+
+
 class Curve(Band):
     """The average cell, with the band in which a single cell lies."""
 
     tested_cycles: float | None = Field(None, description="Beyond this the curve is extrapolated.")
-    knee_cycle: float | None = None
+    knees: list[Knee] = []
     log_likelihood: float | None = None
 
 

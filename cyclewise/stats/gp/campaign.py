@@ -10,7 +10,7 @@ from scipy.linalg import cholesky, solve_triangular
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.gp.groups import Groups, group_cells
-from cyclewise.stats.gp.prior import FadePrior
+from cyclewise.stats.gp.prior import DEFAULT_DESIGN, Design, FadePrior
 from cyclewise.stats.gp.training import MIN_CHECKPOINTS, train
 
 MIN_READINGS = 3
@@ -22,6 +22,7 @@ class CampaignGP:
     groups: Groups
     log_likelihood: float
     continued_cells: int = 0
+    knee_ranges: tuple[tuple[float, float], ...] = ()
 
     @property
     def extent_cycles(self) -> float:
@@ -52,12 +53,14 @@ class CampaignGP:
         return factor, solve_triangular(factor, residual, lower=True)
 
 
-def fit_campaign(cells: Sequence[CellRecord], *, balanced: bool = False) -> CampaignGP | None:
+def fit_campaign(
+    cells: Sequence[CellRecord], design: Design = DEFAULT_DESIGN, *, balanced: bool = False
+) -> CampaignGP | None:
     """None until some cell has enough readings for a curve. `balanced` corrects for early stops."""
     if not any(cell.curve and cell.curve.reading_count >= MIN_READINGS for cell in cells):
         return None
     groups, continued = group_cells(cells, balanced=balanced)
     if len(groups.counts) < MIN_CHECKPOINTS:
         return None
-    prior, log_likelihood = train(groups)
-    return CampaignGP(prior, groups, log_likelihood, continued)
+    trained = train(groups, design)
+    return CampaignGP(trained.prior, groups, trained.log_likelihood, continued, trained.knee_ranges)

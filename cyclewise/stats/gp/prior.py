@@ -1,40 +1,84 @@
 """The prior of `wear = mean(x) + f(x) + e(x)`, where `e` is the spread between cells."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
-from cyclewise.stats.arrays import Floats
+from cyclewise.stats.arrays import Floats, StoredFloats
+from cyclewise.stats.gp.kernels import Kernel, KernelName
+from cyclewise.stats.gp.means import Mean, MeanName
+from cyclewise.stats.gp.noises import Noise, NoiseName
+
+Training = Literal["mle", "mcmc"]
 
 
-def two_piece_basis(x: Floats, knee: float) -> Floats:
-    """Columns for the intercept and the slopes before and after the knee; shape (len(x), 3)."""
-    return np.column_stack([np.ones_like(x), np.minimum(x, knee), np.maximum(x - knee, 0.0)])
+@dataclass(frozen=True)
+class Design:
+    """Which mean, noise and kernel, and how they are trained."""
+
+    mean: MeanName = "two_piece_linear"
+    pieces: int = 2
+    noise: NoiseName = "power_law"
+    kernel: KernelName = "squared_exponential"
+    training: Training = "mle"
+
+    @cached_property
+    def parts(self) -> tuple[Mean, Noise, Kernel]:
+        return Mean(self.mean, self.pieces), Noise(self.noise), Kernel(self.kernel)
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """Shape (parameters, 2): the mean's, then the noise's, then the kernel's."""
+        return np.array([limits for part in self.parts for limits in part.bounds])
+
+    def split(self, parameters: Floats) -> tuple[Floats, Floats, Floats]:
+        noise_at, kernel_at = self._offsets
+        return parameters[:noise_at], parameters[noise_at:kernel_at], parameters[kernel_at:]
+
+    @cached_property
+    def _offsets(self) -> tuple[int, int]:
+        mean, noise, _ = self.parts
+        return len(mean.bounds), len(mean.bounds) + len(noise.bounds)
+
+
+DEFAULT_DESIGN = Design()
 
 
 @dataclass(frozen=True)
 class FadePrior:
-    """Two-piece linear mean, power-law noise and squared-exponential kernel.
+    """Methods take cycles. The parameters are in terms of `x = cycle / extent_cycles`."""
 
-    Methods take cycles. The parameters are in terms of `x = cycle / extent_cycles`.
-    """
-
+    design: Design
     extent_cycles: float
-    coefficients: tuple[float, ...]  # of two_piece_basis
-    knee: float
-    noise_scale: float
-    noise_power: float
-    noise_floor: float
-    signal_variance: float
-    length_scale: float
+    parameters: StoredFloats
+    coefficients: StoredFloats  # of the mean's basis
+
+    @property
+    def knee_cycles(self) -> list[float]:
+        return (
+            self.design.parts[0].knees(self.design.split(self.parameters)[0]) * self.extent_cycles
+        ).tolist()
+
+    @property
+    def signal_variance(self) -> float:
+        return float(np.exp(self.design.split(self.parameters)[2][0]))
+
+    @property
+    def length_scale_cycles(self) -> float:
+        return float(np.exp(self.design.split(self.parameters)[2][1])) * self.extent_cycles
 
     def mean(self, cycles: Floats) -> Floats:
-        return two_piece_basis(cycles / self.extent_cycles, self.knee) @ np.array(self.coefficients)
+        basis = self.design.parts[0].basis(cycles / self.extent_cycles, self.design.split(self.parameters)[0])
+        return basis @ self.coefficients
 
     def noise(self, cycles: Floats) -> Floats:
         """The variance between cells."""
-        return self.noise_scale * (cycles / self.extent_cycles) ** self.noise_power + self.noise_floor
+        return self.design.parts[1].variance(
+            cycles / self.extent_cycles, self.design.split(self.parameters)[1]
+        )
 
     def kernel(self, rows: Floats, columns: Floats) -> Floats:
-        distance = (rows[:, None] - columns[None, :]) / (self.extent_cycles * self.length_scale)
-        return self.signal_variance * np.exp(-0.5 * distance**2)
+        own = self.design.split(self.parameters)[2]
+        return self.design.parts[2].covariance(rows / self.extent_cycles, columns / self.extent_cycles, own)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cyclewise.stats.health.readings import Reading
+from cyclewise.stats.health.readings import Reading, are_check_ups
 
 CONFIRMING_CYCLES = 8  # real curves ripple across the limit for several cycles at a time
 ABRUPT_FALL = 0.1  # health
@@ -16,6 +16,12 @@ class Crossing:
     cycle: float
     above: Reading
     below: Reading
+
+    @property
+    def check_ups(self) -> tuple[int, int] | None:
+        """The cycles on each side, if they are too far apart to interpolate with confidence."""
+        cycles = self.above.cycle, self.below.cycle
+        return cycles if are_check_ups(cycles) else None
 
 
 @dataclass

@@ -23,16 +23,35 @@ def upgrade() -> None:
         sa.UniqueConstraint("name", name=op.f("uq_campaigns_name")),
     )
     op.create_table(
+        "jobs",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("key", sa.String(), nullable=False),
+        sa.Column("kind", sa.String(), nullable=False),
+        sa.Column("campaign", sa.String(), nullable=True),
+        sa.Column("state", sa.String(), nullable=False),
+        sa.Column("created_at", sa.DateTime(), nullable=False),
+        sa.Column("finished_at", sa.DateTime(), nullable=True),
+        sa.Column("result", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("request", sa.JSON(none_as_null=True), nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_jobs")),
+        sa.UniqueConstraint("key", name=op.f("uq_jobs_key")),
+    )
+    with op.batch_alter_table("jobs", schema=None) as batch_op:
+        batch_op.create_index(batch_op.f("ix_jobs_state"), ["state"], unique=False)
+
+    op.create_table(
         "cells",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("campaign_id", sa.Integer(), nullable=False),
         sa.Column("name", sa.String(), nullable=False),
         sa.Column("channel", sa.String(), nullable=True),
         sa.Column("first_on_channel", sa.Boolean(), nullable=False),
+        sa.Column("batch", sa.Integer(), nullable=False),
         sa.Column("last_cycle", sa.Integer(), nullable=False),
         sa.Column("last_posted_at", sa.DateTime(), nullable=False),
         sa.Column("ended_reason", sa.String(), nullable=True),
         sa.Column("reported_failure_cycle", sa.Integer(), nullable=True),
+        sa.Column("failure_cycle", sa.Double(), nullable=True),
         sa.Column("excluded_reason", sa.String(), nullable=True),
         sa.Column("held", sa.Boolean(), nullable=False),
         sa.Column("stop_reason", sa.String(), nullable=True),

@@ -1,0 +1,52 @@
+"""The sub-sampling estimate of how many cells a test needs, on the cohorts of Dechent et al. (2021).
+
+Example: python benchmarks/cells_needed.py ../shared/data/cohorts
+"""
+
+import sys
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from cyclewise.cyclers.table import read_table
+from cyclewise.lab.analyses.variability import analyse
+from cyclewise.lab.schemas.curve_analyses import Series, VariabilityRequest
+
+LINEAR, ALL = ["linear1", "linear2"], ["linear1", "linear2", "linexp"]
+COHORTS = [  # file, group, the models that the paper fits to it
+    ("dechent2017", None, LINEAR),
+    ("dechent2020", None, LINEAR),
+    ("baumhofer2014", None, ["linexp"]),
+    ("attia2020", None, ALL),
+    ("severson2019", "batch1", ALL),
+    ("severson2019", "batch2", ALL),
+    ("severson2019", "batch3", ALL),
+    ("severson2019", None, ALL),
+]
+LEFT_OUT = {("dechent2020", "22")}  # it stops after 79 cycles
+
+
+def main():
+    threadpool_limits(1)
+    print("| Cohort | Cells |", " | ".join(ALL), "|")
+    for name, group, models in COHORTS:
+        table = read_table((Path(sys.argv[1]) / f"{name}.csv").read_bytes(), group=group)
+        cells = [
+            Series(name=cell, cycles=list(readings), values=list(readings.values()))
+            for cell, readings in table.cells.items()
+            if (name, cell) not in LEFT_OUT
+        ]
+        result = analyse(VariabilityRequest(cells=cells, models=models, before_knee="linexp" in models))
+        needed = {
+            m.model: ", ".join(str(p.subsampling.cells_needed) for p in m.parameters) for m in result.models
+        }
+        print(
+            f"| {name} {group or ''} | {len(cells)} |",
+            " | ".join(needed.get(m, "") for m in ALL),
+            "|",
+            *result.warnings,
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The papers' other methods. Each takes numbers, posted or drawn from a campaign."""

@@ -1,0 +1,1 @@
+"""Cell-to-cell variability, after Dechent et al. (2021)."""
