@@ -23,6 +23,7 @@ COHORTS = [  # file, group, the models that the paper fits to it
     ("severson2019", "batch3", ALL),
     ("severson2019", None, ALL),
 ]
+SMALL_COHORT_SUBSAMPLE = 18  # the largest that the Dechent cohorts allow
 LEFT_OUT = {("dechent2020", "22")}  # it stops after 79 cycles
 
 
@@ -36,16 +37,15 @@ def main():
             for cell, readings in table.cells.items()
             if (name, cell) not in LEFT_OUT
         ]
-        result = analyse(VariabilityRequest(cells=cells, models=models, before_knee="linexp" in models))
-        needed = {
-            m.model: ", ".join(str(p.subsampling.cells_needed) for p in m.parameters) for m in result.models
-        }
-        print(
-            f"| {name} {group or ''} | {len(cells)} |",
-            " | ".join(needed.get(m, "") for m in ALL),
-            "|",
-            *result.warnings,
-        )
+        needed = {model: [] for model in ALL}
+        for largest in (None, SMALL_COHORT_SUBSAMPLE):
+            request = VariabilityRequest(
+                cells=cells, models=models, before_knee="linexp" in models, largest_subsample=largest
+            )
+            for fit in analyse(request).models:
+                needed[fit.model].append(fit.cells_needed)
+        shown = ["{} ({})".format(*pair) if pair else "" for pair in needed.values()]
+        print(f"| {name} {group or ''} | {len(cells)} |", " | ".join(shown), "|")
 
 
 if __name__ == "__main__":

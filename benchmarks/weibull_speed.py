@@ -48,9 +48,7 @@ def main():
         assert np.allclose(shapes, shapes[0], rtol=2e-3), shapes
     ours = median(seconds[with_cyclewise])
     for fit, spent in seconds.items():
-        print(
-            f"{fit.__name__.removeprefix('with_'):10} {1000 * median(spent):7.2f} ms {median(spent) / ours:6.1f} x"
-        )
+        print(f"{fit.__name__:16} {1000 * median(spent):7.2f} ms {median(spent) / ours:6.1f} x")
 
 
 if __name__ == "__main__":

@@ -19,6 +19,10 @@ from cyclewise.stats.variability.cell_fits import PARAMETERS, CellFit, FadeModel
 from cyclewise.stats.variability.population import MIN_CELLS, MIN_CELLS_TO_SUBSAMPLE, Population
 
 POOR_FIT_RMS_PERCENT = 1.0
+COUNT_CAVEAT = (
+    "cells_needed is where the scatter settles, not where it is small, and it grows with the largest "
+    "sub-sample. To size a test for a B-life, use the campaign's verdict."
+)
 
 
 def analyse(request: VariabilityRequest) -> Variability:
@@ -32,6 +36,8 @@ def analyse(request: VariabilityRequest) -> Variability:
                 found.append(None)
             continue
         cycles, values = np.array(readings, dtype=float).T
+        healthy = np.minimum.accumulate(values) >= request.down_to_health * track.initial_value
+        cycles, values = cycles[healthy], values[healthy]
         knee = fit_cell("linexp", cycles, 100 * values / track.initial_value)
         linear = cycles <= (knee.values[1] if knee and request.before_knee else np.inf)
         for model, found in fits.items():
@@ -41,7 +47,8 @@ def analyse(request: VariabilityRequest) -> Variability:
     return Variability(
         status="ok" if any(model.parameters for model in models) else "not_estimable",
         models=models,
-        warnings=[warning for model in models for warning in _warnings(model)],
+        warnings=[warning for model in models for warning in _warnings(model)]
+        + [COUNT_CAVEAT] * any(model.cells_needed for model in models),
     )
 
 
@@ -64,7 +71,7 @@ def _summarise(model: FadeModel, fits: list[CellFit | None], request: Variabilit
                 sample_sd=values.std(ddof=1),
                 population_mean=Bounded.of(population.mean(request.confidence)),
                 population_sd=Bounded.of(population.spread(request.confidence)),
-                subsampling=population.subsample(request.repeats),
+                subsampling=population.subsample(request.repeats, request.largest_subsample),
             )
         )
     return ModelVariability(

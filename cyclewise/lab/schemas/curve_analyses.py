@@ -125,6 +125,12 @@ class GPComparison(BaseModel):
 class VariabilityOptions(Input):
     models: list[FadeModel] = Field(["linear1", "linear2", "linexp"], min_length=1, max_length=3)
     before_knee: StrictBool = Field(False, description="Fit the linear models only up to each cell's knee.")
+    down_to_health: Annotated[Number, Field(ge=0, lt=1)] = Field(
+        0.7, description="Leave out readings from the first below this: past a knee, fade slows again."
+    )
+    largest_subsample: Annotated[Count, Field(ge=9)] | None = Field(
+        None, description="Default: all but three, up to 120."
+    )
     nominal_value: Annotated[Number, Field(ge=1e-12)] | None = Field(
         None, description="100% for `linear2`. Default: the cells' median initial value."
     )

@@ -34,7 +34,7 @@ class Mean:
         return [KNEE_BOUNDS] * self._counts[0] + [POWER_BOUNDS] * self._counts[1]
 
     def starts(self, x: Floats, wear: Floats, weights: Floats) -> list[list[float]]:
-        """The likelihood has many peaks in the knees: start early, late, and where straight pieces fit best."""
+        """Knees give the likelihood many peaks: start where straight pieces fit best, early and late."""
         knees, powers = self._counts
         if not knees:
             return [[2.0] * powers]

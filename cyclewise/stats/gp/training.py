@@ -1,9 +1,10 @@
 """Hyperparameters by maximum marginal likelihood, or by MCMC. The same data always gives the same fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.gp.groups import Groups
@@ -40,18 +41,20 @@ def train(groups: Groups, design: Design) -> Trained:
 
 def _maximise(groups: Groups, design: Design) -> Floats:
     mean, noise, kernel = design.parts
-    if design.kernel == "deep":  # from the plain kernel's best fit, which the warp can then only better
-        plain = _maximise(groups, replace(design, kernel="squared_exponential"))
-        starts = [[*plain, *kernel.start[2:]]]
-    else:
-        counts = np.array(groups.counts)
-        variances = np.maximum(np.array(groups.sums_of_squares) / counts, 1e-5)
-        weights = np.sqrt(counts / np.maximum.accumulate(variances))
-        of_means = mean.starts(groups.cycles / groups.cycles[-1], np.array(groups.means), weights)
-        starts = [[*of_mean, *noise.start(variances.max()), *kernel.start] for of_mean in of_means]
     loss, options = MarginalLikelihood(groups, design).loss, {"ftol": 1e-7, "maxiter": MAX_ITERATIONS}
-    fits = [
-        minimize(loss, start, jac=True, method="L-BFGS-B", bounds=design.bounds, options=options)
-        for start in starts
-    ]
-    return min(fits, key=lambda fit: fit.fun).x
+
+    def climb(start: Sequence[float], held: int = 0) -> OptimizeResult:
+        bounds = design.bounds.copy()
+        bounds[:held] = np.array(start)[:held, None]
+        return minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+
+    if design.kernel == "deep":  # from the plain kernel's best fit, which the warp can then only better
+        return climb([*_maximise(groups, replace(design, kernel="squared_exponential")), *kernel.start[2:]]).x
+    counts = np.array(groups.counts)
+    variances = np.maximum(np.array(groups.sums_of_squares) / counts, 1e-5)
+    weights = np.sqrt(counts / np.maximum.accumulate(variances))
+    of_means = mean.starts(groups.cycles / groups.cycles[-1], np.array(groups.means), weights)
+    starts = [[*of_mean, *noise.start(variances.max()), *kernel.start] for of_mean in of_means]
+    # The first steps are long, and would throw well-placed knees away before the noise has settled.
+    starts[0] = climb(starts[0], held=len(mean.bounds)).x
+    return min(map(climb, starts), key=lambda fit: fit.fun).x

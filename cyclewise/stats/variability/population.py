@@ -17,6 +17,7 @@ MIN_CELLS = 5  # with fewer, the posterior mean of the spread is infinite
 MIN_CELLS_TO_SUBSAMPLE = 12
 SPREADS = np.geomspace(0.01, 30, 400)  # in sample standard deviations; a flat prior needs some end
 TOLERANCE = 0.1
+MAX_SUBSAMPLE = 120  # bounds the time that it takes
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,12 @@ class Population:
         figures = [weights @ means, quantile((1 - confidence) / 2), quantile((1 + confidence) / 2)]
         return Estimate(*(self._centre + self._unit * np.array(figures)).tolist())
 
-    def subsample(self, repeats: int) -> Subsampling | None:
+    def subsample(self, repeats: int, largest: int | None = None) -> Subsampling | None:
         """Enough is where the log scatter comes within 10% of its line through the larger half of sizes."""
         count, rng = len(self._values), np.random.default_rng(0)
         if count < MIN_CELLS_TO_SUBSAMPLE:
             return None
-        sizes, bayesian, plain = np.arange(3, count - 2), [], []
+        sizes, bayesian, plain = np.arange(3, min(count - 3, largest or count, MAX_SUBSAMPLE) + 1), [], []
         for size in sizes:
             drawn = rng.multinomial(size, np.full(count, 1 / count), repeats).astype(float)
             squares = drawn @ self._values**2 - (drawn @ self._values) ** 2 / size

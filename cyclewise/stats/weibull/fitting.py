@@ -62,7 +62,7 @@ def shape_correction(failures: int, count: int) -> float:
 
     It joins Ross's approximation for complete samples to the exact limit under heavy censoring.
     """
-    return (failures - 2) / (failures - 0.68 * (failures / count) ** 2)
+    return (failures - 2) / (failures - 0.68 * failures / count)
 
 
 def _bootstrap(data: LifeData, estimate: Callable[[LifeData], tuple[float, float]]) -> BootstrapBounds:
