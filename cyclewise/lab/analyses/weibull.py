@@ -39,7 +39,7 @@ from cyclewise.stats.weibull.ranks import plot_points
 
 SIGNIFICANCE = 0.05
 CLEARLY_BETTER_AIC = 4.0
-MAX_STEPS = 100
+MAX_STEPS = 50
 POOLED_BOOTSTRAPS = 5
 
 

@@ -12,6 +12,7 @@ from cyclewise.stats.weibull.goodness import Goodness
 from cyclewise.stats.weibull.sudden_death import Option
 
 MAX_LIVES = 20_000
+MAX_INTERVALS = 2000
 MAX_LIVES_REFITTED = 1000  # for analyses that fit the sample hundreds of times
 MAX_PLANNED_LIVES = 5_000_000  # cells times runs
 
@@ -43,7 +44,7 @@ class Lives(Input):
     suspensions: Times = ()
     intervals: list[Annotated[tuple[Number, Time], AfterValidator(_check_interval)]] = Field(
         [],
-        max_length=MAX_LIVES,
+        max_length=MAX_INTERVALS,
         description="Failures known only to lie between two times; the first may be 0.",
     )
 
