@@ -1,7 +1,7 @@
 """How often 90% intervals hold the true B-life of simulated populations.
 
 Runs the service's own tracks, rules and estimators, without the database, to afford thousands of
-campaigns. Example: python benchmarks/coverage.py --runs 200
+campaigns. Example: python benchmarks/coverage.py
 """
 
 import argparse
@@ -128,7 +128,7 @@ def one_run(job):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200, help="campaigns for each population and size")
+    parser.add_argument("--runs", type=int, default=300, help="campaigns for each population and size")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rule", default="early_failure")
     parser.add_argument("--method")

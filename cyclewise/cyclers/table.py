@@ -18,7 +18,9 @@ SPELLINGS = {
     "value": r"(discharge)?(capacity|energy)(m?ah|m?wh|rel)?|soh",
 }
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+SUMMARY_ROWS = ("total", "sum", "mean", "average")
 NOTES = {
+    "summary": "{} rows of totals or averages were skipped.",
     "missing": "{} rows without a value were skipped.",
     "repeated": "{} rows repeat a cell's cycle number; the first reading was kept.",
     "rounded": "{} equivalent full cycles were rounded to whole cycles.",
@@ -64,6 +66,9 @@ def _read(text: str, named: dict[str, str], group: str | None) -> Table:
             raise InvalidInputError(f"{where} has more fields than the header. Is a decimal comma unquoted?")
         if fields[at["value"]].lower() in MISSING:
             counts["missing"] += 1
+            continue
+        if _plain(fields[at["cell"]]) in SUMMARY_ROWS:
+            counts["summary"] += 1
             continue
         if not fields[at["cell"]]:
             raise InvalidInputError(f"{where}: the cell's name is empty.")

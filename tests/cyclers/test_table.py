@@ -15,6 +15,7 @@ EXPECTED = {"Zelle-ä": {1: 1.07, 2: 1.06}}
         CLEAN.replace("\n", "\r").encode(),
         CLEAN.replace(",", "\t").encode(),
         CLEAN.replace(",", ";").replace(".", ",").encode(),
+        f"{CLEAN}Total,3,2.13\n".encode(),
         CLEAN.replace(",1,", ",1.0,").encode(),
         f"Ageing test, spring\n\n{CLEAN},,\n".encode(),
         CLEAN.replace("cell,cycle,capacity_ah", "Cell ID, Cycle Index, Discharge Capacity (Ah)").encode(),

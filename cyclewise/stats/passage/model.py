@@ -16,6 +16,7 @@ MIN_READINGS = 2
 MIN_SHARE_OF_TYPICAL_AGE = 0.05  # a younger cell would only echo the model
 # Until a cell has worn out, wear goes on as a power of age. Knees make the power rise more often than fall.
 LOG_EXPONENT_CHANGE = (0.3, 0.45)  # mean, sd
+MODEL_ERROR = 0.04  # log sd, shared by all remaining lives: unlike noise, more cells do not average it out
 UNSEEN_CELL_SPREAD = 0.2  # log sd of the part of life that no cell has shown
 
 
@@ -101,6 +102,7 @@ def fit_passage(cells: Sequence[CellRecord], draws: int) -> Passage | None:
     lives = np.tile(ages, (draws, 1))
     if unfinished := [index for index in climbs if not cells[index].failed]:
         drawn = predictor.lives([climbs[index] for index in unfinished], rng)
-        lives[:, unfinished] = np.maximum(drawn, ages[unfinished])
+        remaining = np.maximum(drawn - ages[unfinished], 0.0)
+        lives[:, unfinished] += remaining * rng.lognormal(0, MODEL_ERROR, (draws, 1))
     used = [index for index, cell in enumerate(cells) if cell.failed or index in climbs]
     return Passage(predictor, lives[:, used].round(2), tuple(used))
