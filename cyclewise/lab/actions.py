@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from sqlalchemy import func, select
+
 from cyclewise.errors import ConflictError, NotFoundError
 from cyclewise.lab.cell_state import CellState
 from cyclewise.lab.cells import cell_view
@@ -63,6 +65,10 @@ def exclude_measurement(
             raise NotFoundError(f"Cell {name!r} has no measurement at cycle {cycle}.")
         if measurement.excluded_reason != reason:
             measurement.excluded_reason = reason
+            used = (MeasurementRow.cell_id == cell.row.id) & MeasurementRow.excluded_reason.is_(None)
+            cell.row.last_cycle = (
+                cell.campaign.session.scalar(select(func.max(MeasurementRow.cycle)).where(used)) or 0
+            )
             cell.rebuild()
             rewind(cell)
             kind = "measurement_included" if reason is None else "measurement_excluded"

@@ -45,12 +45,13 @@ def check_unit(cell: CellState, measurements: list[Numbered]) -> None:
     ]
     if not values:
         return
-    known = cell.track.level or _usual_value(cell.campaign)
+    known = cell.track.initial_value or cell.track.level or _usual_value(cell.campaign)
     recent = [known] * 3 if known else []
     for index, value in values:
-        # The band for a fall is narrow, since a drop-out can read anything near zero.
         ratio = value / median(recent) if recent else 1.0
-        if 500 <= ratio <= 2000 or 900 <= 1 / ratio <= 1150:
+        # A drop-out can read anything near zero, but a reading like 0.001 is a meter's last digit.
+        rescaled_down = 900 <= 1 / ratio <= 1400 and (value >= 0.1 or float(f"{value:.2g}") != value)
+        if 500 <= ratio <= 2000 or rescaled_down:
             unit = "Ah" if metric == "capacity_ah" else "Wh"
             raise InvalidInputError(
                 f"measurements[{index}].{metric}: {value:g} for cell {cell.row.name!r} differs by a factor "
@@ -105,7 +106,7 @@ def _is_part_of(part: Values, whole: Values) -> bool:
 
 
 def _stored(cell: CellState, cycles: list[int]) -> dict[int, Values]:
-    cycles = [cycle for cycle in cycles if cycle <= cell.row.last_cycle]
+    cycles = [cycle for cycle in cycles if cycle <= cell.row.highest_stored_cycle]
     stored: dict[int, Values] = {}
     for start in range(0, len(cycles), KEYS_PER_QUERY):
         query = select(*(getattr(MeasurementRow, column) for column in COLUMNS)).where(

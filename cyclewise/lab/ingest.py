@@ -64,7 +64,8 @@ def _ingest_cell(
     if row.channel is None or (moved and row.ended_reason in (None, "replaced")):
         take_channel(campaign, row, latest.channel)
     _store(cell, admitted)
-    row.last_cycle, row.last_posted_at = max(row.last_cycle, latest.cycle), campaign.now
+    row.last_cycle, row.last_posted_at = max([row.last_cycle, *admitted.new]), campaign.now
+    row.highest_stored_cycle = max(row.highest_stored_cycle, latest.cycle)
     campaign.data_changed = True
     if rule is not None:  # else a refit is due, and it will judge these checkpoints
         judge(cell, rule)

@@ -17,6 +17,7 @@ def register_cell(campaign: CampaignState, name: str, channel: str, batch: int) 
         first_on_channel=not campaign.session.scalar(select(used)),
         batch=batch,
         last_cycle=0,
+        highest_stored_cycle=0,
         last_posted_at=campaign.now,
     )
     campaign.session.add(row)

@@ -61,6 +61,7 @@ class CellRow(Base):
     first_on_channel: Mapped[bool]
     batch: Mapped[int]
     last_cycle: Mapped[int]
+    highest_stored_cycle: Mapped[int]  # excluded measurements too
     last_posted_at: Mapped[datetime]
     ended_reason: Mapped[str | None]
     reported_failure_cycle: Mapped[int | None]

@@ -92,6 +92,13 @@ def test_excluding_a_measurement_and_undoing_it(station):
     assert station.send("PUT", "/cells/A/measurements/7/exclusion", {"reason": "x"}, status=404)
 
 
+def test_an_excluded_mistyped_cycle_is_no_longer_the_cells_last(station):
+    station.post(rows("A", [1.0] * 21, [*range(1, 21), 2100]))
+    station.send("PUT", "/cells/A/measurements/2100/exclusion", {"reason": "typo"})
+    assert station.post(rows("A", [1.0, 1.0], [21, 2100]))["duplicates"] == 1
+    assert station.end("A", "failed")["failure_cycle"] == 21
+
+
 @pytest.mark.parametrize("path", ["campaigns/x/life", "campaigns/lfp/cells/x", "channels/x/decision", "x"])
 def test_what_does_not_exist_is_a_problem_document(client, station, path):
     response = client.get(f"/v1/{path}")

@@ -75,6 +75,13 @@ def test_a_change_of_unit_is_refused_with_its_factor(station, batch):
     assert "factor of 1000" in station.post(batch, status=422)["detail"]
 
 
+def test_a_drop_out_to_a_thousandth_and_back_is_no_change_of_unit(station):
+    station.post(rows("A", [1.0] * 6))
+    assert station.decide(rows("A", [0.001] * 3, [7, 8, 9]))["reason"] == "suspect_reading"
+    station.post(rows("A", [0.001] * 30, range(10, 40)))
+    assert station.post(rows("A", [1.0], [40]))["stored"] == 1
+
+
 @pytest.mark.parametrize(
     ("change", "named"),
     [

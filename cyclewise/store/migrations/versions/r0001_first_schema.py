@@ -48,6 +48,7 @@ def upgrade() -> None:
         sa.Column("first_on_channel", sa.Boolean(), nullable=False),
         sa.Column("batch", sa.Integer(), nullable=False),
         sa.Column("last_cycle", sa.Integer(), nullable=False),
+        sa.Column("highest_stored_cycle", sa.Integer(), nullable=False),
         sa.Column("last_posted_at", sa.DateTime(), nullable=False),
         sa.Column("ended_reason", sa.String(), nullable=True),
         sa.Column("reported_failure_cycle", sa.Integer(), nullable=True),
