@@ -37,7 +37,7 @@ def override_cell(lab: Lab, campaign: str, name: str, override: Override, *, wai
         row.held = override.action == "hold"
         if override.action != "stop":
             row.stop_reason = row.stop_cycle = None
-            row.judged_cycle = max(row.judged_cycle, cell.track.survived_cycles)
+            row.judged_cycle = max(row.judged_cycle, cell.track.settled_cycle)
             if cell.rule_state.advice is not None and cell.rule_state.advice.stop:
                 forget_advice(cell)
         elif row.stop_reason is None:

@@ -32,13 +32,13 @@ def judge(cell: CellState, rule: Rule | Advice) -> None:
         except Exception:
             logger.exception("The rule failed on cell %r", cell.row.name)
             cell.rule_state = replace(cell.rule_state.without_gp(), advice=FIT_FAILED)
-    cell.row.judged_cycle = max(cell.row.judged_cycle, cell.track.survived_cycles)
+    cell.row.judged_cycle = max(cell.row.judged_cycle, cell.track.settled_cycle)
 
 
 def rewind(cell: CellState) -> None:
     """After an exclusion: a mistyped cycle number must not keep the rule from the real ones that follow."""
     row = cell.row
-    row.judged_cycle = min(row.judged_cycle, cell.track.survived_cycles)
+    row.judged_cycle = min(row.judged_cycle, cell.track.settled_cycle)
     ahead = (EvaluationRow.cell_id == row.id) & (EvaluationRow.cycle > row.judged_cycle)
     cell.campaign.session.execute(delete(EvaluationRow).where(ahead))
 
@@ -57,7 +57,7 @@ def _judge_new_checkpoints(cell: CellState, rule: Rule, version: int) -> None:
             evaluation = {"cell_id": row.id, "cycle": cycle, "rule": settings.stopping.rule}
             figures = {"kl": advice.kl, "threshold": advice.threshold, "model_version": version}
             cell.campaign.session.connection().execute(insert(EvaluationRow), evaluation | figures)
-        cell.rule_state = RuleState(memory, version, advice)
+        cell.rule_state, row.judged_cycle = RuleState(memory, version, advice), cycle
         if advice.stop and not row.held and not settings.stopping.whole_batch:
             row.stop_reason, row.stop_cycle = advice.reason, cycle
             return

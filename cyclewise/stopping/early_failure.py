@@ -20,7 +20,7 @@ from cyclewise.stopping.base import Advice, Memory, Outlook, Snapshot
 MIN_WORN_OUT = 3
 MIN_PERCENT = 10.0  # a B1 or B5 rests on the first tenth of the failures too
 MAX_PERCENT = 50.0
-MARGIN = 0.03  # a cell this close to the B-life would hardly move it
+MARGIN = 0.02  # a cell this close to the B-life would hardly move it
 MIN_SHARE_OF_LIFE = 0.25  # earlier, curves say too little for the model to be trusted
 CHECKPOINTS_PER_LIFE = 48
 WAITING = "Continue: the rule starts once three cells have worn out."

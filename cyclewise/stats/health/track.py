@@ -78,6 +78,11 @@ class Track:
         return readings[-1][0] if readings else 0
 
     @property
+    def settled_cycle(self) -> int:
+        """No checkpoint was fixed later. Even a doubted reading can fix some, by ending the opening."""
+        return max([self.survived_cycles, *self.checkpoints.settled_cycles[-1:]])
+
+    @property
     def doubted_cycles(self) -> list[int]:
         """Readings that are off the trend and not yet settled."""
         if (level := self.level) is not None and self.initial_value is None:
