@@ -10,7 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from cyclewise.cyclers.table import read_table
 from cyclewise.lab.analyses.variability import analyse
-from cyclewise.lab.schemas.curve_analyses import Series, VariabilityRequest
+from cyclewise.lab.schemas.analyses.curves import Series
+from cyclewise.lab.schemas.analyses.variability import VariabilityRequest
 
 LINEAR, ALL = ["linear1", "linear2"], ["linear1", "linear2", "linexp"]
 COHORTS = [  # file, group, the models that the paper fits to it

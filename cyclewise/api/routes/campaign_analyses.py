@@ -19,8 +19,17 @@ from cyclewise.lab.analyses import (
     weibayes,
     weibull,
 )
-from cyclewise.lab.schemas import curve_analyses as curves
-from cyclewise.lab.schemas import life_analyses as lives
+from cyclewise.lab.schemas.analyses.acceleration import CampaignShape
+from cyclewise.lab.schemas.analyses.gp_comparison import GPComparison, GPComparisonOptions
+from cyclewise.lab.schemas.analyses.sudden_death import SuddenDeath, SuddenDeathOptions
+from cyclewise.lab.schemas.analyses.three_parameter import (
+    SpreadOptions,
+    ThreeParameter,
+    ThreeParameterOptions,
+)
+from cyclewise.lab.schemas.analyses.variability import Variability, VariabilityOptions
+from cyclewise.lab.schemas.analyses.weibayes import Plan, PlanOptions, Weibayes
+from cyclewise.lab.schemas.analyses.weibull import CampaignWeibull, Convergence, WeibullOptions
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.jobs import Job
 from cyclewise.lab.schemas.messages import describe_errors
@@ -54,10 +63,10 @@ def get_weibull(
     correct_bias: bool = False,
     at: Annotated[tuple[float, ...], Query(description="Cycles for survival and hazard. Repeatable.")] = (),
     wait: Wait = False,
-) -> lives.CampaignWeibull:
+) -> CampaignWeibull:
     """The censored two-parameter fit. Failures between check-ups count as intervals."""
     with _as_if_posted():
-        options = lives.WeibullOptions(
+        options = WeibullOptions(
             b=b, confidence=confidence, method=method, bounds=bounds, correct_bias=correct_bias, at=list(at)
         )
     return weibull.of_campaign(lab, campaign, options, wait=wait)
@@ -66,7 +75,7 @@ def get_weibull(
 @router.get("/campaigns/{campaign}/weibull/convergence")
 def get_convergence(
     lab: TheLab, campaign: str, confidence: Confidence = DEFAULT_CONFIDENCE, wait: Wait = False
-) -> lives.Convergence:
+) -> Convergence:
     """The parameters after each successive failure, in order of cycles."""
     return weibull.campaign_convergence(lab, campaign, confidence, wait=wait)
 
@@ -79,7 +88,7 @@ def get_weibayes(
     improvement: Improvement = 1.0,
     confidence: Confidence = DEFAULT_CONFIDENCE,
     wait: Wait = False,
-) -> lives.Weibayes:
+) -> Weibayes:
     """Whether this campaign is better than the `baseline` campaign. Confidence is one-sided."""
     return weibayes.judge_campaign(
         lab, campaign, baseline, improvement=improvement, confidence=confidence, wait=wait
@@ -95,27 +104,23 @@ def get_weibayes_plan(
     improvement: Improvement = 1.0,
     confidence: Confidence = DEFAULT_CONFIDENCE,
     wait: Wait = False,
-) -> lives.Plan:
+) -> Plan:
     """How long new cells must run to beat this campaign. Confidence is one-sided."""
     with _as_if_posted():
-        options = lives.PlanOptions(
-            cells=cells, failures=failures, improvement=improvement, confidence=confidence
-        )
+        options = PlanOptions(cells=cells, failures=failures, improvement=improvement, confidence=confidence)
     return weibayes.plan_against(lab, campaign, options, wait=wait)
 
 
 @router.get("/shapes")
 def list_shapes(
     lab: TheLab, window: Paging, confidence: Confidence = DEFAULT_CONFIDENCE, wait: Wait = False
-) -> Page[lives.CampaignShape]:
+) -> Page[CampaignShape]:
     """Every campaign's Weibull shape and scale."""
     return acceleration.list_shapes(lab, confidence, window, wait=wait)
 
 
 @router.post("/campaigns/{campaign}/analyses/spread", **JOB_ROUTE)
-def fit_spread(
-    lab: TheLab, submit: Submit, campaign: str, body: curves.SpreadOptions
-) -> Job[curves.ThreeParameter]:
+def fit_spread(lab: TheLab, submit: Submit, campaign: str, body: SpreadOptions) -> Job[ThreeParameter]:
     """The three-parameter fit of the cells' capacities or energies at one cycle, naming outlying cells."""
     with _as_if_posted():
         request, notes = three_parameter.spread_from_campaign(lab, campaign, body)
@@ -124,41 +129,39 @@ def fit_spread(
 
 @router.post("/campaigns/{campaign}/analyses/three-parameter", **JOB_ROUTE)
 def fit_campaign_three_parameters(
-    lab: TheLab, submit: Submit, campaign: str, body: curves.ThreeParameterOptions | None = None
-) -> Job[curves.ThreeParameter]:
+    lab: TheLab, submit: Submit, campaign: str, body: ThreeParameterOptions | None = None
+) -> Job[ThreeParameter]:
     """The three-parameter fit of the cells' lives."""
     with _as_if_posted():
-        request, notes = three_parameter.lives_from_campaign(
-            lab, campaign, body or curves.ThreeParameterOptions()
-        )
+        request, notes = three_parameter.lives_from_campaign(lab, campaign, body or ThreeParameterOptions())
     return submit(request, campaign, notes)
 
 
 @router.post("/campaigns/{campaign}/analyses/sudden-death", **JOB_ROUTE)
 def plan_campaign_sudden_death(
-    lab: TheLab, submit: Submit, campaign: str, body: lives.SuddenDeathOptions | None = None
-) -> Job[lives.SuddenDeath]:
+    lab: TheLab, submit: Submit, campaign: str, body: SuddenDeathOptions | None = None
+) -> Job[SuddenDeath]:
     """What sudden death would cost and lose on cells like these."""
     with _as_if_posted():
-        request = sudden_death.from_campaign(lab, campaign, body or lives.SuddenDeathOptions())
+        request = sudden_death.from_campaign(lab, campaign, body or SuddenDeathOptions())
     return submit(request, campaign)
 
 
 @router.post("/campaigns/{campaign}/analyses/gp-comparison", **JOB_ROUTE)
 def compare_campaign_gps(
-    lab: TheLab, submit: Submit, campaign: str, body: curves.GPComparisonOptions | None = None
-) -> Job[curves.GPComparison]:
+    lab: TheLab, submit: Submit, campaign: str, body: GPComparisonOptions | None = None
+) -> Job[GPComparison]:
     """Designs of the fade GP, ranked by marginal likelihood. Adopt one by editing the campaign's `gp`."""
     with _as_if_posted():
-        request = gp_comparison.from_campaign(lab, campaign, body or curves.GPComparisonOptions())
+        request = gp_comparison.from_campaign(lab, campaign, body or GPComparisonOptions())
     return submit(request, campaign)
 
 
 @router.post("/campaigns/{campaign}/analyses/variability", **JOB_ROUTE)
 def estimate_campaign_variability(
-    lab: TheLab, submit: Submit, campaign: str, body: curves.VariabilityOptions | None = None
-) -> Job[curves.Variability]:
+    lab: TheLab, submit: Submit, campaign: str, body: VariabilityOptions | None = None
+) -> Job[Variability]:
     """The spread of fade parameters between cells, and how many cells a test needs."""
     with _as_if_posted():
-        request = variability.from_campaign(lab, campaign, body or curves.VariabilityOptions())
+        request = variability.from_campaign(lab, campaign, body or VariabilityOptions())
     return submit(request, campaign)

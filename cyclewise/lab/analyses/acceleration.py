@@ -7,14 +7,14 @@ from cyclewise.lab.campaigns import list_campaigns
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.lives import read_report
 from cyclewise.lab.paging import EVERYTHING, Window
-from cyclewise.lab.schemas.common import Bounded, Page
-from cyclewise.lab.schemas.life_analyses import (
+from cyclewise.lab.schemas.analyses.acceleration import (
     Acceleration,
     AccelerationRequest,
     CampaignShape,
     StressGroup,
     StressLevel,
 )
+from cyclewise.lab.schemas.common import Bounded, Page
 from cyclewise.stats.weibull.acceleration import p_value_against_one, ratio
 from cyclewise.stats.weibull.data import NotEstimableError
 from cyclewise.stats.weibull.fitting import fit_weibull

@@ -7,13 +7,13 @@ from cyclewise.lab.analyses.series import screened, series_of
 from cyclewise.lab.forecasts import knees_of
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.lives import read_report
-from cyclewise.lab.schemas.campaigns import GPDesign
-from cyclewise.lab.schemas.curve_analyses import (
+from cyclewise.lab.schemas.analyses.gp_comparison import (
     DesignScore,
     GPComparison,
     GPComparisonOptions,
     GPComparisonRequest,
 )
+from cyclewise.lab.schemas.campaigns import GPDesign
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.gp.campaign import CampaignGP, fit_campaign
 from cyclewise.stats.gp.kernels import KernelName

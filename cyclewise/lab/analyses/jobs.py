@@ -12,13 +12,11 @@ from sqlalchemy import delete, func, select
 
 from cyclewise.errors import BusyError, NotFoundError
 from cyclewise.lab.analyses import gp_comparison, sudden_death, three_parameter, variability
-from cyclewise.lab.schemas.curve_analyses import (
-    GPComparisonRequest,
-    ThreeParameterRequest,
-    VariabilityRequest,
-)
+from cyclewise.lab.schemas.analyses.gp_comparison import GPComparisonRequest
+from cyclewise.lab.schemas.analyses.sudden_death import SuddenDeathRequest
+from cyclewise.lab.schemas.analyses.three_parameter import ThreeParameterRequest
+from cyclewise.lab.schemas.analyses.variability import VariabilityRequest
 from cyclewise.lab.schemas.jobs import Job
-from cyclewise.lab.schemas.life_analyses import SuddenDeathRequest
 from cyclewise.store.database import Database
 from cyclewise.store.tables import JobRow
 

@@ -3,7 +3,7 @@
 from sqlalchemy import select
 
 from cyclewise.lab.campaign_state import CampaignState
-from cyclewise.lab.schemas.curve_analyses import Series
+from cyclewise.lab.schemas.analyses.curves import Series
 from cyclewise.stats.health.track import Criterion, Track
 from cyclewise.store.queries import cells_of
 from cyclewise.store.tables import MeasurementRow

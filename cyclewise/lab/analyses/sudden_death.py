@@ -5,7 +5,7 @@ import numpy as np
 from cyclewise.errors import ConflictError
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.lives import read_report
-from cyclewise.lab.schemas.life_analyses import SuddenDeath, SuddenDeathOptions, SuddenDeathRequest
+from cyclewise.lab.schemas.analyses.sudden_death import SuddenDeath, SuddenDeathOptions, SuddenDeathRequest
 from cyclewise.stats.weibull import sudden_death
 from cyclewise.stats.weibull.data import LifeData, NotEstimableError
 from cyclewise.stats.weibull.fitting import fit_weibull

@@ -9,7 +9,7 @@ from scipy.stats import median_abs_deviation
 from cyclewise.lab.analyses.series import screened, series_of
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.lives import read_report
-from cyclewise.lab.schemas.curve_analyses import (
+from cyclewise.lab.schemas.analyses.three_parameter import (
     Outlier,
     SpreadOptions,
     ThreeParameter,

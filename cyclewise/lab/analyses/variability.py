@@ -6,8 +6,7 @@ import numpy as np
 
 from cyclewise.lab.analyses.series import screened, series_of
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.schemas.common import Bounded
-from cyclewise.lab.schemas.curve_analyses import (
+from cyclewise.lab.schemas.analyses.variability import (
     CellParameters,
     ModelVariability,
     ParameterSpread,
@@ -15,6 +14,7 @@ from cyclewise.lab.schemas.curve_analyses import (
     VariabilityOptions,
     VariabilityRequest,
 )
+from cyclewise.lab.schemas.common import Bounded
 from cyclewise.stats.variability.cell_fits import PARAMETERS, CellFit, FadeModel, fit_cell
 from cyclewise.stats.variability.population import MIN_CELLS, MIN_CELLS_TO_SUBSAMPLE, Population
 

@@ -3,8 +3,8 @@
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.lives import read_report
+from cyclewise.lab.schemas.analyses.weibayes import Plan, PlanOptions, PlanRequest, Weibayes, WeibayesRequest
 from cyclewise.lab.schemas.common import Bounded
-from cyclewise.lab.schemas.life_analyses import Plan, PlanOptions, PlanRequest, Weibayes, WeibayesRequest
 from cyclewise.stats.weibull import weibayes
 from cyclewise.stats.weibull.data import LifeData
 from cyclewise.stats.weibull.model import WeibullFit

@@ -10,9 +10,8 @@ from cyclewise.lab.b_lives import cell_counts
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.lives import read_report
 from cyclewise.lab.methods import few_failures_warnings, stopping_warnings
-from cyclewise.lab.schemas.common import Bounded
-from cyclewise.lab.schemas.life_analyses import (
-    MAX_LIVES_REFITTED,
+from cyclewise.lab.schemas.analyses.lives import MAX_LIVES_REFITTED
+from cyclewise.lab.schemas.analyses.weibull import (
     AtTime,
     CampaignWeibull,
     Convergence,
@@ -23,6 +22,7 @@ from cyclewise.lab.schemas.life_analyses import (
     WeibullRequest,
     WeibullResult,
 )
+from cyclewise.lab.schemas.common import Bounded
 from cyclewise.stats.life import Estimate
 from cyclewise.stats.weibull import weibayes
 from cyclewise.stats.weibull.data import LifeData, NotEstimableError
