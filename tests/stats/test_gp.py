@@ -109,3 +109,10 @@ def test_harris_b5_agrees_with_the_authors_notebooks():
     life, cycles = GPLife(fit_campaign(cells)), np.linspace(0, 800, 801)
     assert life.b_life(0.05, 0.9).value == pytest.approx(325, rel=0.02)
     assert np.interp(0.05, life.slice_cdf(cycles), cycles) == pytest.approx(331, rel=0.03)
+
+
+def test_a_correction_from_a_few_cells_never_makes_the_average_cell_recover():
+    ages = np.linspace(0.1, 1, 10)
+    survivors = [rate * ages**4 + 0.1 for rate in (0.8, 1.0, 2.5, 3.0)]
+    stopped = [np.array([0.09, 0.09])] * 40
+    assert (np.diff(group(survivors + stopped, 1, balanced=True).means) > 0).all()

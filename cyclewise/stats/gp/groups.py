@@ -49,13 +49,16 @@ def _undo_selection(table: Floats, means: Floats, variances: Floats) -> None:
     """Corrects the moments in place, for a rule having picked which cells go on.
 
     The regression of one checkpoint on the one before is not changed by selecting on the earlier one,
-    so it carries the moments of all cells forward (the Pearson-Lawley correction).
+    so it carries the moments of all cells forward (the Pearson-Lawley correction). A few cells
+    extrapolate badly, so the mean may move no faster and no slower than one of them did.
     """
     for at in range(1, table.shape[1]):
         before, now = table[np.isfinite(table[:, at]), at - 1 : at + 1].T
         if len(now) >= 3 and before.var() > 1e-12:
             slope = np.clip(np.cov(before, now, ddof=0)[0, 1] / before.var(), 0.0, MAX_SPREAD_GROWTH)
             means[at] += slope * (means[at - 1] - before.mean())
+            steps = now - before
+            means[at] = means[at - 1] + np.clip(means[at] - means[at - 1], steps.min(), steps.max())
             variances[at] += slope**2 * (variances[at - 1] - before.var())
 
 
