@@ -8,8 +8,10 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from cyclewise.cyclers.table import read_table
+from cyclewise.cyclers.options import ReadOptions
+from cyclewise.cyclers.reading import read_file
 from cyclewise.lab.analyses.variability import analyse
+from cyclewise.lab.bench import past_tests
 from cyclewise.lab.schemas.analyses.curves import Series
 from cyclewise.lab.schemas.analyses.variability import VariabilityRequest
 
@@ -32,11 +34,12 @@ def main():
     threadpool_limits(1)
     print("| Cohort | Cells |", " | ".join(ALL), "|")
     for name, group, models in COHORTS:
-        table = read_table((Path(sys.argv[1]) / f"{name}.csv").read_bytes(), group=group)
+        with (Path(sys.argv[1]) / f"{name}.csv").open("rb") as file:
+            tests = past_tests(read_file(file, ReadOptions(group=group)))
         cells = [
-            Series(name=cell, cycles=list(readings), values=list(readings.values()))
-            for cell, readings in table.cells.items()
-            if (name, cell) not in LEFT_OUT
+            Series(name=test.name, cycles=test.cycles, values=test.values)
+            for test in tests
+            if (name, test.name) not in LEFT_OUT
         ]
         needed = {model: [] for model in ALL}
         for largest in (None, SMALL_COHORT_SUBSAMPLE):

@@ -17,6 +17,10 @@ class InvalidInputError(CyclewiseError):
     """The input cannot be right, whatever is stored."""
 
 
+class TooLargeError(CyclewiseError):
+    """The input is past a stated limit."""
+
+
 class BusyError(CyclewiseError):
     """Too much work is waiting."""
 

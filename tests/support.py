@@ -1,12 +1,14 @@
 """Helpers that tests share. All cells made here are simulated."""
 
+import io
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from cyclewise.cyclers.table import read_table
-from cyclewise.lab.bench import PastTest
+from cyclewise.cyclers.options import Limits, ReadOptions
+from cyclewise.cyclers.reading import read_file
+from cyclewise.lab.bench import past_tests
 from cyclewise.lab.simulate import simulate_cells
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.health.track import Criterion, Track
@@ -17,9 +19,14 @@ SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data in ../shared is not here")
 
 
+def read(data, limits=None, **options):
+    file = io.BytesIO(data.encode() if isinstance(data, str) else data)
+    return read_file(file, ReadOptions(**options), limits or Limits())
+
+
 def cohort(name, group=None):
-    table = read_table((SHARED / "cohorts" / f"{name}.csv").read_bytes(), group=group)
-    return {cell: PastTest.of(cell, readings) for cell, readings in table.cells.items()}
+    found = read((SHARED / "cohorts" / f"{name}.csv").read_bytes(), group=group)
+    return {test.name: test for test in past_tests(found)}
 
 
 def simulated(count, seed=0, *, eta=300, beta=5, every_cycles=1):
@@ -82,6 +89,15 @@ class Station:
 
     def post(self, measurements, **options):
         return self.send("POST", "/measurements", {"measurements": measurements}, **options)
+
+    def upload(self, data, status=200, **params):
+        response = self.client.post(f"{self.base}/imports", content=data, params={"wait": True} | params)
+        assert response.status_code == status, response.text
+        return response.json()
+
+    def stored(self, cell):
+        items = self.get(f"/cells/{cell}/measurements")["items"]
+        return [(m["cycle"], m["capacity_ah"], m["kind"]) for m in items]
 
     def decide(self, measurements):
         return self.post(measurements)["decisions"][0]

@@ -15,6 +15,7 @@ from cyclewise.api.routes import (
     campaigns,
     cells,
     decisions,
+    files,
     life,
     measurements,
     warranty,
@@ -46,9 +47,21 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         redoc_url=None,
     )
     app.state.lab, app.state.jobs = lab, jobs
-    app.add_middleware(BodyLimit, max_bytes=settings.max_body_bytes)
+    app.add_middleware(
+        BodyLimit, max_bytes=settings.max_body_bytes, max_upload_bytes=settings.max_upload_bytes
+    )
     install_handlers(app)
-    for resource in (measurements, campaigns, decisions, life, warranty, cells, analyses, campaign_analyses):
+    for resource in (
+        measurements,
+        campaigns,
+        files,
+        decisions,
+        life,
+        warranty,
+        cells,
+        analyses,
+        campaign_analyses,
+    ):
         app.include_router(resource.router, prefix="/v1", responses=PROBLEM_RESPONSES)
 
     @app.get("/healthz", tags=["service"])

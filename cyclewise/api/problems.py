@@ -12,10 +12,11 @@ from pydantic import BaseModel
 from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
 
-from cyclewise.errors import BusyError, ConflictError, CyclewiseError, NotFoundError
+from cyclewise.errors import BusyError, ConflictError, CyclewiseError, NotFoundError, TooLargeError
 from cyclewise.lab.schemas.messages import describe_errors
 
 MEDIA_TYPE = "application/problem+json"
+STATUSES: dict[type, int] = {NotFoundError: 404, ConflictError: 409, TooLargeError: 413, BusyError: 429}
 
 logger = logging.getLogger(__name__)
 
@@ -44,8 +45,7 @@ PROBLEM_RESPONSES: dict[int | str, dict[str, Any]] = {
 def install_handlers(app: FastAPI) -> None:
     @app.exception_handler(CyclewiseError)
     async def refused(_: Request, error: CyclewiseError) -> JSONResponse:
-        statuses: dict[type, int] = {NotFoundError: 404, ConflictError: 409, BusyError: 429}
-        return problem(statuses.get(type(error), 422), str(error))
+        return problem(STATUSES.get(type(error), 422), str(error))
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> JSONResponse:
@@ -58,6 +58,8 @@ def install_handlers(app: FastAPI) -> None:
             404: f"There is no route {request.url.path!r}. The routes are listed at /docs.",
             405: f"{request.method} is not allowed on this route. The routes are listed at /docs.",
         }
+        if error.status_code == 400 and request.url.path.endswith("/imports"):
+            return problem(400, f"body: not a readable form upload. {error.detail}")
         return problem(error.status_code, details.get(error.status_code, error.detail), error.headers)
 
     @app.exception_handler(OperationalError)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import typer
 from pydantic import ValidationError
 
+from cyclewise.cli.terminal import printable
 from cyclewise.errors import CyclewiseError
 from cyclewise.lab.schemas.messages import describe_errors
 
@@ -14,7 +15,7 @@ from cyclewise.lab.schemas.messages import describe_errors
 def plain_errors() -> Iterator[None]:
     try:
         yield
-    except (CyclewiseError, ValidationError) as error:
+    except (CyclewiseError, ValidationError, OSError) as error:
         message = describe_errors(error.errors()) if isinstance(error, ValidationError) else str(error)
-        typer.echo(f"Error: {message}", err=True)
+        typer.echo(printable(f"Error: {message}"), err=True)
         raise typer.Exit(1) from None

@@ -5,10 +5,15 @@ from typing import Annotated
 import typer
 
 from cyclewise import __version__
-from cyclewise.cli import demo, replay, serve
+from cyclewise.cli import campaigns, demo, importing, replay, serve, status, watch
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(serve.serve)
+app.command()(campaigns.create)
+app.command("import")(importing.import_files)
+app.command()(watch.watch)
+app.command()(status.status)
+app.command()(campaigns.export)
 app.command()(replay.replay)
 app.command()(demo.demo)
 

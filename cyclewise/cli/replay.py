@@ -7,24 +7,20 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
+from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
 
 RULES = ("early_failure", "divergence", "sudden_death")
 FRACTIONS = (0.25, 0.5, 0.75)
 CELLS_PER_CANDIDATE = 120  # sets the default number of orderings, to keep a run to minutes
 
-Column = Annotated[str | None, typer.Option(help="Its header, where that is not plain.")]
-
 
 def replay(
-    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="CSV: cell, cycle, capacity.")],
-    failure_fraction: Annotated[
-        float | None, typer.Option(help="Of the initial value.", show_default="0.8")
-    ] = None,
-    failure_value: Annotated[
-        float | None, typer.Option(help="An absolute limit, in the file's unit.")
-    ] = None,
-    horizon_cycles: Annotated[int | None, typer.Option(help="The planned end of a cell's test.")] = None,
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A table of several cells.")],
+    failure_fraction: options.FailureFraction = None,
+    failure_value: options.FailureValue = None,
+    horizon_cycles: options.Horizon = None,
     at_failure: Annotated[
         bool, typer.Option("--at-failure/--past-failure", help="When failed cells leave.")
     ] = True,
@@ -41,15 +37,24 @@ def replay(
     jobs: Annotated[
         int | None, typer.Option(min=1, max=60, help="Processes.", show_default="all cores")
     ] = None,
-    group: Annotated[str | None, typer.Option(help="Only rows whose `group` starts with this.")] = None,
-    cell_column: Column = None,
-    cycle_column: Column = None,
-    value_column: Column = None,
+    append: options.Append = False,
+    cell_column: options.Column = None,
+    cycle_column: options.Column = None,
+    capacity_column: options.Column = None,
+    energy_column: options.Column = None,
+    wide: options.Wide = False,
+    unit: options.CapacityUnit = None,
+    mass_g: options.Mass = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.SheetName = None,
+    group: options.Group = None,
 ) -> None:
     """Play past tests through the live decision code, and compare the stopping rules on them."""
     from cyclewise.cli.replay_tables import RULES_WITHOUT_FRACTION, show
-    from cyclewise.cyclers.table import read_table
-    from cyclewise.lab.bench import PastTest
+    from cyclewise.cyclers.options import ReadOptions
+    from cyclewise.cyclers.reading import read_file
+    from cyclewise.lab.bench import past_tests
     from cyclewise.lab.comparison import compare
     from cyclewise.lab.schemas.campaigns import CampaignSettings, Stopping
 
@@ -67,9 +72,10 @@ def replay(
             for name in rule or RULES
             for share in ([0.5] if name in RULES_WITHOUT_FRACTION else fraction or FRACTIONS)
         ]
-        columns = {"cell": cell_column, "cycle": cycle_column, "value": value_column}
-        table = read_table(file.read_bytes(), columns, group)
-        tests = [PastTest.of(name, readings) for name, readings in table.cells.items()]
+        reading = ReadOptions(**options.read_options(context), any_unit=failure_value is None)
+        with file.open("rb") as opened:
+            found = read_file(opened, reading)
+        tests = past_tests(found, by_energy=energy_column is not None)
         orders = orders or min(max(CELLS_PER_CANDIDATE // len(tests), 2), 10)
         task = progress.add_task(f"Replaying {len(tests)} cells", total=1 + orders * len(candidates))
         comparison = compare(
@@ -82,4 +88,4 @@ def replay(
             jobs=jobs,
             on_run_done=lambda: progress.advance(task),
         )
-    show(comparison, percent, orders, table.notes)
+    show(comparison, percent, orders, found.notes.sentences())

@@ -11,22 +11,26 @@ from cyclewise.lab.cells import cell_view
 from cyclewise.lab.deciding import decide, forget_advice
 from cyclewise.lab.judging import rewind
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.placing import take_channel
+from cyclewise.lab.placing import occupant_of, take_channel
 from cyclewise.lab.schemas.cells import Cell, End, Override
-from cyclewise.store.queries import cell_named, find_channel
-from cyclewise.store.tables import CellRow, MeasurementRow
+from cyclewise.store.queries import cell_named
+from cyclewise.store.tables import MeasurementRow
 
 
 def end_cell(lab: Lab, campaign: str, name: str, end: End, *, wait: bool = False) -> Cell:
     """Takes a cell off test. A failure may still be recorded later, and is never taken back."""
     with _acting_on(lab, campaign, name, wait) as cell:
-        row = cell.row
-        if row.ended_reason in (None, "replaced") or (end.reason == "failed" != row.ended_reason):
-            row.ended_reason, row.held = end.reason, False
-            if end.reason == "failed":
-                row.reported_failure_cycle = row.last_cycle
-            _log(cell, "ended", reason=end.reason)
+        take_off_test(cell, end.reason)
     return cell_view(cell)
+
+
+def take_off_test(cell: CellState, reason: str) -> None:
+    row = cell.row
+    if row.ended_reason in (None, "replaced") or (reason == "failed" != row.ended_reason):
+        row.ended_reason, row.held = reason, False
+        if reason == "failed":
+            row.reported_failure_cycle = row.last_cycle
+        _log(cell, "ended", reason=reason)
 
 
 def override_cell(lab: Lab, campaign: str, name: str, override: Override, *, wait: bool = False) -> Cell:
@@ -92,13 +96,14 @@ def _log(cell: CellState, kind: str, **details: object) -> None:
 def _put_back_on_test(cell: CellState, override: Override) -> None:
     """The way back for a cell that was ended or replaced by mistake."""
     row, session = cell.row, cell.campaign.session
-    if override.action != "hold" or row.ended_reason == "failed" or row.channel is None:
+    if override.action != "hold" or row.ended_reason == "failed":
         raise ConflictError(
             f"action: cell {row.name!r} is off test ({row.ended_reason}). Only a hold puts a cell back on "
             "its channel, and not one that was ended as failed."
         )
-    channel = find_channel(session, row.channel)
-    occupant = session.get(CellRow, channel.cell_id) if channel and channel.cell_id else None
-    if occupant is not None and occupant.ended_reason is None:
+    if row.channel is None:
+        row.ended_reason = None
+        return
+    if (occupant := occupant_of(session, row.channel)) is not None:
         raise ConflictError(f"action: channel {row.channel!r} holds cell {occupant.name!r}. End that first.")
     take_channel(cell.campaign, row, row.channel)

@@ -9,7 +9,7 @@ from sqlalchemy import select
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.campaign_state import CampaignState
 from cyclewise.lab.cell_state import CellState
-from cyclewise.lab.schemas.measurements import MeasurementCreate
+from cyclewise.lab.schemas.measurements import MeasurementCreate, Reading
 from cyclewise.store.queries import KEYS_PER_QUERY
 from cyclewise.store.tables import CellRow, MeasurementRow
 
@@ -37,12 +37,13 @@ def check_metric_is_given(campaign: CampaignState, measurements: Iterable[Measur
             )
 
 
-def check_unit(cell: CellState, measurements: list[Numbered]) -> None:
-    """Refuses a value about 1000 times, or a thousandth of, what went before."""
+def check_unit(cell: CellState, readings: Iterable[tuple[int, Reading]], place: str) -> None:
+    """Refuses a value about 1000 times, or a thousandth of, what went before.
+
+    `place` is a format for the number that comes with each reading.
+    """
     metric = cell.campaign.settings.metric
-    values = [
-        (index, value) for index, m in measurements if m.kind == "ageing" and (value := getattr(m, metric))
-    ]
+    values = [(index, value) for index, m in readings if m.kind == "ageing" and (value := getattr(m, metric))]
     if not values:
         return
     known = cell.track.initial_value or cell.track.level or _usual_value(cell.campaign)
@@ -54,7 +55,7 @@ def check_unit(cell: CellState, measurements: list[Numbered]) -> None:
         if 500 <= ratio <= 2000 or rescaled_down:
             unit = "Ah" if metric == "capacity_ah" else "Wh"
             raise InvalidInputError(
-                f"measurements[{index}].{metric}: {value:g} for cell {cell.row.name!r} differs by a factor "
+                f"{place.format(index)}{metric}: {value:g} for cell {cell.row.name!r} differs by a factor "
                 f"of 1000 from the {median(recent):g} expected, as if m{unit} and {unit} were mixed. Send "
                 f"{unit}; if the earlier readings are the wrong ones, exclude them."
             )
@@ -62,11 +63,15 @@ def check_unit(cell: CellState, measurements: list[Numbered]) -> None:
             recent = [*recent[-2:], value]
 
 
+def values_of(reading: Reading) -> Values:
+    return {column: getattr(reading, column) for column in COLUMNS}
+
+
 def sort_out(cell: CellState, measurements: list[Numbered]) -> Admitted:
-    stored = _stored(cell, [m.cycle for _, m in measurements])
+    stored = stored_values(cell, [m.cycle for _, m in measurements])
     known, duplicates = dict(stored), 0
     for index, measurement in measurements:
-        sent = {column: getattr(measurement, column) for column in COLUMNS}
+        sent = values_of(measurement)
         before = known.get(measurement.cycle)
         try:
             known[measurement.cycle] = sent if before is None else _reconcile(before, sent)
@@ -90,10 +95,10 @@ class _ClashError(Exception):
 
 def _reconcile(before: Values, sent: Values) -> Values:
     """A cycle may be completed or have gaps filled; nothing else about it may change."""
-    if before["kind"] == "partial" and _is_part_of(before, sent):
+    if before["kind"] == "partial" and is_part_of(before, sent):
         same = sent["kind"] == "partial" and all(before[name] == sent[name] for name in AMOUNTS)
         return before if same else sent
-    if sent["kind"] == "partial" and _is_part_of(sent, before):
+    if sent["kind"] == "partial" and is_part_of(sent, before):
         return before  # a retry from before the cycle was complete
     for name in (*VALUES, "kind"):
         if None not in (before[name], sent[name]) and before[name] != sent[name]:
@@ -101,11 +106,11 @@ def _reconcile(before: Values, sent: Values) -> Values:
     return before | {name: sent[name] for name in VALUES if before[name] is None}
 
 
-def _is_part_of(part: Values, whole: Values) -> bool:
+def is_part_of(part: Values, whole: Values) -> bool:
     return all(part[n] is None or whole[n] is None or part[n] <= whole[n] for n in AMOUNTS)
 
 
-def _stored(cell: CellState, cycles: list[int]) -> dict[int, Values]:
+def stored_values(cell: CellState, cycles: list[int]) -> dict[int, Values]:
     cycles = [cycle for cycle in cycles if cycle <= cell.row.highest_stored_cycle]
     stored: dict[int, Values] = {}
     for start in range(0, len(cycles), KEYS_PER_QUERY):

@@ -6,6 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from cyclewise.cyclers.found import Found
+from cyclewise.errors import InvalidInputError
+
 
 @dataclass(frozen=True)
 class PastTest:
@@ -15,10 +18,18 @@ class PastTest:
     cycles: list[int]
     values: list[float]
 
-    @classmethod
-    def of(cls, name: str, values_by_cycle: dict[int, float]) -> "PastTest":
-        cycles = sorted(values_by_cycle)
-        return cls(name, cycles, [values_by_cycle[cycle] for cycle in cycles])
+
+def past_tests(found: Found, *, by_energy: bool = False) -> list[PastTest]:
+    """The ageing cycles of a file's cells: their capacity, or their energy where there is none."""
+    by_energy |= all(row.capacity_ah is None for rows in found.cells.values() for row in rows)
+    tests = []
+    for name, rows in found.cells.items():
+        readings = {r.cycle: r.energy_wh if by_energy else r.capacity_ah for r in rows if r.kind == "ageing"}
+        if known := {cycle: value for cycle, value in readings.items() if value is not None}:
+            tests.append(PastTest(name or "cell", list(known), list(known.values())))
+    if not tests:
+        raise InvalidInputError("The file has no ageing cycle with a value.")
+    return tests
 
 
 @dataclass

@@ -13,6 +13,7 @@ from cyclewise.lab.deciding import decide, stored_decision
 from cyclewise.lab.judging import judge
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.placing import register_cell, take_channel
+from cyclewise.lab.schemas.decisions import Decision
 from cyclewise.lab.schemas.measurements import MeasurementCreate, Receipt
 from cyclewise.stopping.base import Advice, Rule
 from cyclewise.store.queries import find_cells
@@ -36,13 +37,18 @@ def post_measurements(
         results = [
             _ingest_cell(campaign, rule, known.get(cell), sent, batches) for cell, sent in by_cell.items()
         ]
-    decisions = [stored_decision(row) for row, _ in results]
-    if wait and campaign.row.rule_version < campaign.row.evidence_version:
-        with lab.viewing(name) as campaign:  # the refit has judged what was left waiting for it
-            known = find_cells(campaign.session, campaign.row, list(by_cell))
-            decisions = [stored_decision(known[cell]) for cell in by_cell]
     duplicates = sum(count for _, count in results)
+    decisions = decisions_after(lab, campaign, [row for row, _ in results], wait=wait)
     return Receipt(stored=len(measurements) - duplicates, duplicates=duplicates, decisions=decisions)
+
+
+def decisions_after(lab: Lab, campaign: CampaignState, rows: list[CellRow], *, wait: bool) -> list[Decision]:
+    """Call after the commit. A refit that was waited for has judged what was left for it."""
+    if wait and campaign.row.rule_version < campaign.row.evidence_version:
+        with lab.viewing(campaign.row.name) as now:
+            known = find_cells(now.session, now.row, [row.name for row in rows])
+            return [stored_decision(known[row.name]) for row in rows]
+    return [stored_decision(row) for row in rows]
 
 
 def _ingest_cell(
@@ -55,22 +61,29 @@ def _ingest_cell(
     latest = max((m for _, m in measurements), key=lambda m: m.cycle)
     row = row or register_cell(campaign, latest.cell, latest.channel, next(batches))
     cell = CellState(campaign, row)
-    check_unit(cell, measurements)
+    check_unit(cell, measurements, "measurements[{}].")
     admitted = sort_out(cell, measurements)
+    take_in(cell, admitted, rule, latest.channel)
+    return row, admitted.duplicates
+
+
+def take_in(cell: CellState, admitted: Admitted, rule: Rule | Advice | None, channel: str | None) -> None:
+    """Stores what was admitted, and brings the cell's place and decision up to date."""
     if not admitted.new and not admitted.revised:
-        return row, admitted.duplicates
+        return
+    campaign, row = cell.campaign, cell.row
+    latest_cycle = max([*admitted.new, *admitted.revised])
     # New cycles from another channel mean the cell was moved. Late data moves nothing.
-    moved = latest.cycle > row.last_cycle and latest.channel != row.channel
-    if row.channel is None or (moved and row.ended_reason in (None, "replaced")):
-        take_channel(campaign, row, latest.channel)
+    moved = row.channel is None or (latest_cycle > row.last_cycle and channel != row.channel)
+    if channel is not None and moved and row.ended_reason in (None, "replaced"):
+        take_channel(campaign, row, channel)
     _store(cell, admitted)
     row.last_cycle, row.last_posted_at = max([row.last_cycle, *admitted.new]), campaign.now
-    row.highest_stored_cycle = max(row.highest_stored_cycle, latest.cycle)
+    row.highest_stored_cycle = max(row.highest_stored_cycle, latest_cycle)
     campaign.data_changed = True
     if rule is not None:  # else a refit is due, and it will judge these checkpoints
         judge(cell, rule)
     decide(cell)
-    return row, admitted.duplicates
 
 
 def _store(cell: CellState, admitted: Admitted) -> None:

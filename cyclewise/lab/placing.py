@@ -1,6 +1,7 @@
 """Which cell is on which channel."""
 
 from sqlalchemy import exists, select, update
+from sqlalchemy.orm import Session
 
 from cyclewise.lab.campaign_state import CampaignState
 from cyclewise.lab.cell_state import CellState
@@ -9,7 +10,8 @@ from cyclewise.store.queries import find_channel
 from cyclewise.store.tables import CampaignRow, CellRow, ChannelRow
 
 
-def register_cell(campaign: CampaignState, name: str, channel: str, batch: int) -> CellRow:
+def register_cell(campaign: CampaignState, name: str, channel: str | None, batch: int) -> CellRow:
+    """Cells without a channel count as sharing one."""
     used = exists().where(CellRow.campaign_id == campaign.row.id, CellRow.channel == channel)
     row = CellRow(
         campaign_id=campaign.row.id,
@@ -23,6 +25,12 @@ def register_cell(campaign: CampaignState, name: str, channel: str, batch: int) 
     campaign.session.add(row)
     campaign.session.flush()
     return row
+
+
+def occupant_of(session: Session, name: str) -> CellRow | None:
+    """The cell that is on test on a channel."""
+    query = select(CellRow).join(ChannelRow, ChannelRow.cell_id == CellRow.id)
+    return session.scalar(query.where(ChannelRow.name == name, CellRow.ended_reason.is_(None)))
 
 
 def take_channel(campaign: CampaignState, row: CellRow, name: str) -> None:

@@ -103,6 +103,17 @@ class MeasurementRow(Base):
     excluded_reason: Mapped[str | None]
 
 
+class SourceRow(Base):
+    """A file that a cell's cycles came from, so that a longer version of it is recognised."""
+
+    __tablename__ = "sources"
+
+    cell_id: Mapped[int] = mapped_column(ForeignKey("cells.id"), primary_key=True)
+    cycle_offset: Mapped[int] = mapped_column(primary_key=True)  # added to the file's numbers
+    opening: Mapped[str | None]  # its first record, if a cycler wrote it
+    last_cycle: Mapped[int]  # which may still grow, if so
+
+
 class EvaluationRow(Base):
     """A rule's verdict on one cell at one checkpoint."""
 

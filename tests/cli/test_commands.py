@@ -15,7 +15,8 @@ from cyclewise.cli.main import app
 from cyclewise.lab.bench import Bench
 from cyclewise.lab.replay import replay
 from cyclewise.lab.schemas.campaigns import CampaignSettings
-from tests.support import cohort, needs_shared, rows, simulated
+from tests.exports import arbin
+from tests.support import cohort, fading, needs_shared, rows, simulated
 
 
 @contextmanager
@@ -85,7 +86,7 @@ def test_replay_compares_the_rules_beside_the_baseline(table):
     [
         (["--rule", "magic"], "rule"),
         (["--failure-fraction", "80"], "fraction"),
-        (["--value-column", "x"], "columns"),
+        (["--capacity-column", "x"], "columns"),
     ],
 )
 def test_replay_names_a_bad_option(table, options, named):
@@ -107,3 +108,26 @@ def test_real_cohorts_replay_without_an_error_or_a_nan(name, caplog):
     outcome = replay(list(cohort(name).values())[:10], CampaignSettings())
     assert np.isfinite(list(outcome.b_lives.values())).all()
     assert not [record for record in caplog.records if record.levelname == "ERROR"]
+
+
+def test_a_lab_is_connected_from_the_command_line(tmp_path):
+    (tmp_path / "exports").mkdir()
+    file = tmp_path / "exports" / "[red]A_ch7.csv"
+    file.write_text(arbin(fading(12, 25)))
+
+    def run(*arguments, exit_code=0):
+        environment = {"CYCLEWISE_URL": str(client.base_url), "CYCLEWISE_CAMPAIGN": "lfp", "COLUMNS": "200"}
+        result = CliRunner().invoke(app, list(map(str, arguments)), env=environment)
+        assert result.exit_code == exit_code, result.output
+        return result.output
+
+    with running("serve", tmp_path) as client:
+        run("create", "lfp")
+        assert "Would store 25" in run("import", file, "--cell", "A", "--dry-run")
+        assert "--cell" in run("import", file, exit_code=1)
+        assert "STOP channel 7" in run("watch", file.parent, "--pattern", "{cell}_ch{channel}.csv", "--once")
+        assert re.search(r"7 +\[red]A +25 +Stop", run("status"))
+        run("export", "measurements", "-o", tmp_path / "out.csv")
+        assert "Stored 0; 25 were there" in run("import", tmp_path / "out.csv")
+    assert "cannot be reached" in run("status", exit_code=1)
+    assert "Arbin, 750 rows" in CliRunner().invoke(app, ["import", str(file), "--dry-run"]).output

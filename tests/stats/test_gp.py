@@ -112,7 +112,7 @@ def test_harris_b5_agrees_with_the_authors_notebooks():
 
 
 def test_a_correction_from_a_few_cells_never_makes_the_average_cell_recover():
-    ages = np.linspace(0.1, 1, 10)
-    survivors = [rate * ages**4 + 0.1 for rate in (0.8, 1.0, 2.5, 3.0)]
-    stopped = [np.array([0.09, 0.09])] * 40
+    steps = np.arange(10)
+    survivors = [0.1 + 0.05 * steps + lead * 1.8**steps for lead in (0.0, 0.001, 0.002, 0.003)]
+    stopped = [np.array([0.08])] * 40
     assert (np.diff(group(survivors + stopped, 1, balanced=True).means) > 0).all()

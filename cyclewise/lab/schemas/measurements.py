@@ -5,12 +5,11 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, Field
 
+from cyclewise.cyclers.options import Kind
 from cyclewise.lab.schemas.common import Cycle, Input, Name, Number
 from cyclewise.lab.schemas.decisions import Decision
 
 MAX_BATCH = 200_000
-
-Kind = Literal["ageing", "formation", "reference", "partial"]
 
 
 def _check_amount(value: float) -> float:
@@ -32,8 +31,10 @@ def _in_utc(moment: datetime) -> datetime:
 Amount = Annotated[Number, AfterValidator(_check_amount)]
 
 
-class MeasurementCreate(Input):
-    channel: Name
+class Reading(Input):
+    """A measurement from a file, which need not say where the cell is."""
+
+    channel: Name | None
     cell: Name
     cycle: Cycle
     capacity_ah: Amount | None = Field(None, description="Discharge capacity; null if it is missing.")
@@ -42,6 +43,10 @@ class MeasurementCreate(Input):
     measured_at: Annotated[datetime, AfterValidator(_in_utc)] | None = None
     temperature_c: Annotated[Number, Field(ge=-273.15)] | None = None
     resistance_ohm: Annotated[Number, Field(ge=0)] | None = None
+
+
+class MeasurementCreate(Reading):
+    channel: Name
 
 
 class Batch(Input):

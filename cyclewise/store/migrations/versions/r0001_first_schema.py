@@ -36,9 +36,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_jobs")),
         sa.UniqueConstraint("key", name=op.f("uq_jobs_key")),
     )
-    with op.batch_alter_table("jobs", schema=None) as batch_op:
-        batch_op.create_index(batch_op.f("ix_jobs_state"), ["state"], unique=False)
-
+    op.create_index(op.f("ix_jobs_state"), "jobs", ["state"], unique=False)
     op.create_table(
         "cells",
         sa.Column("id", sa.Integer(), nullable=False),
@@ -66,9 +64,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_cells")),
         sa.UniqueConstraint("campaign_id", "name", name=op.f("uq_cells_campaign_id_name")),
     )
-    with op.batch_alter_table("cells", schema=None) as batch_op:
-        batch_op.create_index(batch_op.f("ix_cells_channel"), ["channel"], unique=False)
-
+    op.create_index(op.f("ix_cells_channel"), "cells", ["channel"], unique=False)
     op.create_table(
         "estimates",
         sa.Column("campaign_id", sa.Integer(), nullable=False),
@@ -95,9 +91,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_channels")),
         sa.UniqueConstraint("name", name=op.f("uq_channels_name")),
     )
-    with op.batch_alter_table("channels", schema=None) as batch_op:
-        batch_op.create_index(batch_op.f("ix_channels_cell_id"), ["cell_id"], unique=False)
-
+    op.create_index(op.f("ix_channels_cell_id"), "channels", ["cell_id"], unique=False)
     op.create_table(
         "evaluations",
         sa.Column("cell_id", sa.Integer(), nullable=False),
@@ -121,10 +115,8 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["cell_id"], ["cells.id"], name=op.f("fk_events_cell_id")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_events")),
     )
-    with op.batch_alter_table("events", schema=None) as batch_op:
-        batch_op.create_index(batch_op.f("ix_events_campaign_id"), ["campaign_id"], unique=False)
-        batch_op.create_index(batch_op.f("ix_events_cell_id"), ["cell_id"], unique=False)
-
+    op.create_index(op.f("ix_events_campaign_id"), "events", ["campaign_id"], unique=False)
+    op.create_index(op.f("ix_events_cell_id"), "events", ["cell_id"], unique=False)
     op.create_table(
         "measurements",
         sa.Column("cell_id", sa.Integer(), nullable=False),
@@ -140,4 +132,13 @@ def upgrade() -> None:
         sa.Column("excluded_reason", sa.String(), nullable=True),
         sa.ForeignKeyConstraint(["cell_id"], ["cells.id"], name=op.f("fk_measurements_cell_id")),
         sa.PrimaryKeyConstraint("cell_id", "cycle", name=op.f("pk_measurements")),
+    )
+    op.create_table(
+        "sources",
+        sa.Column("cell_id", sa.Integer(), nullable=False),
+        sa.Column("cycle_offset", sa.Integer(), nullable=False),
+        sa.Column("opening", sa.String(), nullable=True),
+        sa.Column("last_cycle", sa.Integer(), nullable=False),
+        sa.ForeignKeyConstraint(["cell_id"], ["cells.id"], name=op.f("fk_sources_cell_id")),
+        sa.PrimaryKeyConstraint("cell_id", "cycle_offset", name=op.f("pk_sources")),
     )

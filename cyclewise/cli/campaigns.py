@@ -1,0 +1,69 @@
+"""`cyclewise create` and `cyclewise export`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from cyclewise.cli import options
+from cyclewise.cli.failures import plain_errors
+from cyclewise.client.service import Service, campaign_path
+
+Output = Annotated[Path | None, typer.Option("--output", "-o", dir_okay=False, help="The file to write.")]
+
+
+def create(
+    name: str,
+    failure_fraction: options.FailureFraction = None,
+    failure_value: options.FailureValue = None,
+    horizon_cycles: options.Horizon = None,
+    metric: Literal["capacity_ah", "energy_wh"] = "capacity_ah",
+    rule: Literal["early_failure", "divergence", "sudden_death", "none"] = "early_failure",
+    url: options.Url = None,
+    key: options.Key = None,
+) -> None:
+    """Create a campaign."""
+    body = {"name": name, "metric": metric, "horizon_cycles": horizon_cycles, "stopping": {"rule": rule}}
+    with plain_errors(), closing(Service(url, key)) as service:
+        failure = {"fraction": failure_fraction, "value": failure_value}
+        service.json("POST", "/v1/campaigns", json=body | {"failure": failure})
+    typer.echo(f"Created campaign {name}.")
+
+
+def export(
+    table: Literal["measurements", "lives", "log"],
+    campaign: options.Campaign,
+    output: Output = None,
+    cell: Annotated[str | None, typer.Option(help="Only this cell.")] = None,
+    separator: Annotated[
+        Literal["comma", "semicolon"], typer.Option(help="Semicolons bring decimal commas.")
+    ] = "comma",
+    url: options.Url = None,
+    key: options.Key = None,
+) -> None:
+    """Write a campaign's measurements, lives or log as CSV for a spreadsheet."""
+    params = {"separator": separator} | ({"cell": cell} if cell else {})
+    _download(url, key, f"{campaign_path(campaign)}/exports/{table}.csv", params, output)
+
+
+def _download(
+    url: str | None, key: str | None, path: str, params: dict[str, Any], output: Path | None
+) -> None:
+    """To standard output, or to a file that is only replaced once the download is whole."""
+    with (
+        plain_errors(),
+        closing(Service(url, key, timeout_s=300)) as service,
+        service.stream("GET", path, params=params) as response,
+    ):
+        if output is None:
+            typer.get_binary_stream("stdout").writelines(response.iter_bytes())
+            return
+        partial = output.with_name(f"{output.name}.part")
+        try:
+            with partial.open("wb") as file:
+                file.writelines(response.iter_bytes())
+            partial.replace(output)
+        finally:
+            partial.unlink(missing_ok=True)
+    typer.echo(f"Wrote {output}.", err=True)

@@ -1,0 +1,42 @@
+"""Options that several commands take."""
+
+from typing import Annotated, Any
+
+import typer
+
+from cyclewise.cyclers.options import DecimalMark, Kind, Unit
+
+READING = "When a file leaves something open"
+READ_OPTIONS = (
+    *("cell_column", "cycle_column", "capacity_column", "energy_column", "wide"),
+    *("unit", "mass_g", "decimal", "encoding", "sheet", "group", "append"),
+)
+
+
+def _reading(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=READING, show_default=False)
+
+
+Url = Annotated[str | None, typer.Option(envvar="CYCLEWISE_URL", show_default="http://127.0.0.1:8000")]
+Key = Annotated[str | None, typer.Option(envvar="CYCLEWISE_API_KEY", help="If the service has keys.")]
+Campaign = Annotated[str, typer.Option("--campaign", "-c", envvar="CYCLEWISE_CAMPAIGN")]
+ChannelPrefix = Annotated[str, typer.Option(help="Put before each {channel}, such as 'arbin-2:'.")]
+FailureFraction = Annotated[float | None, typer.Option(help="Of the initial value.", show_default="0.8")]
+FailureValue = Annotated[float | None, typer.Option(help="An absolute limit, in Ah or Wh.")]
+Horizon = Annotated[int | None, typer.Option(help="The planned end of a cell's test.")]
+
+Column = Annotated[str | None, _reading("Its heading.")]
+Wide = Annotated[bool, _reading("Each column beside the cycle is a cell.", "--wide")]
+CapacityUnit = Annotated[Unit | None, _reading("Of the capacity.")]
+Mass = Annotated[float | None, _reading("The active mass, for a column in mAh/g.")]
+Decimal = Annotated[DecimalMark | None, _reading("The decimal mark.")]
+Encoding = Annotated[str | None, _reading("A code page such as cp1251 or gbk.")]
+SheetName = Annotated[str | None, _reading("A workbook's sheet.")]
+Group = Annotated[str | None, _reading("Only rows whose `group` column starts with this.")]
+Append = Annotated[bool, _reading("For a resumed test whose cycle numbers start again.", "--append")]
+CycleKind = Annotated[Kind | None, _reading("Of every complete cycle, in place of the file's labels.")]
+
+
+def read_options(context: typer.Context, *more: str) -> dict[str, Any]:
+    """The values that a command was given for the options above."""
+    return {name: context.params[name] for name in (*READ_OPTIONS, *more)}

@@ -1,0 +1,49 @@
+"""`cyclewise status`."""
+
+from contextlib import closing
+from typing import Annotated, Any
+
+import typer
+
+from cyclewise.cli import options
+from cyclewise.cli.failures import plain_errors
+from cyclewise.cli.terminal import console, figure, table
+from cyclewise.client.service import Service, campaign_path
+
+
+def status(
+    campaign: Annotated[str | None, typer.Option("--campaign", "-c", show_default="all")] = None,
+    url: options.Url = None,
+    key: options.Key = None,
+) -> None:
+    """Show each campaign's B-lives, and its channels with those to stop first."""
+    with plain_errors(), closing(Service(url, key, timeout_s=120)) as service:
+        names = [campaign] if campaign else [item["name"] for item in service.items("/v1/campaigns")]
+        if not names:
+            typer.echo("The lab has no campaign yet. Create one with: cyclewise create NAME")
+        for name in names:
+            _show_life(name, service.json("GET", f"{campaign_path(name)}/life", params={"wait": True}))
+            cells = service.items(f"{campaign_path(name)}/cells")
+            _show_decisions([cell["decision"] for cell in cells if cell["ended_reason"] is None])
+
+
+def _show_life(name: str, life: dict[str, Any]) -> None:
+    out, counts = console(), ", ".join(f"{count} {state}" for state, count in life["cells"].items())
+    out.print(f"{name}: {counts}", style="bold")
+    if life["status"] != "insufficient_data":
+        lives = table(f"{life['method']}, {life['status']}", "Cycles", f"{life['confidence']:.0%} interval")
+        for b in life["b_lives"]:
+            lives.add_row(
+                f"B{b['percent']:g}", figure(b["cycles"]), f"{figure(b['lower'])} to {figure(b['upper'])}"
+            )
+        out.print(lives)
+    for warning in life["warnings"]:
+        out.print(f"Note: {warning}")
+
+
+def _show_decisions(decisions: list[dict[str, Any]]) -> None:
+    shown = table("Channel", "Cell", "Cycle", "Decision", text_columns=4)
+    for d in sorted(decisions, key=lambda d: (d["action"] != "stop", d["channel"] or "")):
+        style = "bold" if d["action"] == "stop" else None
+        shown.add_row(d["channel"] or "-", d["cell"], str(d["cycle"]), d["message"], style=style)
+    console().print(shown if decisions else "No cell is on test.\n")

@@ -1,0 +1,111 @@
+"""Requests to the service, with failures sorted by whether trying again can help."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from urllib.parse import quote, urlsplit
+
+import httpx
+
+from cyclewise.errors import CyclewiseError, InvalidInputError
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+CONNECT_TIMEOUT_S = 5.0
+
+
+class UnreachableError(CyclewiseError):
+    """No answer came from the service, or it asked for patience."""
+
+
+class RefusedError(CyclewiseError):
+    """The service understood the request and said no."""
+
+    def __init__(self, status: int, detail: str) -> None:
+        super().__init__(detail)
+        self.status = status
+
+    @property
+    def is_about_the_data(self) -> bool:
+        """Otherwise the key or the campaign is wrong, and the same data may yet be taken."""
+        return self.status in (400, 409, 413, 422)
+
+
+def campaign_path(campaign: str) -> str:
+    return f"/v1/campaigns/{quote(campaign, safe='')}"
+
+
+class Service:
+    """`url` and `key` default to CYCLEWISE_URL and CYCLEWISE_API_KEY."""
+
+    def __init__(
+        self,
+        url: str | None = None,
+        key: str | None = None,
+        timeout_s: float = 30.0,
+        transport: httpx.BaseTransport | None = None,
+    ) -> None:
+        url = url or os.environ.get("CYCLEWISE_URL") or DEFAULT_URL
+        key = (key or os.environ.get("CYCLEWISE_API_KEY") or "").strip()
+        if not key.isascii() or not key.isprintable():
+            raise InvalidInputError("The API key holds characters that no key has. Copy it again.")
+        try:
+            self._http = httpx.Client(
+                base_url=url if "://" in url else f"http://{url}",
+                headers={"Authorization": f"Bearer {key}"} if key else {},
+                timeout=httpx.Timeout(timeout_s, connect=min(timeout_s, CONNECT_TIMEOUT_S)),
+                transport=transport,
+                trust_env=urlsplit(url).hostname not in ("localhost", "127.0.0.1", "::1"),  # no proxy to here
+            )
+        except (httpx.InvalidURL, ValueError) as error:
+            raise InvalidInputError(f"{url!r} is no address of a service: {error}.") from None
+
+    def close(self) -> None:
+        self._http.close()
+
+    def json(self, method: str, path: str, **request: Any) -> dict[str, Any]:
+        with self.stream(method, path, **request) as response:
+            response.read()
+        answer = _document(response)
+        if not answer:  # a proxy's or a network's own page
+            raise UnreachableError(f"What answers at {self._http.base_url} is not Cyclewise.")
+        return answer
+
+    def items(self, path: str, **params: Any) -> Iterator[dict[str, Any]]:
+        """All pages of a list."""
+        while True:
+            page = self.json("GET", path, params=params)
+            yield from page["items"]
+            if page["next"] is None:
+                return
+            params["cursor"] = page["next"]
+
+    @contextmanager
+    def stream(self, method: str, path: str, **request: Any) -> Iterator[httpx.Response]:
+        try:
+            with self._http.stream(method, path, **request) as response:
+                if not response.is_success:
+                    response.read()
+                    raise self._failure(response)
+                yield response
+        except httpx.HTTPError as error:
+            raise UnreachableError(
+                f"The service at {self._http.base_url} cannot be reached ({error or type(error).__name__}). "
+                "Is it running, and is the address right?"
+            ) from None
+
+    def _failure(self, response: httpx.Response) -> CyclewiseError:
+        status, detail = response.status_code, _document(response).get("detail")
+        if status == 413 or (detail and status < 500 and status != 429):
+            return RefusedError(status, str(detail or "A proxy refused the request as too large."))
+        return UnreachableError(
+            f"The service at {self._http.base_url} answered {status}. {detail or ''}".strip()
+        )
+
+
+def _document(response: httpx.Response) -> dict[str, Any]:
+    try:
+        document = response.json()
+    except ValueError:
+        return {}
+    return document if isinstance(document, dict) else {}

@@ -1,0 +1,116 @@
+"""Follows the exports in a folder. It keeps no record of its own, as sending a file again is harmless."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cyclewise.client.service import RefusedError, Service, UnreachableError, campaign_path
+from cyclewise.client.uploads import NamePattern, upload
+
+IGNORED_STARTS = (".", "~")
+IGNORED_ENDS = (".tmp", ".part", ".lock", ".bak", ".db", ".ini", ".lnk", ".log")
+ALREADY_OFF_TEST = ("ended", "replaced")
+
+Version = tuple[int, int]  # when it was changed, and its size
+
+
+@dataclass
+class Watcher:
+    service: Service
+    campaign: str
+    folder: Path
+    pattern: NamePattern
+    options: Mapping[str, Any]
+    on_stop: Callable[[dict[str, Any]], None]
+    on_news: Callable[[str], None]
+    recursive: bool = False
+    _sent: dict[Path, Version] = field(default_factory=dict)
+    _troubles: dict[Path, str] = field(default_factory=dict)
+    _said: set[tuple[Path, str]] = field(default_factory=set)
+    _stopped: dict[str, bool] = field(default_factory=dict)  # by cell
+
+    def look(self) -> bool:
+        """Sends what has changed, oldest first so that a channel ends with its latest cell.
+
+        Returns whether everything has been taken.
+        """
+        try:
+            for version, path, names in self._changed():
+                self._send(path, version, names)
+            self._ask_for_stops()
+        except (UnreachableError, RefusedError, OSError) as error:
+            self._trouble(self.folder, f"{error} Every channel continues; trying again.")
+        else:
+            if self._troubles.pop(self.folder, None):
+                self.on_news("Connected again.")
+        return not self._troubles
+
+    def _changed(self) -> list[tuple[Version, Path, dict[str, str]]]:
+        changed = []
+        for path in self.folder.rglob("*") if self.recursive else self.folder.iterdir():
+            if path.name.startswith(IGNORED_STARTS) or path.name.lower().endswith(IGNORED_ENDS):
+                continue
+            try:
+                if not path.is_file():
+                    continue
+                # Windows may list a stale size while a cycler holds the file; opening shows the real one.
+                with path.open("rb") as file:
+                    version = path.stat().st_mtime_ns, file.seek(0, 2)
+            except FileNotFoundError:
+                continue
+            except OSError as error:
+                self._locked(path, error)
+                continue
+            if (names := self.pattern.names_in(path.name)) is None:
+                self._say_once(path, "skipped, as its name does not fit the pattern.")
+            elif version[1] and self._sent.get(path) != version:
+                changed.append((version, path, names))
+        return sorted(changed, key=lambda change: change[:2])
+
+    def _send(self, path: Path, version: Version, names: dict[str, str]) -> None:
+        try:
+            receipt = upload(self.service, self.campaign, path, {**self.options, **names}, growing=True)
+        except OSError as error:
+            return self._locked(path, error)
+        except RefusedError as error:
+            if not error.is_about_the_data:
+                raise
+            self._sent[path] = version
+            return self._trouble(path, f"{path.name}: not imported; trying again when it changes. {error}")
+        self._sent[path] = version
+        self._troubles.pop(path, None)
+        if receipt["stored"]:
+            self._say_once(path, f"following it as {receipt['format']}.")
+        for warning in receipt["warnings"]:
+            self._say_once(path, warning)
+        for decision in receipt["decisions"]:
+            self._note(decision)
+
+    def _ask_for_stops(self) -> None:
+        """A refit or a manager can stop a cell whose file has not changed."""
+        for decision in self.service.items(f"{campaign_path(self.campaign)}/decisions"):
+            if decision["cell"] in self._stopped:
+                self._note(decision)
+
+    def _note(self, decision: dict[str, Any]) -> None:
+        stop = decision["action"] == "stop"
+        if stop and not self._stopped.get(decision["cell"]) and decision["reason"] not in ALREADY_OFF_TEST:
+            self.on_stop(decision)
+        self._stopped[decision["cell"]] = stop
+
+    def _locked(self, path: Path, error: OSError) -> None:
+        self._sent.pop(path, None)
+        self._trouble(path, f"{path.name}: cannot be read just now ({error.strerror}); trying again.")
+
+    def _trouble(self, path: Path, message: str) -> None:
+        if self._troubles.get(path) != message:
+            self._troubles[path] = message
+            self.on_news(message)
+
+    def _say_once(self, path: Path, message: str) -> None:
+        gist = path, re.sub(r"[\d, ]+|and more", "", message)  # counts and cycles change at every look
+        if gist not in self._said:
+            self._said.add(gist)
+            self.on_news(f"{path.name}: {message}")

@@ -1,0 +1,176 @@
+"""From steps to cycles, and which of them are complete."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from statistics import median
+
+from cyclewise.cyclers.found import CycleRow, Found, Notes, join_runs, listed
+from cyclewise.cyclers.options import Limits, ReadOptions, option
+from cyclewise.cyclers.records import KINDS, Block, Records
+from cyclewise.cyclers.sheet import Sheet, check_cycle_count
+from cyclewise.cyclers.steps import Step, steps_of
+from cyclewise.cyclers.vendors import UNKNOWN, RecordLayout, record_layout, vendor_of
+from cyclewise.errors import InvalidInputError
+
+STRAY_SHARE = 0.03  # of a cycle's capacity; less is a resistance pulse or an impedance sweep
+SPILL_SHARE = 1e-4  # less is the end of one step showing in the first record of the next
+BARELY_BEGUN_SHARE = 0.1
+PART_CHARGED_SHARE = 0.9
+CUT_OFF_TOLERANCE = 0.003
+RIVAL_TOLERANCE = 0.05
+
+
+@dataclass(slots=True)
+class _Cycle:
+    number: int
+    kind_code: int = 0
+    discharges: list[list[float]] = field(default_factory=list)  # [Ah, Wh] of each, between charges
+    discharge_steps: int = 0
+    total: float = 0.0
+    charged_first: bool = False
+    charged_last: bool = False
+    cut_off_voltage: float = math.inf  # before the latest step
+    latest: Step | None = None
+
+    def add(self, step: Step) -> None:
+        if self.latest is not None and _size(self.latest) > STRAY_SHARE * self.total:
+            self.cut_off_voltage = min(self.cut_off_voltage, self.latest.last_voltage)
+        self.latest, self.kind_code = step, self.kind_code or step.kind_code
+        if _size(step) > SPILL_SHARE * self.total:
+            if self.charged_last or not self.discharges:
+                self.discharges.append([0.0, 0.0])
+            self.discharge_steps, self.charged_last = self.discharge_steps + 1, False
+        elif step.under_current:
+            self.charged_first, self.charged_last = self.charged_first or not self.discharges, True
+        if _size(step) > 0:
+            self.discharges[-1][0] += step.capacity_ah
+            self.discharges[-1][1] += step.energy_wh
+            self.total += _size(step)
+
+
+def _size(step: Step) -> float:
+    return step.capacity_ah or step.energy_wh
+
+
+def read_records(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
+    layout, notes = record_layout(sheet, options), Notes()
+    records = Records(sheet, layout, options, notes)
+    opening: list[str] = []
+    steps = steps_of(_noting_opening(records.blocks(limits), opening), layout)
+    runs = _runs(_checking_rival(steps, layout, notes), limits)
+    if not runs:
+        heading = layout.columns["cycle"].heading
+        raise InvalidInputError(
+            f"No row has a cycle number: the column {heading!r} is empty. Export the test with its cycle "
+            f"counter, or name another column with {option('cycle_column')}."
+        )
+    while len(runs) > 1 and sum(bool(cycle.discharges) for cycle in runs[0]) <= 1:
+        notes.add("The test was restarted within the file; its aborted start was skipped.")
+        del runs[0]
+    if len(names := sorted(records.cell_names - {""})) > 1:
+        raise InvalidInputError(f"The records are of several cells: {listed(names)}. Save a file for each.")
+    if layout.integrated:
+        notes.add("The file has no capacity column, so the discharge current was integrated.")
+    rows = join_runs([_rows(run, notes) for run in runs], options.append, notes)
+    if all(row.kind == "partial" for row in rows):
+        notes.add("The file holds no completed cycle yet.")
+    vendor = vendor_of(sheet.header)
+    used = layout.columns | {role: c.column for role, c in layout.counters.items() if role != "rival"}
+    return Found(
+        format="records" if vendor is UNKNOWN else vendor.name,
+        cells={next(iter(names), None): rows},
+        columns={role: column.heading for role, column in used.items()},
+        rows=records.rows,
+        notes=notes,
+        opening=opening[0],
+    )
+
+
+def _noting_opening(blocks: Iterable[Block], opening: list[str]) -> Iterator[Block]:
+    for block in blocks:
+        if not opening and len(block["cycle"]):
+            opening.append(" ".join(f"{block[role][0]:.6g}" for role in sorted(block)))
+        yield block
+
+
+def _checking_rival(steps: Iterable[Step], layout: RecordLayout, notes: Notes) -> Iterator[Step]:
+    capacity_ah = rival_ah = 0.0
+    for step in steps:
+        capacity_ah, rival_ah = capacity_ah + step.capacity_ah, rival_ah + step.rival_ah
+        yield step
+    if "rival" in layout.counters and not math.isclose(capacity_ah, rival_ah, rel_tol=RIVAL_TOLERANCE):
+        used, rival = (layout.counters[role].column.heading for role in ("capacity", "rival"))
+        notes.add(
+            f"Two capacity columns disagree: {used!r} adds up to {capacity_ah:.4g} Ah and was used; "
+            f"{rival!r} adds up to {rival_ah:.4g}. {option('capacity_column')} picks the other."
+        )
+
+
+def _runs(steps: Iterable[Step], limits: Limits) -> list[list[_Cycle]]:
+    """A new run begins wherever the test started again."""
+    runs: list[list[_Cycle]] = []
+    count = 0
+    for step in steps:
+        last = runs[-1][-1].number if runs else math.inf
+        if step.cycle < last or (step.clock_restarted and step.cycle == runs[-1][0].number):
+            runs.append([])
+        if not runs[-1] or step.cycle != last:
+            check_cycle_count(count := count + 1, limits)
+            runs[-1].append(_Cycle(step.cycle))
+        runs[-1][-1].add(step)
+    return runs
+
+
+def _rows(run: list[_Cycle], notes: Notes) -> list[CycleRow]:
+    rows = []
+    for cycle in run:
+        if not cycle.discharges:
+            notes.add("No discharge, so stored as partial: cycle {places}.", cycle.number)
+            rows.append(CycleRow(cycle.number, None, None, "partial"))
+            continue
+        sizes = [capacity or energy for capacity, energy in cycle.discharges]
+        counted = cycle.discharges
+        if max(sizes) >= (1 - STRAY_SHARE) * cycle.total:
+            counted = counted[sizes.index(max(sizes)) :]  # a blip before the charge is no part of it
+        else:
+            notes.add(
+                "Several discharges or pulses share one cycle number, and were added: cycle {places}.",
+                cycle.number,
+            )
+        capacity_ah, energy_wh = (float(f"{sum(part):.10g}") for part in zip(*counted, strict=True))
+        kind = KINDS[cycle.kind_code]
+        if cycle is run[-1] and _is_cut_short(cycle, run[-2] if len(run) > 1 else None):
+            notes.add(
+                "The records end before the discharge does, so stored as partial: cycle {places}.",
+                cycle.number,
+            )
+            kind = "partial"
+        elif cycle is run[0] and _began_part_charged(run):
+            notes.add("The cell began part charged, so stored as partial: cycle {places}.", cycle.number)
+            kind = "partial"
+        rows.append(CycleRow(cycle.number, capacity_ah or None, max(energy_wh, 0) or None, kind))
+    return rows
+
+
+def _is_cut_short(cycle: _Cycle, previous: _Cycle | None) -> bool:
+    last, share = cycle.latest, cycle.total / previous.total if previous and previous.total else 1.0
+    assert last is not None
+    short = share < 1 - STRAY_SHARE
+    discharging = _size(last) > SPILL_SHARE * cycle.total and not last.ended
+    if discharging and short:
+        return True
+    if discharging and _size(last) > STRAY_SHARE * cycle.total:
+        cut_off = cycle.cut_off_voltage
+        if previous is not None and previous.latest is not None:
+            ended_on = previous.latest.last_voltage if _size(previous.latest) > 0 else math.inf
+            cut_off = min(cut_off, previous.cut_off_voltage, ended_on)
+        return not last.last_voltage <= cut_off + CUT_OFF_TOLERANCE * abs(cut_off) < math.inf
+    if cycle.charged_last:
+        return share < BARELY_BEGUN_SHARE
+    return short and previous is not None and cycle.discharge_steps < previous.discharge_steps
+
+
+def _began_part_charged(run: list[_Cycle]) -> bool:
+    later = [cycle.total for cycle in run[1:6] if cycle.discharges]
+    return not run[0].charged_first and bool(later) and run[0].total < PART_CHARGED_SHARE * median(later)

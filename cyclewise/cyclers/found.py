@@ -1,0 +1,75 @@
+"""What a reader finds in a file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+from cyclewise.cyclers.options import Kind, option
+from cyclewise.errors import ConflictError
+
+EXAMPLES_SHOWN = 5
+
+
+class CycleRow(NamedTuple):
+    cycle: int
+    capacity_ah: float | None
+    energy_wh: float | None = None
+    kind: Kind = "ageing"
+    channel: str | None = None
+    measured_at: datetime | None = None
+    temperature_c: float | None = None
+    resistance_ohm: float | None = None
+
+
+class Notes:
+    """What was skipped or corrected: one sentence for each kind, with its first few places."""
+
+    def __init__(self) -> None:
+        self._places: dict[str, list[str]] = {}
+        self._counts: dict[str, int] = {}
+
+    def add(self, sentence: str, place: object = None, count: int = 1) -> None:
+        """`{count}` and `{places}` in the sentence are filled in."""
+        if count:
+            self._counts[sentence] = self._counts.get(sentence, 0) + count
+            places = self._places.setdefault(sentence, [])
+            if place is not None and len(places) <= EXAMPLES_SHOWN:
+                places.append(str(place)[:80])
+
+    def sentences(self) -> list[str]:
+        return [
+            sentence.replace("{count}", str(self._counts[sentence])).replace("{places}", listed(places))
+            for sentence, places in self._places.items()
+        ]
+
+
+@dataclass
+class Found:
+    format: str
+    cells: dict[str | None, list[CycleRow]]  # by rising cycle; under None where the file names no cell
+    columns: dict[str, str]  # role: heading
+    rows: int
+    notes: Notes = field(default_factory=Notes)
+    # Set for a cycler's own export, whose last cycle may still grow. Longer versions of it have the same.
+    opening: str | None = None
+
+
+def listed(items: Sequence[str], shown: int = EXAMPLES_SHOWN) -> str:
+    return ", ".join(items[:shown]) + (" and more" if len(items) > shown else "")
+
+
+def join_runs(runs: list[list[CycleRow]], append: bool, notes: Notes) -> list[CycleRow]:
+    """One series from the runs of a test whose cycle numbers started again."""
+    joined = list(runs[0])
+    for run in runs[1:]:
+        if not append:
+            raise ConflictError(
+                f"The cycle numbers restart within the file: {run[0].cycle} follows {joined[-1].cycle}. If "
+                f"this is a resumed test, set {option('append')} to number the later cycles on. If these are "
+                f"different cells, import them one by one; {option('sheet')} picks a workbook's sheet."
+            )
+        offset = joined[-1].cycle + 1 - run[0].cycle
+        notes.add("The cycle numbers restart after cycle {places}, and were numbered on.", joined[-1].cycle)
+        joined += [row._replace(cycle=row.cycle + offset) for row in run]
+    return joined

@@ -1,0 +1,143 @@
+"""What column headings mean. Patterns match a heading's letters and digits alone, in lower case."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from cyclewise.cyclers.found import listed
+from cyclewise.cyclers.options import Kind, ReadOptions, option
+from cyclewise.errors import InvalidInputError
+
+COLUMNS_SHOWN = 40
+NUMBERED = "(?:index|idx|number|nummer|num|no|nr|id|count1?|n|1)?"
+DISCHARGE = "(?:discharge|discharging|discharged|dischg|disch|dchg|dch|dis|entlade|decharge|d)"
+CAPACITY = "(?:capacity|capacities|capacite|capacidad|kapazitat|kapazitaet|cap|q)"
+ENERGY = "(?:energy|energie|ener|e)"
+STATE_OF_HEALTH = f"(?:soh|stateofhealth|{CAPACITY}?retention|(?:relative|rel|normali[sz]ed){CAPACITY})"
+
+# Where a role has several patterns, the earlier one is the better column.
+CYCLE = (
+    "cyclecount1?|cyclec",
+    f"(?:cycles?|cyc|zyklus|zyklen|ciclo){NUMBERED}|(?:n|no|numberof|noof|total)cycles?",
+    "efc|equivalentfullcycles?|cyclep",
+)
+CELL = (
+    f"(?:cell|zelle|cellule|celda)(?:name|{NUMBERED})",
+    f"(?:battery|sample|serial|barcode)(?:name|{NUMBERED})",
+)
+KIND = ("kind|cycle(?:type|kind|label)", "(?:test)?(?:type|phase|stage|label)")
+
+SCALES = {"": 1.0, "m": 1e-3, "u": 1e-6, "k": 1e3}
+AMOUNT_UNIT = re.compile("([muk]?)[aw]h((?:per)?k?g1?)?")
+RELATIVE_UNITS = {"rel": 1.0, "relative": 1.0, "norm": 1.0, "pct": 0.01, "percent": 0.01}
+CAPACITY_UNIT = f"(?:in)?(?P<unit>[muk]?ah(?:(?:per)?k?g1?)?|{'|'.join(RELATIVE_UNITS)})?"
+ENERGY_UNIT = "(?:in)?(?P<unit>[muk]?wh(?:(?:per)?k?g1?)?)?"
+_LETTERS = str.maketrans(
+    {"\N{GREEK SMALL LETTER MU}": "u", "%": "pct", "\N{GREEK SMALL LETTER OMEGA}": "ohm"}
+)
+
+
+def discharged(quantity: str, unit: str) -> str:
+    """The pattern of a heading that names the discharge, before or after the quantity."""
+    specific = "(?:spec|specific)?"
+    increment = "(?!d[qe](?:m?[aw]h)?$)"  # dQ and dE
+    return f"{increment}{specific}(?:{DISCHARGE}{specific}{quantity}|{quantity}{DISCHARGE}){unit}"
+
+
+class Column(NamedTuple):
+    at: int
+    heading: str
+    unit: str = ""
+
+
+@lru_cache(maxsize=4096)
+def plain(heading: str) -> str:
+    letters = unicodedata.normalize("NFKD", heading[:200]).casefold().translate(_LETTERS)
+    return re.sub(r"[\W_]", "", letters).replace("amphr", "ah").replace("watthr", "wh")
+
+
+def matching(header: Sequence[str], pattern: str) -> list[Column]:
+    compiled = re.compile(pattern)
+    return [
+        Column(at, heading, match.groupdict().get("unit") or "")
+        for at, heading in enumerate(header)
+        if plain(heading) and (match := compiled.fullmatch(plain(heading)))
+    ]
+
+
+def best(header: Sequence[str], patterns: Sequence[str]) -> list[Column]:
+    """The columns of the first pattern that any heading matches."""
+    return next((columns for pattern in patterns if (columns := matching(header, pattern))), [])
+
+
+def first(header: Sequence[str], *patterns: str) -> Column | None:
+    return next(iter(best(header, patterns)), None)
+
+
+def named(header: Sequence[str], role: str, options: ReadOptions) -> Column | None:
+    """The column that the user has named for a role."""
+    if (wanted := getattr(options, f"{role}_column")) is None:
+        return None
+    exact = [Column(at, heading) for at, heading in enumerate(header) if heading == wanted]
+    found = exact or matching(header, re.escape(plain(wanted)))
+    if len(found) != 1:
+        raise unsettled(header, f"{len(found)} columns are called {wanted!r}", f"{role}_column")
+    return found[0]._replace(unit=unit_in(found[0].heading))
+
+
+def only(header: Sequence[str], role: str, candidates: Sequence[Column]) -> Column | None:
+    if len(candidates) > 1:
+        either = " or ".join(repr(column.heading[:60]) for column in candidates[:4])
+        raise unsettled(header, f"The {role} could be {either}", f"{role}_column")
+    return next(iter(candidates), None)
+
+
+def unsettled(header: Sequence[str], cause: str, option_name: str, more: str = "") -> InvalidInputError:
+    columns = listed([repr(heading[:60]) for heading in header if heading], COLUMNS_SHOWN)
+    return InvalidInputError(
+        f"{cause}. The columns are {columns}. Settle it with {option(option_name)}{more}."
+    )
+
+
+def unit_in(text: str) -> str:
+    """The one unit of capacity or energy that a free text mentions."""
+    pattern = r"(?<![^\W\d_])([muµμk]?[aw][.·* ]?h(?: ?[/_ ] ?(?:k?g|cm.?2?)(?:-1)?)?|%)(?![^\W\d_])"
+    units = {plain(unit) for unit in re.findall(pattern, text, re.IGNORECASE)}
+    return units.pop() if len(units) == 1 else ""
+
+
+def preferring_absolute(columns: Sequence[Column]) -> list[Column]:
+    """Ah before no unit, before mAh/g and percentages."""
+
+    def rank(column: Column) -> int:
+        return 0 if column.unit.endswith("h") else 2 if column.unit else 1
+
+    return [column for column in columns if rank(column) == min(map(rank, columns))]
+
+
+def scale_of(column: Column, header: Sequence[str], options: ReadOptions) -> float:
+    """The factor from the column's unit to Ah or Wh."""
+    if column.unit in RELATIVE_UNITS:
+        return RELATIVE_UNITS[column.unit]
+    if (unit := AMOUNT_UNIT.fullmatch(column.unit)) is None:
+        if options.any_unit:
+            return 1.0
+        raise unsettled(header, f"The unit of {column.heading!r} is not Ah, mAh, Wh or mWh", "unit")
+    scale, per_mass = SCALES[unit[1]], unit[2]
+    if not per_mass or (options.any_unit and options.mass_g is None):
+        return scale
+    if options.mass_g is None:
+        raise unsettled(header, f"{column.heading!r} is per mass, and the active mass is not known", "mass_g")
+    return scale * options.mass_g / (1000 if "kg" in per_mass else 1)
+
+
+@lru_cache(maxsize=256)
+def kind_of(label: str) -> Kind:
+    text = plain(label)
+    if re.search("formation|formierung|conditioning|^form(ing)?[0-9]*$", text):
+        return "formation"
+    if re.search("rpt|reference|^ref[0-9]*$|checkup|diagnos|hppc|pulse|characteri", text):
+        return "reference"
+    return "partial" if text in ("partial", "incomplete") else "ageing"

@@ -1,0 +1,41 @@
+"""What a user can say about a file, and how large it may be."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["ageing", "formation", "reference", "partial"]
+Unit = Literal["Ah", "mAh", "uAh", "mAh/g", "relative", "percent"]
+DecimalMark = Literal["point", "comma"]
+
+
+@dataclass(frozen=True)
+class Limits:
+    unpacked_bytes: int = 2 * 2**30
+    workbook_bytes: int = 2**30  # unpacked; XML is read far more slowly than text
+    rows: int = 20_000_000
+    cycles: int = 1_000_000  # over all cells
+    line_bytes: int = 2**20
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each settles something that a file can leave open."""
+
+    cell_column: str | None = None
+    cycle_column: str | None = None
+    capacity_column: str | None = None
+    energy_column: str | None = None
+    wide: bool = False
+    unit: Unit | None = None
+    mass_g: float | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    group: str | None = None
+    append: bool = False
+    any_unit: bool = False  # for callers that only compare a cell with itself
+
+
+def option(name: str) -> str:
+    """An option as messages name it, for the route and for the command line."""
+    return f"{name} (--{name.replace('_', '-')})"

@@ -1,0 +1,158 @@
+"""A header and a stream of rows, wherever they came from."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice, zip_longest
+from typing import IO
+
+from cyclewise.cyclers import headings
+from cyclewise.cyclers.headings import Column
+from cyclewise.cyclers.numbers import Numbers, decimal_marks
+from cyclewise.cyclers.options import Limits, ReadOptions, option
+from cyclewise.errors import InvalidInputError, TooLargeError
+
+HEADER_SEARCH_CHARACTERS = 2**19  # a Novonix file starts with its whole protocol
+MAX_CANDIDATES = 1000
+SAMPLE_ROWS = 200
+SEPARATORS = "\t;,| "
+UNIT_ALONE = re.compile("[muk]?[aw]h(k?g1?)?|pct|[mu]?[av]|[sh]|min|(deg)?c|m?ohm|1|no|")
+
+Row = Sequence[str]
+
+
+@dataclass
+class Sheet:
+    name: str
+    title: str  # the text just above the header
+    header: list[str]
+    sample: list[Row]  # the first rows, which `rows` yields too
+    rows: Iterator[Row]
+    first_row: int  # as an editor or a spreadsheet numbers it
+    separator: str | None = None
+    encoding_guessed: bool = False
+
+    @classmethod
+    def of(cls, name: str, above: Sequence[str], header: Row, rows: Iterator[Row]) -> "Sheet":
+        """Takes in a row of units under the header."""
+        sample, titles = list(islice(rows, SAMPLE_ROWS)), [heading.strip() for heading in header]
+        first_row = len(above) + 2
+        units = [headings.plain(field) for field in sample[0]] if sample else []
+        if any(unit.isalpha() and len(unit) > 1 for unit in units) and all(map(UNIT_ALONE.fullmatch, units)):
+            pairs = zip_longest(titles, (unit.strip(" ()[]-#") for unit in sample.pop(0)), fillvalue="")
+            titles, first_row = (
+                [f"{title} ({unit})" if unit else title for title, unit in pairs],
+                first_row + 1,
+            )
+        return cls(name, " ".join(above[-5:]), titles, sample, chain(sample, rows), first_row)
+
+    def sampled(self, column: Column) -> list[str]:
+        return [row[column.at].strip() for row in self.sample if len(row) > column.at]
+
+    def numbers(self, columns: Sequence[Column], options: ReadOptions) -> Numbers:
+        """Works out the decimal mark from the columns that will be read."""
+        if options.decimal is not None:
+            return Numbers(options.decimal)
+        sure, unsure = decimal_marks(field for column in columns for field in self.sampled(column))
+        if len(sure) == 2:
+            return Numbers(None)
+        if sure or "," not in unsure:
+            return Numbers("comma" if "," in sure else "point")
+        # A thousand Ah is no cell, but 1,070 mAh may be a coin cell's or a phone's.
+        if self.separator == ";" or any(column.unit in ("ah", "wh", "rel") for column in columns):
+            return Numbers("comma")
+        raise InvalidInputError(
+            f"The commas in numbers such as 1,070 could be decimal or mark thousands. Set "
+            f"{option('decimal')} to comma or point."
+        )
+
+
+def check_row_count(rows: int, limits: Limits) -> None:
+    if rows > limits.rows:
+        raise TooLargeError(
+            f"The file has more than {limits.rows:,} rows. Export fewer records, or split it."
+        )
+
+
+def check_cycle_count(cycles: int, limits: Limits) -> None:
+    if cycles > limits.cycles:
+        raise TooLargeError(f"The file has more than {limits.cycles:,} cycles. Split it by cell.")
+
+
+def text_sheet(text: IO[str], options: ReadOptions) -> Sheet:
+    lines = text.readlines(HEADER_SEARCH_CHARACTERS)
+    if not any(line.strip() for line in lines):
+        raise InvalidInputError("The file is empty.")
+    word = _cycle_word(options)
+    starts = islice((at for at, line in enumerate(lines) if word.search(line)), MAX_CANDIDATES)
+    candidates = [
+        (at, separator, wrapped)
+        for at in starts
+        for wrapped in (False, True)[: 1 + lines[at].startswith('"')]
+        for separator in SEPARATORS
+        if separator in lines[at]
+    ]
+
+    def header_of(at: int, separator: str, wrapped: bool) -> Row:
+        try:
+            return next(_split(lines[at : at + 5], separator, wrapped), [])
+        except csv.Error:
+            return []
+
+    def rank(candidate: tuple[int, str, bool]) -> tuple[bool, bool, int]:
+        """Any sentence splits at spaces, so they are the last resort."""
+        words = _header_rank(header_of(*candidate), options)
+        return words > 0, candidate[1] != " ", words
+
+    chosen = max(candidates, key=rank, default=None)
+    if chosen is None or not rank(chosen)[0] or not _has_columns(lines, *chosen[:2]):
+        rows = (header_of(at, sep, False) for at in range(min(len(lines), 30)) for sep in SEPARATORS[:-1])
+        raise no_header(max(rows, key=len))
+    at, separator, wrapped = chosen
+    body = _split(chain(lines[at:], text), separator, wrapped)
+    sheet = Sheet.of("", lines[:at], next(body), body)
+    sheet.separator = separator
+    return sheet
+
+
+def grid_sheet(name: str, rows: Iterator[Row], options: ReadOptions) -> Sheet | InvalidInputError:
+    """A workbook's sheet, or why it is no table of cycles."""
+    head = list(islice(rows, SAMPLE_ROWS))
+    at = max(range(len(head)), key=lambda at: _header_rank(head[at], options), default=None)
+    if at is None or not _header_rank(head[at], options):
+        return no_header(max(head, key=lambda row: sum(map(bool, row)), default=[]))
+    return Sheet.of(name, [" ".join(row) for row in head[:at]], head[at], chain(head[at + 1 :], rows))
+
+
+def no_header(likeliest: Row) -> InvalidInputError:
+    if not all(field.strip().isprintable() for field in likeliest):
+        return InvalidInputError("This is no text export or workbook. Export the test as CSV, text or xlsx.")
+    return headings.unsettled(likeliest, "No column holds the cycle number", "cycle_column")
+
+
+def _has_columns(lines: Sequence[str], at: int, separator: str) -> bool:
+    """Spaces separate only if the next line has as many fields."""
+    return separator != " " or len({len(line.split()) for line in lines[at : at + 2]}) == 1
+
+
+def _split(lines: Iterable[str], separator: str, wrapped: bool) -> Iterator[Row]:
+    """`wrapped` lines stand whole in quotes, as a spreadsheet saves a file that it did not split."""
+    if wrapped:
+        lines = (row[0] if row else "" for row in csv.reader(lines, delimiter="\x1f"))
+    return csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
+
+
+def _cycle_word(options: ReadOptions) -> re.Pattern[str]:
+    words = re.findall(r"[^\W_]+", options.cycle_column or "")
+    return re.compile(re.escape(words[0]) if words else "cyc|zykl|ciclo|efc", re.IGNORECASE)
+
+
+def _header_rank(row: Row, options: ReadOptions) -> int:
+    """Zero without a cycle column. A title or a setting may name cycles too, but has fewer known words."""
+    wanted = options.cycle_column
+    patterns = headings.CYCLE if wanted is None else [re.escape(headings.plain(wanted))]
+    if sum(bool(field.strip()) for field in row) < 2 or not headings.best(row, patterns):
+        return 0
+    known = f".*({headings.CAPACITY}|ener|volt|curr|time|step|cell|[aw]h).*"
+    return 1 + len(headings.matching(row, known))

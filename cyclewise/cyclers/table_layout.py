@@ -1,0 +1,162 @@
+"""Which columns of a per-cycle table hold what."""
+
+import re
+from dataclasses import dataclass
+from statistics import median
+
+from cyclewise.cyclers import headings
+from cyclewise.cyclers.found import Notes
+from cyclewise.cyclers.headings import CAPACITY, CAPACITY_UNIT, ENERGY, ENERGY_UNIT, Column, discharged, plain
+from cyclewise.cyclers.numbers import Numbers
+from cyclewise.cyclers.options import ReadOptions, option
+from cyclewise.cyclers.sheet import Sheet
+from cyclewise.cyclers.vendors import vendor_of
+
+AMOUNTS = {
+    "capacity": (
+        f"(?:cycle)?{discharged(CAPACITY, CAPACITY_UNIT)}|{headings.DISCHARGE}(?:in)?m?ah",
+        f"(?:spec|specific|remaining|measured)?{CAPACITY}{CAPACITY_UNIT}|m?ah",
+        f"{headings.STATE_OF_HEALTH}{CAPACITY_UNIT}",
+    ),
+    "energy": (
+        f"(?:cycle)?{discharged(ENERGY, ENERGY_UNIT)}|{headings.DISCHARGE}(?:in)?m?wh",
+        f"(?:spec|specific)?(?:energy|energie){ENERGY_UNIT}|m?wh",
+    ),
+}
+EXTRAS = {
+    "kind": headings.KIND,
+    "channel": (f"(?:channel|kanal){headings.NUMBERED}",),
+    "measured_at": ("measuredat|timestamp|datetime",),
+    "temperature_c": ("(?:temperature|temp)(?:deg)?c",),
+    "resistance_ohm": ("(?:internal)?resistance(?P<unit>m?)ohms?",),
+    "excluded": ("excludedreason",),
+    "group": ("group",),
+}
+SUMMARY = "total|totals|sum|summe|mean|average|avg|mittelwert|median|std|stdev|stddev|sd|min|max"
+NO_CELL = (
+    f"{SUMMARY}|index|unnamed.*|.*(volt|curr|time|date|days?$|temp|charg|chg|effic|resist|note|comment).*"
+)
+LARGEST_UNLABELLED_AH = 10.0  # a larger number without a unit may as well be mAh or a percentage
+ALIKE_FACTOR = 2.0
+
+
+@dataclass(frozen=True)
+class Amount:
+    column: Column
+    scale: float
+
+
+@dataclass(frozen=True)
+class TableLayout:
+    columns: dict[str, Column]
+    amounts: dict[str | None, dict[str, Amount]]  # by cell, where each has its own column; then by role
+    numbers: Numbers
+
+
+def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayout:
+    header = sheet.header
+    found = {
+        role: headings.named(header, role, options)
+        or headings.only(header, role, headings.best(header, patterns))
+        for role, patterns in (("cycle", headings.CYCLE), ("cell", headings.CELL))
+        if role == "cycle" or not _has_a_column_per_cell(sheet, options)
+    }
+    found |= {role: headings.first(header, *patterns) for role, patterns in EXTRAS.items()}
+    columns = {role: column for role, column in found.items() if column}
+    amounts = {role: column for role in AMOUNTS if (column := _amount_column(sheet, role, options))}
+    by_cell: dict[str | None, dict[str, Column]] = {None: amounts}
+    if options.wide or not amounts:
+        by_cell = _wide_columns(sheet, columns, options, notes)
+    everything = [column for roles in by_cell.values() for column in roles.values()]
+    numbers = sheet.numbers(everything, options)
+    scaled = {
+        cell: {
+            role: Amount(column, _scale(sheet, role, column, numbers, options, notes))
+            for role, column in roles.items()
+            if role == "capacity" or len(roles) == 1 or column.unit.endswith("h") or options.energy_column
+        }
+        for cell, roles in by_cell.items()
+    }
+    return TableLayout(columns, scaled, numbers)
+
+
+def _has_a_column_per_cell(sheet: Sheet, options: ReadOptions) -> bool:
+    """Then 'Cell 1' is a cell's name, not the heading of names."""
+    return options.wide or len(headings.matching(sheet.header, r"(cell|zelle|battery|sample)\d+")) > 1
+
+
+def _amount_column(sheet: Sheet, role: str, options: ReadOptions) -> Column | None:
+    if options.wide:
+        return None
+    if chosen := headings.named(sheet.header, role, options):
+        return chosen
+    candidates = [
+        column._replace(unit=column.unit or headings.unit_in(column.heading))
+        for column in headings.best(sheet.header, AMOUNTS[role])
+    ]
+    return headings.only(sheet.header, role, headings.preferring_absolute(candidates))
+
+
+def _wide_columns(
+    sheet: Sheet, columns: dict[str, Column], options: ReadOptions, notes: Notes
+) -> dict[str | None, dict[str, Column]]:
+    header, taken = sheet.header, {column.at for column in columns.values()}
+    cells: dict[str | None, dict[str, Column]] = {}
+    levels = []
+    for at, heading in enumerate(header):
+        if at in taken or not heading:
+            continue
+        column, name = Column(at, heading, headings.unit_in(heading)), _cell_name(heading)
+        level = _level(sheet, column, Numbers(None))
+        if re.fullmatch(SUMMARY if options.wide else NO_CELL, plain(name)) or not name:
+            notes.add("Columns that hold no cell were skipped: {places}.", repr(heading))
+            continue
+        if name in cells:
+            raise headings.unsettled(header, f"Two columns could be of cell {name!r}", "capacity_column")
+        unit = column.unit or headings.unit_in(sheet.title) or headings.unit_in(sheet.name)
+        cells[name] = {"energy" if "wh" in unit else "capacity": column._replace(unit=unit)}
+        if level:
+            levels.append(level * headings.SCALES.get(unit[:1], 1.0))
+    alike = len(cells) > 1 and bool(levels) and max(levels) <= ALIKE_FACTOR * min(levels)
+    if not cells or not (options.wide or (alike and "cell" not in columns)):
+        more = f"; or, if each column is a cell, set {option('wide')}"
+        raise headings.unsettled(header, "No column holds the discharge capacity", "capacity_column", more)
+    notes.add("Each column was read as a cell.")
+    return cells
+
+
+def _cell_name(heading: str) -> str:
+    """'A07' from 'A07 discharge capacity (mAh)'."""
+    words = r"(?<![^\W_])(discharge|capacity|energy|soh|m?[aw]h(/g)?)(?![^\W_])|%"
+    name, removed = re.subn(words, "", heading, flags=re.IGNORECASE)
+    return re.sub(r"\(\s*\)|\[\s*]", "", name).strip(" _-/:,") if removed else heading
+
+
+def _level(sheet: Sheet, column: Column, numbers: Numbers) -> float | None:
+    values = [
+        abs(value) for field in sheet.sampled(column) if (value := numbers.one(field)) and value == value
+    ]
+    return median(values[:20]) if values else None
+
+
+def _scale(
+    sheet: Sheet, role: str, column: Column, numbers: Numbers, options: ReadOptions, notes: Notes
+) -> float:
+    unit, base = column.unit, "Ah" if role == "capacity" else "Wh"
+    if options.unit and (role == "capacity" or not unit):
+        unit = plain(options.unit)
+    if not unit and not options.any_unit:
+        level = _level(sheet, column, numbers) or 0.0
+        if re.fullmatch(headings.STATE_OF_HEALTH, plain(column.heading)):
+            unit = "pct" if level > LARGEST_UNLABELLED_AH else "rel"
+        elif vendor_of(sheet.header).base_units:
+            unit = plain(base)
+        elif level <= LARGEST_UNLABELLED_AH:
+            unit = plain(base)
+            notes.add(f"No unit is given, so values were read as {base}; {option('unit')} names another.")
+        else:
+            cause = f"{column.heading!r} has no unit, and values near {level:g} could be {base} or m{base}"
+            raise headings.unsettled(sheet.header, cause, "unit")
+    if unit in headings.RELATIVE_UNITS:
+        notes.add("The capacity is relative, and was read with 1 Ah for 100%.")
+    return headings.scale_of(column._replace(unit=unit), sheet.header, options)

@@ -1,0 +1,150 @@
+"""Which cycler wrote a sheet, and which of its columns hold what."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from cyclewise.cyclers import headings
+from cyclewise.cyclers.headings import CAPACITY, CAPACITY_UNIT, ENERGY, ENERGY_UNIT, Column, discharged
+from cyclewise.cyclers.options import ReadOptions
+from cyclewise.cyclers.sheet import Sheet
+
+# `discharge` counts on discharge alone, `shared` in both directions, and `net` up on charge and down again.
+Style = Literal["discharge", "shared", "net"]
+
+
+@dataclass(frozen=True)
+class Vendor:
+    name: str
+    signature: tuple[str, ...]  # headings that must all be there
+    base_units: bool = False  # headings without a unit are in Ah and Wh
+    plain_style: Style = "shared"  # of a column called just capacity or energy
+    integrates: bool = False  # the sign of the current is specified, so it can stand in for a capacity
+
+
+VENDORS = (
+    Vendor("Battery Data Format", ("cyclecount1?", "currenta|currentampere", "testtime.+"), integrates=True),
+    Vendor("Maccor", ("rec", "state|md")),
+    Vendor("BioLogic", ("cyclenumber", "oxred|ewev|ecellv|qdischargemah")),
+    Vendor("Basytec", ("cyccount", "dataset|command"), base_units=True),
+    Vendor("Novonix", ("runtimeh", "potentialv"), plain_style="net"),
+    Vendor("Battery Archive", ("cycleindex", "mincurrenta|environmenttemperaturec")),
+    Vendor("Arbin", ("cycleindex", "testtimes?", "dischargecapacity(m?ah)?"), base_units=True),
+    Vendor("Neware", ("cycle(index|id)?", "dchgcapm?ah|datapoint|record(index|id)")),
+)
+UNKNOWN = Vendor("table", ())
+
+STEP = ("stepcount1?", "step(?:index1?|id|number|no)?|ns|line")
+STATE = ("command|steptype1?|stepname|status|md", "state")
+CURRENT = "(?:current|cur|i)(?P<unit>[mu]?)(?:a|ampere)?|m?amps"
+VOLTAGE = "(?:voltage|potential|ecell|ewe|u)(?P<unit>m?)(?:v|volt)?|volts"
+TIME = "(?:(?:test|total|run)?time|test)(?P<unit>s|sec|second|min|h)"
+END_CODE = "es"
+SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "min": 60.0, "h": 3600.0}
+
+
+@dataclass(frozen=True)
+class Counter:
+    column: Column
+    style: Style
+    scale: float
+
+
+@dataclass(frozen=True)
+class RecordLayout:
+    """`counters` may hold the `capacity`, the `energy`, and a `rival` for the capacity to be checked by."""
+
+    columns: dict[str, Column]
+    counters: dict[str, Counter]
+    integrated: bool
+
+
+def vendor_of(header: Sequence[str]) -> Vendor:
+    fitting = (v for v in VENDORS if all(headings.matching(header, pattern) for pattern in v.signature))
+    return next(fitting, UNKNOWN)
+
+
+def holds_records(sheet: Sheet, options: ReadOptions) -> bool:
+    """Whether a cycle takes many rows."""
+    header = sheet.header
+    if not headings.first(header, CURRENT, *STATE, *STEP):
+        return False
+    keys = [headings.named(header, role, options) for role in ("cycle", "cell")]
+    keys = [
+        keys[0] or headings.first(header, *headings.CYCLE),
+        keys[1] or headings.first(header, *headings.CELL),
+    ]
+    cycles = list(zip(*(sheet.sampled(key) for key in keys if key), strict=False))
+    if len(cycles) < 2:
+        return vendor_of(header) is not UNKNOWN and headings.first(header, *STEP) is not None
+    return len(set(cycles)) <= 2 * len(cycles) / 3
+
+
+def record_layout(sheet: Sheet, options: ReadOptions) -> RecordLayout:
+    header, vendor = sheet.header, vendor_of(sheet.header)
+    found = {
+        "cycle": headings.named(header, "cycle", options) or headings.first(header, *headings.CYCLE),
+        "cell": headings.named(header, "cell", options) or headings.first(header, *headings.CELL),
+        "step": headings.first(header, *STEP),
+        "state": headings.first(header, *STATE),
+        "kind": headings.first(header, headings.KIND[0]),
+        "current": headings.first(header, CURRENT),
+        "voltage": headings.first(header, VOLTAGE),
+        "time": headings.first(header, TIME),
+        "end_code": headings.first(header, END_CODE),
+    }
+    columns = {role: column for role, column in found.items() if column}
+    if "time" in columns and any(":" in field for field in sheet.sampled(columns["time"])):
+        del columns["time"]
+    counters = _counters(header, vendor, options)
+    integrated = "capacity" not in counters and vendor.integrates and {"time", "current"} <= set(columns)
+    if not counters and not integrated:
+        cause = "No column holds a discharge capacity or energy, so this may be no cycling test"
+        raise headings.unsettled(header, cause, "capacity_column")
+    if any(c.style == "shared" for c in counters.values()) and not {"state", "current"} & set(columns):
+        cause = "Neither a state nor a current tells discharge from charge"
+        raise headings.unsettled(header, cause, "capacity_column", ", naming a column of discharge capacity")
+    return RecordLayout(columns, counters, integrated)
+
+
+def _counters(header: Sequence[str], vendor: Vendor, options: ReadOptions) -> dict[str, Counter]:
+    counters: dict[str, Counter] = {}
+    for role, base in (("capacity", "ah"), ("energy", "wh")):
+        candidates = _candidates(header, role, vendor)
+        if (chosen := headings.named(header, role, options)) is not None:
+            candidates = [(chosen, next((s for c, s in candidates if c.at == chosen.at), "discharge"))]
+        if not candidates:
+            continue
+        column, style = candidates[0]
+        unit = column.unit or (base if vendor.base_units else "")
+        if role == "capacity" and options.unit:
+            unit = headings.plain(options.unit)
+        needs_more = not unit.endswith("h") and options.mass_g is None
+        if needs_more and role == "energy" and counters and chosen is None:
+            continue  # the capacity will do
+        column = column._replace(unit=unit)
+        counters[role] = Counter(column, style, headings.scale_of(column, header, options))
+        for rival, rival_style in candidates[1:2]:
+            if role == "capacity" and rival_style == "discharge" and not rival.unit.endswith("g"):
+                scale = headings.scale_of(rival._replace(unit=rival.unit or base), header, options)
+                counters["rival"] = Counter(rival, rival_style, scale)
+    return counters
+
+
+def _candidates(header: Sequence[str], role: str, vendor: Vendor) -> list[tuple[Column, Style]]:
+    """The best column first."""
+    quantity, unit, base = (
+        (CAPACITY, CAPACITY_UNIT, "ah") if role == "capacity" else (ENERGY, ENERGY_UNIT, "wh")
+    )
+    patterns: list[tuple[str, Style]] = [
+        (f"(?:cycle|step|schedule)?discharging{quantity}{unit}", "discharge"),
+        (discharged(quantity, unit), "discharge"),
+        (f"(?P<unit>{base})cycdischarge", "discharge"),
+        (f"(?:net{quantity}|{base})(?P<unit>m?{base})", "net"),
+        (f"(?:{quantity}|(?=m?{base}$)){unit}", vendor.plain_style),
+    ]
+    found: dict[int, tuple[Column, Style]] = {}
+    for pattern, style in patterns:
+        for column in headings.matching(header, pattern):
+            found.setdefault(column.at, (column, style))
+    return sorted(found.values(), key=lambda candidate: candidate[0].unit[-1:] not in ("h", ""))

@@ -1,0 +1,86 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from cyclewise.client.service import Service
+from cyclewise.client.uploads import NamePattern
+from cyclewise.client.watcher import Watcher
+from tests.exports import arbin, workbook
+from tests.support import fading
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "exports").mkdir()
+    return tmp_path / "exports"
+
+
+@pytest.fixture
+def watcher(network, folder):
+    stops, news = [], []
+    pattern = NamePattern("{cell}_ch{channel}.*", "arbin:")
+    watcher = Watcher(Service(transport=network), "lfp", folder, pattern, {}, stops.append, news.append)
+    watcher.stops, watcher.news = stops, news
+    return watcher
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_half_written_export_is_followed_to_one_stop(watcher, folder, station, encoding):
+    values = fading(12, 25)
+    data = arbin(values).encode(encoding)
+    for size_bytes in [*range(0, len(data), len(data) // 17), len(data)]:
+        (folder / "A_ch3.csv").write_bytes(data[:size_bytes])
+        watcher.look()
+    assert [row[1] for row in station.stored("A")] == pytest.approx(values)
+    assert [(stop["channel"], stop["reason"]) for stop in watcher.stops] == [("arbin:3", "failed")]
+
+
+def test_a_number_cut_short_is_never_sent(watcher, folder, station):
+    (folder / "A_ch1.csv").write_text("cycle,Ah\n1,1.021\n2,1.0")
+    watcher.look()
+    assert station.stored("A") == [(1, 1.021, "ageing")]
+
+
+def test_locks_outages_and_broken_files_hold_up_nothing_else(watcher, folder, station, network, monkeypatch):
+    book, real_open = workbook(data="cycle,Ah\n1,1.0"), Path.open
+    (folder / "A_ch1.xlsx").write_bytes(book[:500])
+    for name in ("B_ch2.csv", "C_ch3.csv", "~$A_ch1.xlsx"):
+        (folder / name).write_text("cycle,Ah\n1,1.0\n")
+
+    def open_unless_locked(path, *arguments):
+        if path.name == "B_ch2.csv":
+            raise PermissionError(13, "in use")
+        return real_open(path, *arguments)
+
+    network.faults = ["down"]
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", open_unless_locked)
+        assert [watcher.look() for _ in range(3)] == [False] * 3
+    assert [cell["name"] for cell in station.get("/cells")["items"]] == ["C"]
+    assert len(watcher.news) == len(set(watcher.news))
+    (folder / "A_ch1.xlsx").write_bytes(book)
+    assert (watcher.look(), len(station.get("/decisions")["items"])) == (True, 3)
+
+
+def test_a_channel_ends_with_its_latest_file_and_a_managers_stop_is_printed(watcher, folder, station):
+    for age_s, name in enumerate(["new_ch1.csv", "old_ch1.csv"]):
+        (folder / name).write_text("cycle,Ah\n1,1.0\n")
+        os.utime(folder / name, (0, 1e9 - age_s))
+    watcher.look()
+    station.override("new", "stop")
+    watcher.look()
+    assert [(stop["cell"], stop["reason"]) for stop in watcher.stops] == [("new", "manual")]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "filename", "names"),
+    [
+        ("{cell}.*", "A 1.5C.csv.gz", {"cell": "A 1.5C"}),
+        ("{cell}.{channel}", "lfp.078", {"cell": "lfp", "channel": "078"}),
+        ("*_{cell}_Channel_{channel}.csv", "may_A_7_channel_2.CSV", {"cell": "A_7", "channel": "2"}),
+        ("{cell}.csv", "notes.txt", None),
+    ],
+)
+def test_names_come_from_the_pattern(pattern, filename, names):
+    assert NamePattern(pattern).names_in(filename) == names
