@@ -30,6 +30,7 @@ class Numbers:
     """`decimal` settles what 1,070 and 1.070 mean; without it, both marks are decimal."""
 
     def __init__(self, decimal: DecimalMark | None) -> None:
+        self.decimal = decimal
         self._grouping = {"point": ",", "comma": ".", None: None}[decimal]
 
     def one(self, field: str) -> float | None:
@@ -57,14 +58,5 @@ class Numbers:
 
     def many(self, fields: Sequence[str]) -> Floats:
         """NaN for whatever is missing or no number."""
-        quick = fields
-        if self._grouping != ",":
-            joined = "\0".join(fields)
-            quick = [] if self._grouping and "." in joined else joined.replace(",", ".").split("\0")
-        try:
-            if len(quick) == len(fields):
-                values = np.fromiter(map(float, quick), float, len(quick))
-                return np.where(np.isfinite(values), values, np.nan)
-        except ValueError:
-            pass
-        return np.array([self.one(field) for field in fields], dtype=float)
+        values = {field: self.one(field) for field in set(fields)}
+        return np.array(list(map(values.__getitem__, fields)), dtype=float)

@@ -5,16 +5,16 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import islice
-from operator import itemgetter
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from cyclewise.cyclers import headings
 from cyclewise.cyclers.found import Notes
 from cyclewise.cyclers.options import Kind, Limits, ReadOptions
-from cyclewise.cyclers.sheet import Row, Sheet, check_row_count
+from cyclewise.cyclers.sheet import Row, Sheet, check_row_count, split
 from cyclewise.cyclers.vendors import RecordLayout
 from cyclewise.errors import InvalidInputError
 from cyclewise.stats.arrays import Floats
@@ -22,7 +22,9 @@ from cyclewise.stats.arrays import Floats
 BLOCK_ROWS = 4096
 GLITCH_ROWS = 4  # a clock that stays behind for longer has been restarted
 KINDS: tuple[Kind, ...] = get_args(Kind)
+LABELS = ("cell", "state", "kind")
 
+Fields = dict[str, NDArray[Any]]
 Block = dict[str, Floats]  # by role
 
 
@@ -41,10 +43,8 @@ class Records:
     def __init__(self, sheet: Sheet, layout: RecordLayout, options: ReadOptions, notes: Notes) -> None:
         self._sheet, self._notes = sheet, notes
         self._columns = layout.columns | {role: counter.column for role, counter in layout.counters.items()}
-        measured = [c for role, c in self._columns.items() if role not in ("cell", "state", "kind")]
+        measured = [c for role, c in self._columns.items() if role not in LABELS]
         self._numbers = sheet.numbers(measured, options)
-        self._pick = itemgetter(*(column.at for column in self._columns.values()))
-        self._width = max(column.at for column in self._columns.values()) + 1
         self._latest = dict.fromkeys(self._columns, 0.0)
         self.rows = 0
         self.cell_names: set[str] = set()
@@ -53,11 +53,7 @@ class Records:
         """Holds a few rows back, as only those after a row show whether it is a glitch."""
         held: Block | None = None
         done = 0  # of the held rows
-        while rows := list(islice(self._sheet.rows, BLOCK_ROWS)):
-            self.rows += len(rows)
-            check_row_count(self.rows, limits)
-            if (block := self._parsed(rows)) is None:
-                continue
+        for block in self._parsed_blocks(limits):
             held = block if held is None else {role: np.append(held[role], block[role]) for role in block}
             ready = len(held["cycle"]) - GLITCH_ROWS
             if ready > done:
@@ -67,35 +63,67 @@ class Records:
         if held is not None:
             yield self._without_glitches(held, done, len(held["cycle"]))
 
-    def _parsed(self, rows: list[Row]) -> Block | None:
-        try:
-            picked = list(map(self._pick, rows))
-        except IndexError:
-            picked = [self._pick(row) for row in rows if len(row) >= self._width]
-            self._skipped(sum(any(row) for row in rows if len(row) < self._width))
-        if not picked:
-            return None
-        fields = dict(zip(self._columns, zip(*picked, strict=True), strict=True))
-        cycles = self._repetitive(fields["cycle"])
-        usable = ~np.isnan(cycles)
-        self._skipped(sum(any(picked[at]) for at in np.flatnonzero(~usable)))
-        if not usable.any():
-            return None
-        if len(odd := cycles[usable & ((cycles != np.floor(cycles)) | (cycles < 0))]):
-            heading = self._columns["cycle"].heading
-            raise InvalidInputError(f"{heading}: cycle {odd[0]:g} is not a whole number of zero or more.")
-        if "cell" in fields:
-            self.cell_names.update(fields["cell"][at].strip() for at in np.flatnonzero(usable))
-        block = {"cycle": cycles[usable]}
-        for role in fields.keys() - {"cycle", "cell"}:
-            block[role] = self._values(role, fields[role], usable)
-        return block
+    def _parsed_blocks(self, limits: Limits) -> Iterator[Block]:
+        for rows, fields in self._fields():
+            self.rows += rows
+            check_row_count(self.rows, limits)
+            cycles = fields["cycle"]
+            usable = ~np.isnan(cycles)
+            if not usable.any():
+                continue
+            if len(odd := cycles[usable & ((cycles != np.floor(cycles)) | (cycles < 0))]):
+                heading = self._columns["cycle"].heading
+                raise InvalidInputError(f"{heading}: cycle {odd[0]:g} is not a whole number of zero or more.")
+            if "cell" in fields:
+                self.cell_names.update(name.strip() for name in set(fields.pop("cell")[usable]))
+            yield {role: self._values(role, values[usable]) for role, values in fields.items()}
 
-    def _values(self, role: str, fields: tuple[str, ...], usable: np.ndarray) -> Floats:
-        if role in ("state", "kind"):
+    def _fields(self) -> Iterator[tuple[int, Fields]]:
+        """The number of rows read, and their columns: numbers with NaN for gaps, or labels."""
+        sheet = self._sheet
+        rows = sheet.rows if sheet.lines is None else iter(sheet.sample)
+        while some := list(islice(rows, BLOCK_ROWS)):
+            yield len(some), self._from_rows(some)
+        while sheet.lines and sheet.separator and (lines := list(islice(sheet.lines, BLOCK_ROWS))):
+            quick = self._from_clean_lines(lines, sheet.separator)
+            yield len(lines), quick or self._from_rows(list(split(lines, sheet.separator)))
+
+    def _from_clean_lines(self, lines: list[str], separator: str) -> Fields | None:
+        """NumPy's parser is several times as fast as `_from_rows`, but gives up at the first oddity."""
+        text = "".join(lines)
+        if self._numbers.decimal == "comma":
+            if separator == "," or "." in text:
+                return None
+            lines = text.replace(",", ".").split("\n")
+        if text.isspace():
+            return None
+        types = [(role, object if role in LABELS else float) for role in self._columns]
+        places = [column.at for column in self._columns.values()]
+        try:
+            table = np.loadtxt(lines, types, None, separator, usecols=places, ndmin=1, quotechar='"')
+        except ValueError:
+            return None
+        fields = {role: table[role] for role in self._columns}
+        return (
+            fields if all(np.isfinite(v).all() for role, v in fields.items() if role not in LABELS) else None
+        )
+
+    def _from_rows(self, rows: list[Row]) -> Fields:
+        width = max(column.at for column in self._columns.values()) + 1
+        whole = [row for row in rows if len(row) >= width]
+        fields: Fields = {}
+        for role, column in self._columns.items():
+            texts = [row[column.at] for row in whole]
+            fields[role] = np.array(texts, dtype=object) if role in LABELS else self._numbers.many(texts)
+        self._skipped(sum(map(any, rows)) - int(np.isfinite(fields["cycle"]).sum()))
+        return fields
+
+    def _values(self, role: str, values: NDArray[Any]) -> Floats:
+        if role in LABELS:
+            labels = values.tolist()
             meaning = direction_of if role == "state" else lambda label: KINDS.index(headings.kind_of(label))
-            return _looked_up(fields, {label: meaning(label) for label in set(fields)})[usable]
-        values = (self._repetitive if role in ("step", "end_code") else self._numbers.many)(fields)[usable]
+            meanings = {label: meaning(label) for label in set(labels)}
+            return np.fromiter(map(meanings.__getitem__, labels), float, len(labels))
         if (gaps := np.isnan(values)).any():  # a value stands until the next one
             if role == "capacity":
                 self._notes.add("{count} record(s) have no capacity.", count=int(gaps.sum()))
@@ -103,10 +131,6 @@ class Records:
             values = np.append(self._latest[role], values)[known]
         self._latest[role] = values[-1]
         return values
-
-    def _repetitive(self, fields: tuple[str, ...]) -> Floats:
-        distinct = list(set(fields))
-        return _looked_up(fields, dict(zip(distinct, self._numbers.many(distinct).tolist(), strict=True)))
 
     def _skipped(self, rows: int) -> None:
         self._notes.add("{count} row(s) that are cut short or hold no record were skipped.", count=rows)
@@ -128,7 +152,3 @@ class Records:
             count = int(dips[max(start - 1, 0) : stop - 1].sum())
             self._notes.add("{count} record(s) in which the capacity drops out were skipped.", count=count)
         return {role: values[start:stop][~glitch[start:stop]] for role, values in block.items()}
-
-
-def _looked_up(fields: tuple[str, ...], values: dict[str, float]) -> Floats:
-    return np.fromiter(map(values.__getitem__, fields), float, len(fields))

@@ -32,6 +32,7 @@ class Sheet:
     first_row: int  # as an editor or a spreadsheet numbers it
     separator: str | None = None
     encoding_guessed: bool = False
+    lines: Iterator[str] | None = None  # after the sample, unsplit. Use these or `rows`, not both
 
     @classmethod
     def of(cls, name: str, above: Sequence[str], header: Row, rows: Iterator[Row]) -> "Sheet":
@@ -96,7 +97,7 @@ def text_sheet(text: IO[str], options: ReadOptions) -> Sheet:
 
     def header_of(at: int, separator: str, wrapped: bool) -> Row:
         try:
-            return next(_split(lines[at : at + 5], separator, wrapped), [])
+            return next(split(lines[at : at + 5], separator, wrapped), [])
         except csv.Error:
             return []
 
@@ -110,9 +111,10 @@ def text_sheet(text: IO[str], options: ReadOptions) -> Sheet:
         rows = (header_of(at, sep, False) for at in range(min(len(lines), 30)) for sep in SEPARATORS[:-1])
         raise no_header(max(rows, key=len))
     at, separator, wrapped = chosen
-    body = _split(chain(lines[at:], text), separator, wrapped)
+    remaining = chain(lines[at:], text)
+    body = split(remaining, separator, wrapped)
     sheet = Sheet.of("", lines[:at], next(body), body)
-    sheet.separator = separator
+    sheet.separator, sheet.lines = separator, None if wrapped or separator == " " else remaining
     return sheet
 
 
@@ -136,7 +138,7 @@ def _has_columns(lines: Sequence[str], at: int, separator: str) -> bool:
     return separator != " " or len({len(line.split()) for line in lines[at : at + 2]}) == 1
 
 
-def _split(lines: Iterable[str], separator: str, wrapped: bool) -> Iterator[Row]:
+def split(lines: Iterable[str], separator: str, wrapped: bool = False) -> Iterator[Row]:
     """`wrapped` lines stand whole in quotes, as a spreadsheet saves a file that it did not split."""
     if wrapped:
         lines = (row[0] if row else "" for row in csv.reader(lines, delimiter="\x1f"))

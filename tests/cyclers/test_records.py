@@ -58,6 +58,15 @@ def test_a_file_cut_anywhere_never_gives_a_short_ageing_cycle(vendor):
         assert found == pytest.approx(CAPACITIES[: len(found)], rel=0.03)
 
 
+@pytest.mark.parametrize("vendor", HEADERS)
+def test_the_quick_parser_equals_the_careful_one(vendor, monkeypatch):
+    text = export(vendor, CAPACITIES * 5)
+    saved = [text, text.replace(",", ";").replace(".", ",")]
+    quick = [read(data).cells for data in saved]
+    monkeypatch.setattr(records.Records, "_from_clean_lines", lambda *_: None)
+    assert quick == [read(data).cells for data in saved] == [quick[0]] * 2
+
+
 def test_two_discharges_under_one_number_are_added_with_a_warning():
     found = read(
         export("Maccor", [1.0, 1.1])
