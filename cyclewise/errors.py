@@ -27,3 +27,11 @@ class BusyError(CyclewiseError):
 
 class DatabaseUnusableError(CyclewiseError):
     """The database cannot be opened."""
+
+
+class UnavailableError(CyclewiseError):
+    """The database is down, full or busy. The same request may work later."""
+
+
+class LostRaceError(UnavailableError):
+    """Another writer got there first, and this one's changes were undone."""

@@ -1,14 +1,46 @@
 """Settings, read from `CYCLEWISE_*` environment variables."""
 
-from pydantic import Field
-from pydantic_settings import BaseSettings, SettingsConfigDict
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+DEFAULT_QUIET_AFTER_S = 6 * 3600.0
+
+
+def _split(given: object) -> object:
+    """Takes a list with commas, or one in JSON."""
+    return re.findall(r"""[^\s,"']+""", given.strip().strip("[]")) if isinstance(given, str) else given
+
+
+def _origin(given: str) -> str:
+    origin = given.lower().removesuffix("/")
+    if not re.fullmatch(r"\*|https?://[^/*]+", origin):
+        raise ValueError("an origin has a scheme and no path, as in https://dashboards.example:3000")
+    return origin
+
+
+def _upper(given: object) -> object:
+    return given.upper() if isinstance(given, str) else given
+
+
+Origin = Annotated[str, AfterValidator(_origin)]
 
 
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="CYCLEWISE_", env_ignore_empty=True)
 
     database_url: str = "sqlite:///cyclewise.db"
+    broker_url: str | None = None
+    background: Literal["process", "thread", "off"] = "process"
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=1, le=65535)
+    workers: int = Field(1, ge=1, le=256)
+    cors_origins: Annotated[tuple[Origin, ...], NoDecode, BeforeValidator(_split)] = ()
+    allowed_hosts: Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)] = ()
     max_body_bytes: int = Field(32 * 2**20, gt=0)
     max_upload_bytes: int = Field(2**30, gt=0)
+    quiet_after_s: float = Field(DEFAULT_QUIET_AFTER_S, gt=0, le=1e9)
+    log_level: Annotated[Literal["DEBUG", "INFO", "WARNING", "ERROR"], BeforeValidator(_upper)] = "INFO"
+    log_format: Literal["json", "text"] | None = None

@@ -1,13 +1,19 @@
 """The application."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi_offline import FastAPIOffline
 
 from cyclewise import __version__
-from cyclewise.api.limits import BodyLimit
+from cyclewise.api.metrics import Metrics
+from cyclewise.api.middleware.caching import Caching
+from cyclewise.api.middleware.guard import Guard
+from cyclewise.api.middleware.limits import BodyLimit
+from cyclewise.api.middleware.observing import Observing
+from cyclewise.api.openapi import describe_middleware
 from cyclewise.api.problems import PROBLEM_RESPONSES, install_handlers
 from cyclewise.api.routes import (
     analyses,
@@ -18,59 +24,59 @@ from cyclewise.api.routes import (
     files,
     life,
     measurements,
+    service,
     warranty,
 )
 from cyclewise.lab.analyses.jobs import Jobs
+from cyclewise.lab.background.choice import background_work
 from cyclewise.lab.lab import Lab
 from cyclewise.settings import Settings
 
+RESOURCES = (measurements, campaigns, files, decisions, life, warranty, cells, analyses, campaign_analyses)
+
 
 def create_app(settings: Settings | None = None) -> FastAPI:
-    """Opens and migrates the database; refits start when the application does."""
+    """Opens and migrates the database; background work starts when the application does."""
     settings = settings or Settings()
-    lab = Lab(settings.database_url)
-    jobs = Jobs(lab.database)
+    lab = Lab(settings.database_url, settings.quiet_after_s)
+    background = background_work(lab, settings)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        lab.worker.start()
-        jobs.start()
-        yield
-        jobs.stop()
-        lab.close()
+        with closing(lab), background:
+            yield
 
-    app = FastAPI(
+    app = FastAPIOffline(
         title="Cyclewise",
         version=__version__,
         summary="Stop decisions, B-lives and failure pdfs for battery test labs",
         lifespan=lifespan,
         redoc_url=None,
+        static_url="/static/docs",
     )
-    app.state.lab, app.state.jobs = lab, jobs
+    app.state.lab, app.state.jobs, app.state.metrics = lab, Jobs(lab.database), Metrics(lab)
+    app.include_router(service.router, responses=PROBLEM_RESPONSES)
+    for resource in RESOURCES:
+        app.include_router(resource.router, prefix="/v1", responses=PROBLEM_RESPONSES)
+    install_handlers(app)
+    _add_middleware(app, lab, settings)
+    describe_middleware(app)
+    return app
+
+
+def _add_middleware(app: FastAPI, lab: Lab, settings: Settings) -> None:
+    """From the innermost to the outermost."""
     app.add_middleware(
         BodyLimit, max_bytes=settings.max_body_bytes, max_upload_bytes=settings.max_upload_bytes
     )
-    install_handlers(app)
-    for resource in (
-        measurements,
-        campaigns,
-        files,
-        decisions,
-        life,
-        warranty,
-        cells,
-        analyses,
-        campaign_analyses,
-    ):
-        app.include_router(resource.router, prefix="/v1", responses=PROBLEM_RESPONSES)
-
-    @app.get("/healthz", tags=["service"])
-    async def healthz() -> dict[str, str]:
-        """Answers once requests can be served."""
-        return {"status": "ok", "version": __version__}
-
-    @app.get("/", include_in_schema=False)
-    async def home() -> RedirectResponse:
-        return RedirectResponse("docs")
-
-    return app
+    app.add_middleware(Caching, lab=lab)
+    app.add_middleware(Guard, lab=lab, settings=settings)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["Authorization", "Content-Type", "If-None-Match"],
+            expose_headers=["ETag", "Location", "Retry-After", "Content-Disposition"],
+        )
+    app.add_middleware(Observing, metrics=app.state.metrics)

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import Depends, Query, Request
 from pydantic import Field
 
+from cyclewise.api.metrics import Metrics
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.paging import Window
 from cyclewise.lab.schemas.common import MAX_PAGE_ITEMS
@@ -12,6 +13,10 @@ from cyclewise.lab.schemas.common import MAX_PAGE_ITEMS
 
 async def _lab(request: Request) -> Lab:
     return request.app.state.lab
+
+
+async def _metrics(request: Request) -> Metrics:
+    return request.app.state.metrics
 
 
 async def _window(
@@ -22,6 +27,7 @@ async def _window(
 
 
 TheLab = Annotated[Lab, Depends(_lab)]
+TheMetrics = Annotated[Metrics, Depends(_metrics)]
 Paging = Annotated[Window, Depends(_window)]
 Wait = Annotated[bool, Query(description="Finish any refit that is due before answering.")]
 Confidence = Annotated[float, Query(ge=0.01, le=0.9999, description="Of two-sided intervals, such as 0.9.")]

@@ -1,5 +1,6 @@
 """Every error as an RFC 9457 problem document."""
 
+import errno
 import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
@@ -9,14 +10,23 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
-from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
-from cyclewise.errors import BusyError, ConflictError, CyclewiseError, NotFoundError, TooLargeError
+from cyclewise.errors import (
+    BusyError,
+    ConflictError,
+    CyclewiseError,
+    NotFoundError,
+    TooLargeError,
+    UnavailableError,
+)
 from cyclewise.lab.schemas.messages import describe_errors
 
 MEDIA_TYPE = "application/problem+json"
 STATUSES: dict[type, int] = {NotFoundError: 404, ConflictError: 409, TooLargeError: 413, BusyError: 429}
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+RETRY_AFTER = {"Retry-After": "5"}
 
 logger = logging.getLogger(__name__)
 
@@ -34,18 +44,22 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) 
     return JSONResponse(body.model_dump(), status, headers, media_type=MEDIA_TYPE)
 
 
+def unavailable(detail: str) -> JSONResponse:
+    return problem(503, detail, RETRY_AFTER)
+
+
+_PROBLEM = {"content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}}
 PROBLEM_RESPONSES: dict[int | str, dict[str, Any]] = {
-    "4XX": {
-        "description": "`detail` names the field, the cause and the way out.",
-        "content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}},
-    }
+    "4XX": {"description": "`detail` names the field, the cause and the way out."} | _PROBLEM,
+    503: {"description": "The database is down, full or busy. Send it again after `Retry-After`."} | _PROBLEM,
 }
 
 
 def install_handlers(app: FastAPI) -> None:
     @app.exception_handler(CyclewiseError)
     async def refused(_: Request, error: CyclewiseError) -> JSONResponse:
-        return problem(STATUSES.get(type(error), 422), str(error))
+        status = STATUSES.get(type(error), 422)
+        return problem(status, str(error), RETRY_AFTER if status == 429 else None)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> JSONResponse:
@@ -54,7 +68,7 @@ def install_handlers(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     async def http_error(request: Request, error: HTTPException) -> JSONResponse:
         details = {
-            400: "body: not readable as JSON. Send UTF-8, without deep nesting or huge numbers.",
+            400: "body: not readable as JSON. Send UTF-8, without huge numbers.",
             404: f"There is no route {request.url.path!r}. The routes are listed at /docs.",
             405: f"{request.method} is not allowed on this route. The routes are listed at /docs.",
         }
@@ -62,10 +76,20 @@ def install_handlers(app: FastAPI) -> None:
             return problem(400, f"body: not a readable form upload. {error.detail}")
         return problem(error.status_code, details.get(error.status_code, error.detail), error.headers)
 
-    @app.exception_handler(OperationalError)
-    async def unavailable(_: Request, error: OperationalError) -> JSONResponse:
-        logger.error("The database is unavailable: %s", error.orig)
-        return problem(503, "The database is unavailable. Send the request again.", {"Retry-After": "5"})
+    @app.exception_handler(UnavailableError)
+    async def outage(_: Request, error: UnavailableError) -> JSONResponse:
+        return unavailable(str(error))
+
+    @app.exception_handler(OSError)
+    async def disk_full(_: Request, error: OSError) -> JSONResponse:
+        if error.errno not in NO_SPACE:
+            raise error
+        logger.error("An upload could not be kept: %s", error)
+        return unavailable("The service's disk is full. Send the request again later.")
+
+    @app.exception_handler(ClientDisconnect)
+    async def cut_short(_: Request, error: ClientDisconnect) -> JSONResponse:
+        return problem(400, "body: the connection closed before its end. Nothing was stored.")
 
     @app.exception_handler(Exception)
     async def unexpected(_: Request, error: Exception) -> JSONResponse:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from cyclewise import __version__
-from cyclewise.cli import campaigns, demo, importing, replay, serve, status, watch
+from cyclewise.cli import backups, campaigns, demo, importing, keys, replay, serve, status, watch
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(serve.serve)
@@ -16,6 +16,10 @@ app.command()(status.status)
 app.command()(campaigns.export)
 app.command()(replay.replay)
 app.command()(demo.demo)
+app.command()(serve.worker)
+app.command()(backups.backup)
+app.command()(backups.restore)
+app.add_typer(keys.app, name="keys")
 
 
 def _print_version(wanted: bool) -> None:

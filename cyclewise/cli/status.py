@@ -21,10 +21,15 @@ def status(
         names = [campaign] if campaign else [item["name"] for item in service.items("/v1/campaigns")]
         if not names:
             typer.echo("The lab has no campaign yet. Create one with: cyclewise create NAME")
+        is_station = service.json("GET", "/v1/me")["role"] == "station"
+        quiet = {channel["name"] for channel in service.items("/v1/channels", quiet=True)}
         for name in names:
-            _show_life(name, service.json("GET", f"{campaign_path(name)}/life", params={"wait": True}))
+            if is_station:  # its key may not read B-lives
+                console().print(name, style="bold")
+            else:
+                _show_life(name, service.json("GET", f"{campaign_path(name)}/life", params={"wait": True}))
             cells = service.items(f"{campaign_path(name)}/cells")
-            _show_decisions([cell["decision"] for cell in cells if cell["ended_reason"] is None])
+            _show_decisions([cell["decision"] for cell in cells if cell["ended_reason"] is None], quiet)
 
 
 def _show_life(name: str, life: dict[str, Any]) -> None:
@@ -41,9 +46,10 @@ def _show_life(name: str, life: dict[str, Any]) -> None:
         out.print(f"Note: {warning}")
 
 
-def _show_decisions(decisions: list[dict[str, Any]]) -> None:
+def _show_decisions(decisions: list[dict[str, Any]], quiet: set[str]) -> None:
     shown = table("Channel", "Cell", "Cycle", "Decision", text_columns=4)
     for d in sorted(decisions, key=lambda d: (d["action"] != "stop", d["channel"] or "")):
         style = "bold" if d["action"] == "stop" else None
-        shown.add_row(d["channel"] or "-", d["cell"], str(d["cycle"]), d["message"], style=style)
+        message = ("Quiet: data is overdue. " if d["channel"] in quiet else "") + d["message"]
+        shown.add_row(d["channel"] or "-", d["cell"], str(d["cycle"]), message, style=style)
     console().print(shown if decisions else "No cell is on test.\n")

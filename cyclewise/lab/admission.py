@@ -125,7 +125,7 @@ def stored_values(cell: CellState, cycles: list[int]) -> dict[int, Values]:
 def _usual_value(campaign: CampaignState) -> float | None:
     """What a new cell should read: like the campaign's latest cells, or near its failure value."""
     query = (
-        select(CellRow.track["initial_value"].as_float())
+        select(CellRow.initial_value)
         .where(CellRow.campaign_id == campaign.row.id, CellRow.excluded_reason.is_(None))
         .order_by(CellRow.id.desc())
         .limit(9)

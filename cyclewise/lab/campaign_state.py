@@ -1,13 +1,18 @@
 """A campaign inside one transaction."""
 
+from contextvars import ContextVar
 from datetime import UTC, datetime
 
 from sqlalchemy import update
 from sqlalchemy.orm import Session
 
 from cyclewise.lab.schemas.campaigns import CampaignSettings
+from cyclewise.store.column_types import Json
+from cyclewise.store.log import add_event
 from cyclewise.store.queries import campaign_named
-from cyclewise.store.tables import CampaignRow, CellRow, EventRow, Json
+from cyclewise.store.tables import CampaignRow, CellRow
+
+acting_key_name: ContextVar[str | None] = ContextVar("acting_key_name", default=None)
 
 
 class CampaignState:
@@ -20,21 +25,28 @@ class CampaignState:
         self.evidence_changed = False
 
     @classmethod
-    def named(cls, session: Session, name: str) -> "CampaignState":
-        return cls(session, campaign_named(session, name))
+    def named(cls, session: Session, name: str, *, lock: bool = False) -> "CampaignState":
+        return cls(session, campaign_named(session, name, lock=lock))
 
     def log(self, kind: str, details: Json, cell: CellRow | None = None) -> None:
-        cell_id = None if cell is None else cell.id
-        self.session.add(
-            EventRow(campaign_id=self.row.id, cell_id=cell_id, kind=kind, at=self.now, details=details)
+        add_event(
+            self.session,
+            campaign_id=self.row.id,
+            cell_id=None if cell is None else cell.id,
+            kind=kind,
+            at=self.now,
+            key_name=None if kind == "decision" else acting_key_name.get(),
+            details=details,
         )
 
     def mark_refits_due(self) -> None:
         """Call once, when the transaction's changes are made."""
         if self.data_changed or self.evidence_changed:
             self.row.data_version += 1
+            self.row.report_due_at = self.row.report_due_at or self.now
         if self.evidence_changed:
             self.row.evidence_version += 1
+            self.row.rule_due_at = self.row.rule_due_at or self.now
             # Noted now, so that the refit sees the same data however late it runs.
             self.session.execute(
                 update(CellRow)

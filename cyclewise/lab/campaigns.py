@@ -12,10 +12,12 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.paging import EVERYTHING, Window, page
 from cyclewise.lab.schemas.campaigns import Campaign, CampaignCreate, CampaignSettings, CampaignUpdate, Metric
 from cyclewise.lab.schemas.common import Page
+from cyclewise.store.failures import retrying
 from cyclewise.store.queries import cells_of
 from cyclewise.store.tables import CampaignRow, CellRow, MeasurementRow
 
 
+@retrying
 def create_campaign(lab: Lab, wanted: CampaignCreate) -> Campaign:
     with lab.database.writing() as session:
         if session.scalar(select(CampaignRow.id).where(CampaignRow.name == wanted.name)) is not None:

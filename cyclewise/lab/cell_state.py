@@ -118,7 +118,7 @@ class CellState:
 
     def save(self) -> None:
         self.row.track, self.row.rule_state = to_json(self.track), to_json(self.rule_state)
-        self.row.failure_cycle = self.failure_cycle
+        self.row.failure_cycle, self.row.initial_value = self.failure_cycle, self.track.initial_value
         self.campaign.evidence_changed |= self._evidence() != self._evidence_before
 
     def _cutoff_cycle(self) -> int | None:

@@ -1,4 +1,4 @@
-"""Reading decisions, their KL history, the channels and the log."""
+"""Reading decisions, their KL history and the log."""
 
 from sqlalchemy import select
 
@@ -6,11 +6,10 @@ from cyclewise.errors import NotFoundError
 from cyclewise.lab.deciding import stored_decision
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.paging import EVERYTHING, Window, page
-from cyclewise.lab.schemas.cells import Channel
 from cyclewise.lab.schemas.common import Page
-from cyclewise.lab.schemas.decisions import Decision, Evaluation, Event
+from cyclewise.lab.schemas.decisions import Decision, DecisionChange, DecisionFeed, Evaluation, Event
 from cyclewise.store.queries import campaign_named, cell_named, find_channel
-from cyclewise.store.tables import CampaignRow, CellRow, ChannelRow, EvaluationRow, EventRow
+from cyclewise.store.tables import CellRow, EvaluationRow, EventRow
 
 
 def channel_decision(lab: Lab, name: str, *, wait: bool = False) -> Decision:
@@ -36,8 +35,7 @@ def list_decisions(
 ) -> Page[Decision]:
     """The decision of each occupied channel, in one campaign or in the whole lab."""
     if wait:
-        for name in lab.refits.campaigns_due(reports=False) if campaign is None else [campaign]:
-            lab.refits.refit_rule(name)
+        _finish_refits(lab, campaign)
     with lab.database.reading() as session:
         query = select(CellRow.decision).where(CellRow.ended_reason.is_(None), CellRow.channel.is_not(None))
         if campaign is not None:
@@ -47,18 +45,26 @@ def list_decisions(
         return page(session, query, CellRow.id, window, Decision.model_validate)
 
 
-def list_channels(lab: Lab, window: Window = EVERYTHING) -> Page[Channel]:
-    query = (
-        select(ChannelRow.name, CampaignRow.name, CellRow.name)
-        .outerjoin(CellRow, (CellRow.id == ChannelRow.cell_id) & CellRow.ended_reason.is_(None))
-        .outerjoin(CampaignRow, CampaignRow.id == CellRow.campaign_id)
-    )
-
-    def view(name: str, campaign: str | None, cell: str | None) -> Channel:
-        return Channel(name=name, campaign=campaign, cell=cell)
-
+def list_changes(
+    lab: Lab, campaign: str | None = None, window: Window = EVERYTHING, *, wait: bool = False
+) -> DecisionFeed:
+    """Each decision whose action or reason differs from the cell's one before, in the order of commits."""
+    if wait:
+        _finish_refits(lab, campaign)
+    query = select(EventRow.id, EventRow.details).where(EventRow.kind == "decision")
     with lab.database.reading() as session:
-        return page(session, query, ChannelRow.id, window, view)
+        if campaign is not None:
+            query = query.where(EventRow.campaign_id == campaign_named(session, campaign).id)
+        found = page(session, query, EventRow.id, window, lambda at, d: DecisionChange(id=at, **d))
+    cursor = found.items[-1].id if found.items else window.cursor or 0
+    return DecisionFeed(items=found.items, next=found.next, cursor=str(cursor))
+
+
+def _finish_refits(lab: Lab, campaign: str | None) -> None:
+    if campaign is None:
+        lab.refits.refit_all_rules()
+    else:
+        lab.refits.refit_rule(campaign)
 
 
 def list_evaluations(
@@ -76,7 +82,14 @@ def list_events(
     lab: Lab, name: str, window: Window = EVERYTHING, *, cell: str | None = None, wait: bool = False
 ) -> Page[Event]:
     def view(event: EventRow, cell_name: str | None) -> Event:
-        return Event(id=event.id, at=event.at, kind=event.kind, cell=cell_name, details=event.details)
+        return Event(
+            id=event.id,
+            at=event.at,
+            kind=event.kind,
+            cell=cell_name,
+            by=event.key_name,
+            details=event.details,
+        )
 
     with lab.viewing(name, wait=wait) as campaign:
         query = (

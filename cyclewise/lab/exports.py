@@ -66,11 +66,19 @@ def _lives(lab: Lab, name: str, only: str | None) -> Rows:
 
 
 def _log(lab: Lab, name: str, cell: str | None) -> Rows:
-    yield "id", "at", "event", "cell", *LOG_COLUMNS, "details"
+    yield "id", "at", "event", "cell", "by", *LOG_COLUMNS, "details"
     for event in _everything(partial(list_events, lab, name, cell=cell)):
         details = dict(event.details)
         shown = [details.pop(column, None) for column in LOG_COLUMNS]
-        yield event.id, event.at, event.kind, event.cell, *shown, json.dumps(details, ensure_ascii=False)
+        yield (
+            event.id,
+            event.at,
+            event.kind,
+            event.cell,
+            event.by,
+            *shown,
+            json.dumps(details, ensure_ascii=False),
+        )
 
 
 def _everything(read: Callable[[Window], Page[Item]]) -> Iterator[Item]:

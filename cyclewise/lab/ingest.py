@@ -9,6 +9,7 @@ from cyclewise.lab.admission import VALUES, Admitted, Numbered, check_metric_is_
 from cyclewise.lab.batches import batches_for
 from cyclewise.lab.campaign_state import CampaignState
 from cyclewise.lab.cell_state import CellState, Point
+from cyclewise.lab.channels import note_new_data
 from cyclewise.lab.deciding import decide, stored_decision
 from cyclewise.lab.judging import judge
 from cyclewise.lab.lab import Lab
@@ -16,10 +17,12 @@ from cyclewise.lab.placing import register_cell, take_channel
 from cyclewise.lab.schemas.decisions import Decision
 from cyclewise.lab.schemas.measurements import MeasurementCreate, Receipt
 from cyclewise.stopping.base import Advice, Rule
+from cyclewise.store.failures import retrying
 from cyclewise.store.queries import find_cells
 from cyclewise.store.tables import CellRow, MeasurementRow
 
 
+@retrying
 def post_measurements(
     lab: Lab, name: str, measurements: Sequence[MeasurementCreate], *, wait: bool = False
 ) -> Receipt:
@@ -78,7 +81,8 @@ def take_in(cell: CellState, admitted: Admitted, rule: Rule | Advice | None, cha
     if channel is not None and moved and row.ended_reason in (None, "replaced"):
         take_channel(campaign, row, channel)
     _store(cell, admitted)
-    row.last_cycle, row.last_posted_at = max([row.last_cycle, *admitted.new]), campaign.now
+    note_new_data(row, campaign.now)
+    row.last_cycle = max([row.last_cycle, *admitted.new])
     row.highest_stored_cycle = max(row.highest_stored_cycle, latest_cycle)
     campaign.data_changed = True
     if rule is not None:  # else a refit is due, and it will judge these checkpoints

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 from threadpoolctl import threadpool_limits
 
@@ -9,22 +10,26 @@ from cyclewise.lab.batches import stop_batches
 from cyclewise.lab.campaign_state import CampaignState
 from cyclewise.lab.models import Models
 from cyclewise.lab.refits import Refits
-from cyclewise.lab.worker import Worker
+from cyclewise.settings import DEFAULT_QUIET_AFTER_S
 from cyclewise.store.database import Database
 
 IN_MEMORY = "sqlite://"
 
 
+def owed_report_version(data_version: int, awaited_version: int, *, wait: bool) -> int:
+    """The oldest report that a read may be given. A campaign with data is owed at least its first."""
+    return data_version if wait else max(awaited_version, min(data_version, 1))
+
+
 class Lab:
-    def __init__(self, database_url: str = IN_MEMORY) -> None:
+    def __init__(self, database_url: str = IN_MEMORY, quiet_after_s: float = DEFAULT_QUIET_AFTER_S) -> None:
         threadpool_limits(1)  # on matrices this small, BLAS threads only get in each other's way
         self.database = Database(database_url)
         self.models = Models()
         self.refits = Refits(self.database, self.models)
-        self.worker = Worker(self.refits)
+        self.quiet_after = timedelta(seconds=quiet_after_s)
 
     def close(self) -> None:
-        self.worker.stop()
         self.database.close()
 
     @contextmanager
@@ -35,17 +40,14 @@ class Lab:
         only promised: the next read finishes it, so that a waiting station does not pay for it.
         """
         with self.database.writing() as session:
-            campaign = CampaignState.named(session, name)
+            campaign = CampaignState.named(session, name, lock=True)
             yield campaign
             stop_batches(campaign)
             campaign.mark_refits_due()
             if wait:
                 campaign.row.awaited_version = campaign.row.data_version
-        if campaign.row.rule_version < campaign.row.evidence_version:
-            if wait:
-                self.refits.refit_rule(name)
-            else:
-                self.worker.wake()
+        if wait and campaign.row.rule_version < campaign.row.evidence_version:
+            self.refits.refit_rule(name)
 
     @contextmanager
     def viewing(self, name: str, *, wait: bool = False) -> Iterator[CampaignState]:
@@ -60,8 +62,7 @@ class Lab:
         """A read of one campaign's report."""
         with self.viewing(name, wait=wait) as campaign:
             row = campaign.row
-            owed_version = row.data_version if wait else max(row.awaited_version, min(row.data_version, 1))
-            if row.report_version >= owed_version:
+            if row.report_version >= owed_report_version(row.data_version, row.awaited_version, wait=wait):
                 yield campaign
                 return
         self.refits.refit_report(name)

@@ -2,14 +2,17 @@
 
 import logging
 import threading
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable
 from typing import Any, TypeVar
+
+from sqlalchemy import delete, insert
+from sqlalchemy.exc import SQLAlchemyError
 
 from cyclewise.lab.campaign_state import CampaignState
 from cyclewise.lab.report import Report
 from cyclewise.lab.rules import FIT_FAILED, RuleModel, build_rule
-from cyclewise.lab.stored import from_json, to_json
+from cyclewise.lab.stored import from_text
 from cyclewise.stopping.base import Advice, Rule
 from cyclewise.store.tables import ModelRow
 
@@ -23,6 +26,8 @@ class Models:
     def __init__(self) -> None:
         self._cache: OrderedDict[tuple[int, str], tuple[int, Any]] = OrderedDict()
         self._lock = threading.Lock()
+        # Many pollers ask for a new fit at once, and unpacking it once for each would take much memory.
+        self._unpacking: dict[tuple[int, str], threading.Lock] = defaultdict(threading.Lock)
 
     def current_rule(self, campaign: CampaignState) -> Rule | Advice | None:
         """None while a refit is due: judging by the old model would make decisions depend on timing."""
@@ -34,6 +39,8 @@ class Models:
 
         try:
             return self._cached(campaign, "rule", campaign.row.rule_version, build)
+        except SQLAlchemyError:
+            raise
         except Exception:
             logger.exception("The rule of campaign %r could not be loaded", campaign.row.name)
             return FIT_FAILED
@@ -44,22 +51,24 @@ class Models:
 
     def _cached(self, campaign: CampaignState, kind: str, version: int, build: Callable[[], Model]) -> Model:
         key = campaign.row.id, kind
-        entry = self._cache.get(key)
-        if entry is None or entry[0] != version:
-            entry = version, build()
-        with self._lock:
-            self._cache[key] = entry
-            self._cache.move_to_end(key)
-            if len(self._cache) > CACHED_MODELS:
-                self._cache.popitem(last=False)
+        with self._unpacking[key]:
+            entry = self._cache.get(key)
+            if entry is None or entry[0] != version:
+                entry = version, build()
+            with self._lock:
+                self._cache[key] = entry
+                self._cache.move_to_end(key)
+                if len(self._cache) > CACHED_MODELS:
+                    self._cache.popitem(last=False)
         return entry[1]
 
 
-def store_model(campaign: CampaignState, kind: str, version: int, model: RuleModel | Report) -> None:
-    row = ModelRow(campaign_id=campaign.row.id, kind=kind, version=version, payload=to_json(model))
-    campaign.session.merge(row)
+def store_model(campaign: CampaignState, kind: str, version: int, payload: str) -> None:
+    connection, keys = campaign.session.connection(), {"campaign_id": campaign.row.id, "kind": kind}
+    connection.execute(delete(ModelRow).filter_by(**keys))
+    connection.execute(insert(ModelRow), keys | {"version": version, "payload": payload})
 
 
 def _load(campaign: CampaignState, kind: str, model_type: type[Model]) -> Model:
     row = campaign.session.get(ModelRow, (campaign.row.id, kind))
-    return model_type() if row is None else from_json(model_type, row.payload)
+    return model_type() if row is None else from_text(model_type, row.payload)

@@ -21,6 +21,7 @@ def register_cell(campaign: CampaignState, name: str, channel: str | None, batch
         last_cycle=0,
         highest_stored_cycle=0,
         last_posted_at=campaign.now,
+        overdue_at=campaign.now,
     )
     campaign.session.add(row)
     campaign.session.flush()
@@ -28,7 +29,8 @@ def register_cell(campaign: CampaignState, name: str, channel: str | None, batch
 
 
 def occupant_of(session: Session, name: str) -> CellRow | None:
-    """The cell that is on test on a channel."""
+    """The cell that is on test on a channel. No other can take its place during this transaction."""
+    find_channel(session, name, lock=True)
     query = select(CellRow).join(ChannelRow, ChannelRow.cell_id == CellRow.id)
     return session.scalar(query.where(ChannelRow.name == name, CellRow.ended_reason.is_(None)))
 
@@ -37,23 +39,26 @@ def take_channel(campaign: CampaignState, row: CellRow, name: str) -> None:
     """Puts the cell on the channel, and suspends the one that was there."""
     session = campaign.session
     session.execute(update(ChannelRow).where(ChannelRow.cell_id == row.id).values(cell_id=None))
-    channel = find_channel(session, name) or ChannelRow(name=name)
+    channel = find_channel(session, name, lock=True) or ChannelRow(name=name)
     session.add(channel)
     previous_id, channel.cell_id = channel.cell_id, row.id
     campaign.log("placed", {"channel": name, "previous_channel": row.channel}, row)
     row.channel, row.ended_reason = name, None
     if previous_id is not None:
-        _displace(campaign, session.get_one(CellRow, previous_id), by=row.name)
+        _displace(campaign, previous_id, successor=row.name)
 
 
-def _displace(campaign: CampaignState, row: CellRow, *, by: str) -> None:
-    owner = campaign
+def _displace(campaign: CampaignState, cell_id: int, *, successor: str) -> None:
+    session, owner = campaign.session, campaign
+    row = session.get_one(CellRow, cell_id)
     if row.campaign_id != campaign.row.id:
-        owner = CampaignState(campaign.session, campaign.session.get_one(CampaignRow, row.campaign_id))
+        owner_name = session.scalars(select(CampaignRow.name).where(CampaignRow.id == row.campaign_id)).one()
+        owner = CampaignState.named(session, owner_name, lock=True)
+        session.refresh(row)  # it may have changed before the lock was ours
     cell = CellState(owner, row)
     if row.ended_reason is None:
         row.ended_reason, owner.data_changed = "replaced", True
-        owner.log("ended", {"reason": "replaced", "by": by}, row)
+        owner.log("ended", {"reason": "replaced", "successor": successor}, row)
     decide(cell)
     if owner is not campaign:
         owner.mark_refits_due()

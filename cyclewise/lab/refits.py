@@ -15,10 +15,11 @@ from cyclewise.lab.judging import judge
 from cyclewise.lab.models import Models, store_model
 from cyclewise.lab.report import fit_lives, fit_report
 from cyclewise.lab.rules import RULE_DRAWS, RuleModel, fit_rule_model
+from cyclewise.lab.stored import to_text
 from cyclewise.stopping.base import Peer
 from cyclewise.store.database import Database
 from cyclewise.store.queries import campaign_named, cells_of
-from cyclewise.store.tables import CampaignRow
+from cyclewise.store.tables import CampaignRow, CellRow
 
 logger = logging.getLogger(__name__)
 
@@ -30,12 +31,16 @@ class Refits:
         # A second caller waits for the fit under way instead of repeating it.
         self._locks: dict[tuple[int, str], threading.Lock] = defaultdict(threading.Lock)
 
-    def campaigns_due(self, *, reports: bool) -> list[str]:
-        due = CampaignRow.rule_version < CampaignRow.evidence_version
-        if reports:
-            due = CampaignRow.report_version < CampaignRow.data_version
+    def refit_all_rules(self) -> None:
+        due = select(CampaignRow.name).where(CampaignRow.rule_version < CampaignRow.evidence_version)
         with self._database.reading() as session:
-            return list(session.scalars(select(CampaignRow.name).where(due).order_by(CampaignRow.id)))
+            names = session.scalars(due.order_by(CampaignRow.id)).all()
+        for name in names:
+            self.refit_rule(name)
+
+    def count_failure(self, name: str) -> None:
+        with self._database.writing() as session:
+            campaign_named(session, name, lock=True).refit_failures += 1
 
     def refit_rule(self, name: str) -> None:
         """Repeats until the rule is current, since a stop that one refit decides is evidence too."""
@@ -70,11 +75,16 @@ class Refits:
         except Exception:
             logger.exception("The rule of campaign %r could not be fitted", name)
             model = RuleModel(fit_failed=True)
+        payload, read_at = to_text(model), campaign.now
         with self._database.writing() as session:
-            campaign = CampaignState.named(session, name)
-            if campaign.row.rule_version < version:
-                campaign.row.rule_version = version
-                store_model(campaign, "rule", version, model)
+            campaign = CampaignState.named(session, name, lock=True)
+            if (row := campaign.row).rule_version < version:
+                row.rule_version, row.rule_due_at = (
+                    version,
+                    read_at if version < row.evidence_version else None,
+                )
+                row.refit_failures += model.fit_failed
+                store_model(campaign, "rule", version, payload)
                 if estimate is not None:
                     keep_estimate(campaign, estimate)
                 self._judge_waiting_cells(campaign)
@@ -82,11 +92,16 @@ class Refits:
     def _judge_waiting_cells(self, campaign: CampaignState) -> None:
         if (rule := self._models.current_rule(campaign)) is None:
             return
-        for row in cells_of(campaign.session, campaign.row, on_test_only=True):
-            if row.stop_reason is None and row.judged_cycle < row.last_cycle:
-                cell = CellState(campaign, row)
-                judge(cell, rule)
-                decide(cell)
+        waiting = select(CellRow).where(
+            CellRow.campaign_id == campaign.row.id,
+            CellRow.ended_reason.is_(None),
+            CellRow.stop_reason.is_(None),
+            CellRow.judged_cycle < CellRow.last_cycle,
+        )
+        for row in campaign.session.scalars(waiting.order_by(CellRow.id)).all():
+            cell = CellState(campaign, row)
+            judge(cell, rule)
+            decide(cell)
         stop_batches(campaign)
         campaign.mark_refits_due()
 
@@ -100,11 +115,16 @@ class Refits:
             records = [cell.record() for cell in cells]
             initial_values = [cell.track.initial_value for cell in cells if cell.track.initial_value]
         report = fit_report(records, initial_values, excluded, campaign.settings.gp.design)
+        payload, read_at = to_text(report), campaign.now
         with self._database.writing() as session:
-            campaign = CampaignState.named(session, name)
-            if campaign.row.report_version < version:
-                campaign.row.report_version = version
-                store_model(campaign, "report", version, report)
+            campaign = CampaignState.named(session, name, lock=True)
+            if (row := campaign.row).report_version < version:
+                row.report_version, row.report_due_at = (
+                    version,
+                    read_at if version < row.data_version else None,
+                )
+                row.refit_failures += report.fit_failed
+                store_model(campaign, "report", version, payload)
 
 
 def _included(campaign: CampaignState) -> tuple[list[CellState], int]:

@@ -12,13 +12,15 @@ KEYS_PER_QUERY = 5000
 
 # Built once, as every post runs them.
 _CAMPAIGN = select(CampaignRow).where(CampaignRow.name == bindparam("name"))
+_LOCKED_CAMPAIGN = _CAMPAIGN.with_for_update(key_share=True)
 _CELLS = select(CellRow).where(
     CellRow.campaign_id == bindparam("campaign"), CellRow.name.in_(bindparam("names", expanding=True))
 )
 
 
-def campaign_named(session: Session, name: str) -> CampaignRow:
-    row = session.scalar(_CAMPAIGN, {"name": name})
+def campaign_named(session: Session, name: str, *, lock: bool = False) -> CampaignRow:
+    """Whoever writes to a campaign or its cells takes its `lock` first."""
+    row = session.scalar(_LOCKED_CAMPAIGN if lock else _CAMPAIGN, {"name": name})
     if row is None:
         raise NotFoundError(f"There is no campaign {name!r}. Create it with POST /v1/campaigns.")
     return row
@@ -43,10 +45,13 @@ def cell_named(session: Session, campaign: CampaignRow, name: str) -> CellRow:
     return row
 
 
-def find_channel(session: Session, name: str) -> ChannelRow | None:
-    return session.scalar(select(ChannelRow).where(ChannelRow.name == name))
+def find_channel(session: Session, name: str, *, lock: bool = False) -> ChannelRow | None:
+    query = select(ChannelRow).where(ChannelRow.name == name)
+    return session.scalar(
+        query.with_for_update().execution_options(populate_existing=True) if lock else query
+    )
 
 
-def cells_of(session: Session, campaign: CampaignRow, *, on_test_only: bool = False) -> Sequence[CellRow]:
+def cells_of(session: Session, campaign: CampaignRow) -> Sequence[CellRow]:
     query = select(CellRow).where(CellRow.campaign_id == campaign.id).order_by(CellRow.id)
-    return session.scalars(query.where(CellRow.ended_reason.is_(None)) if on_test_only else query).all()
+    return session.scalars(query).all()

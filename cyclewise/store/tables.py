@@ -1,25 +1,14 @@
 """The schema. Measurements, campaign settings and what people did are the truth; the rest is derived."""
 
-from datetime import UTC, datetime
-from typing import Any, ClassVar
+from datetime import datetime
+from typing import Annotated, ClassVar
 
-from sqlalchemy import JSON, DateTime, Dialect, Double, ForeignKey, MetaData, TypeDecorator, UniqueConstraint
+from sqlalchemy import BigInteger, Double, ForeignKey, MetaData, Text, UniqueConstraint
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
-Json = dict[str, Any]
+from cyclewise.store.column_types import Json, JsonText, UtcDateTime
 
-
-class UtcDateTime(TypeDecorator[datetime]):
-    """SQLite drops time zones, so times are stored in UTC and get their zone back on reading."""
-
-    impl = DateTime
-    cache_ok = True
-
-    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return None if value is None else value.astimezone(UTC).replace(tzinfo=None)
-
-    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return None if value is None else value.replace(tzinfo=UTC)
+Version = Annotated[int, mapped_column(BigInteger, default=0)]
 
 
 class Base(DeclarativeBase):
@@ -31,7 +20,7 @@ class Base(DeclarativeBase):
             "ix": "ix_%(table_name)s_%(column_0_N_name)s",
         }
     )
-    type_annotation_map: ClassVar = {Json: JSON(none_as_null=True), datetime: UtcDateTime, float: Double}
+    type_annotation_map: ClassVar = {Json: JsonText, datetime: UtcDateTime, float: Double}
 
 
 class CampaignRow(Base):
@@ -43,11 +32,14 @@ class CampaignRow(Base):
     name: Mapped[str] = mapped_column(unique=True)
     settings: Mapped[Json]
     created_at: Mapped[datetime]
-    data_version: Mapped[int] = mapped_column(default=0)  # counts every change
-    report_version: Mapped[int] = mapped_column(default=0)
-    awaited_version: Mapped[int] = mapped_column(default=0)  # no read may be older than this
-    evidence_version: Mapped[int] = mapped_column(default=0)  # counts changes to what the rule learns from
-    rule_version: Mapped[int] = mapped_column(default=0)
+    data_version: Mapped[Version]  # counts every change
+    report_version: Mapped[Version]
+    awaited_version: Mapped[Version]  # no read may be older than this
+    evidence_version: Mapped[Version]  # counts changes to what the rule learns from
+    rule_version: Mapped[Version]
+    report_due_at: Mapped[datetime | None]
+    rule_due_at: Mapped[datetime | None]
+    refit_failures: Mapped[int] = mapped_column(default=0)
 
 
 class CellRow(Base):
@@ -63,6 +55,8 @@ class CellRow(Base):
     last_cycle: Mapped[int]
     highest_stored_cycle: Mapped[int]  # excluded measurements too
     last_posted_at: Mapped[datetime]
+    overdue_at: Mapped[datetime]  # going by the gaps between its posts
+    initial_value: Mapped[float | None]
     ended_reason: Mapped[str | None]
     reported_failure_cycle: Mapped[int | None]
     failure_cycle: Mapped[float | None]  # by the curve or as reported
@@ -137,6 +131,7 @@ class EventRow(Base):
     cell_id: Mapped[int | None] = mapped_column(ForeignKey("cells.id"), index=True)
     kind: Mapped[str]
     at: Mapped[datetime]
+    key_name: Mapped[str | None]
     details: Mapped[Json]
 
 
@@ -147,8 +142,8 @@ class ModelRow(Base):
 
     campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), primary_key=True)
     kind: Mapped[str] = mapped_column(primary_key=True)
-    version: Mapped[int]
-    payload: Mapped[Json]
+    version: Mapped[Version]
+    payload: Mapped[str] = mapped_column(Text)  # JSON; large, so it is made before the transaction
 
 
 class EstimateRow(Base):
@@ -172,6 +167,20 @@ class JobRow(Base):
     campaign: Mapped[str | None]
     state: Mapped[str] = mapped_column(index=True)
     created_at: Mapped[datetime]
+    due_at: Mapped[datetime]  # workers leave it alone until then
     finished_at: Mapped[datetime | None]
     result: Mapped[Json | None]
     request: Mapped[Json | None] = mapped_column(deferred=True)
+
+
+class KeyRow(Base):
+    """A revoked key keeps its row, so a lab that has had keys never opens up again."""
+
+    __tablename__ = "keys"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str]
+    role: Mapped[str]
+    secret_hash: Mapped[str] = mapped_column(unique=True)
+    created_at: Mapped[datetime]
+    revoked_at: Mapped[datetime | None]

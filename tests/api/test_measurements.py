@@ -114,7 +114,7 @@ def test_a_bad_row_is_named_and_nothing_is_stored(client, station, change, named
     [
         (b'{"measurements": [', JSON, "not valid JSON"),
         (b"\xff\xfe\xfd", JSON, "UTF-8"),
-        (b"[" * 100_000, JSON, "nesting"),
+        (b"[" * 100_000, JSON, "nested more than 32"),
         (b"", JSON, "send a JSON object"),
         (b"{}", {"Content-Type": "application/x-www-form-urlencoded"}, "Content-Type"),
     ],

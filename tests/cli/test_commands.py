@@ -1,12 +1,5 @@
-import os
 import re
-import socket
-import subprocess
-import sys
-import time
-from contextlib import contextmanager
 
-import httpx
 import numpy as np
 import pytest
 from typer.testing import CliRunner
@@ -16,45 +9,13 @@ from cyclewise.lab.bench import Bench
 from cyclewise.lab.replay import replay
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from tests.exports import arbin
-from tests.support import cohort, fading, needs_shared, rows, simulated
-
-
-@contextmanager
-def running(command, folder):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("CYCLEWISE_")}
-    environment["TMPDIR"] = str(folder)
-    arguments = [sys.executable, "-m", "cyclewise", command, "--port", str(port)]
-    with (
-        subprocess.Popen(arguments, cwd=folder, env=environment) as process,
-        httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60) as client,
-    ):
-        try:
-            for _ in range(600):
-                assert process.poll() is None
-                try:
-                    client.get("/healthz")
-                    break
-                except httpx.TransportError:
-                    time.sleep(0.1)
-            yield client
-        finally:
-            process.kill()
-
-
-def test_serve_keeps_what_it_acknowledged_when_killed(tmp_path):
-    with running("serve", tmp_path) as client:
-        client.post("/v1/campaigns", json={"name": "a"})
-        receipt = client.post("/v1/campaigns/a/measurements", json={"measurements": rows("A", [1.0] * 9)})
-    with running("serve", tmp_path) as client:
-        assert client.get("/v1/decisions").json()["items"] == receipt.json()["decisions"]
+from tests.processes import Server
+from tests.support import cohort, fading, needs_shared, simulated
 
 
 def test_the_demo_starts_in_mid_test(tmp_path):
-    with running("demo", tmp_path) as client:
-        life = client.get("/v1/campaigns/simulated/life").json()
+    with Server(tmp_path, command="demo") as server:
+        life = server.client.get("/v1/campaigns/simulated/life").json()
     assert (life["status"], life["cells"]["running"] > 0) == ("ok", True)
 
 
@@ -116,12 +77,12 @@ def test_a_lab_is_connected_from_the_command_line(tmp_path):
     file.write_text(arbin(fading(12, 25)))
 
     def run(*arguments, exit_code=0):
-        environment = {"CYCLEWISE_URL": str(client.base_url), "CYCLEWISE_CAMPAIGN": "lfp", "COLUMNS": "200"}
+        environment = {"CYCLEWISE_URL": server.url, "CYCLEWISE_CAMPAIGN": "lfp", "COLUMNS": "200"}
         result = CliRunner().invoke(app, list(map(str, arguments)), env=environment)
         assert result.exit_code == exit_code, result.output
         return result.output
 
-    with running("serve", tmp_path) as client:
+    with Server(tmp_path) as server:
         run("create", "lfp")
         assert "Would store 25" in run("import", file, "--cell", "A", "--dry-run")
         assert "--cell" in run("import", file, exit_code=1)

@@ -5,10 +5,10 @@ from typing import Literal
 from fastapi import APIRouter
 
 from cyclewise.api.parameters import Paging, TheLab, Wait
-from cyclewise.lab import decisions
+from cyclewise.lab import channels, decisions
 from cyclewise.lab.schemas.cells import Channel
 from cyclewise.lab.schemas.common import Page
-from cyclewise.lab.schemas.decisions import Decision, Evaluation, Event
+from cyclewise.lab.schemas.decisions import Decision, DecisionFeed, Evaluation, Event
 
 router = APIRouter(tags=["decisions"])
 
@@ -23,6 +23,14 @@ def list_lab_decisions(
     return decisions.list_decisions(lab, None, window, action=action, wait=wait)
 
 
+@router.get("/decisions/changes")
+def list_decision_changes(
+    lab: TheLab, window: Paging, campaign: str | None = None, wait: Wait = False
+) -> DecisionFeed:
+    """Each change of a cell's action or reason since `cursor`, oldest first. None is missed or repeated."""
+    return decisions.list_changes(lab, campaign, window, wait=wait)
+
+
 @router.get("/campaigns/{campaign}/decisions")
 def list_campaign_decisions(
     lab: TheLab, campaign: str, window: Paging, action: Action | None = None, wait: Wait = False
@@ -32,9 +40,9 @@ def list_campaign_decisions(
 
 
 @router.get("/channels")
-def list_channels(lab: TheLab, window: Paging) -> Page[Channel]:
-    """Every channel that has been used, and the cell that is on it."""
-    return decisions.list_channels(lab, window)
+def list_channels(lab: TheLab, window: Paging, quiet: bool | None = None) -> Page[Channel]:
+    """Every channel that has been used, the cell that is on it, and whether it has gone quiet."""
+    return channels.list_channels(lab, window, quiet=quiet)
 
 
 @router.get("/channels/{channel}/decision")

@@ -10,7 +10,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from starlette.datastructures import UploadFile
 
-from cyclewise.api.parameters import TheLab
+from cyclewise.api.parameters import TheLab, TheMetrics
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab import campaigns, exports, imports
 from cyclewise.lab.schemas.imports import ImportReceipt, ImportRequest
@@ -51,6 +51,7 @@ async def _upload(
 @router.post("/imports", openapi_extra=UPLOAD)
 def import_file(
     lab: TheLab,
+    metrics: TheMetrics,
     campaign: str,
     options: Annotated[ImportRequest, Query()],
     upload: Annotated[tuple[IO[bytes], str | None], Depends(_upload)],
@@ -59,7 +60,10 @@ def import_file(
     file, filename = upload
     if options.filename is None and filename:
         options = options.model_copy(update={"filename": filename[:500].replace("\0", "")})
-    return imports.import_file(lab, campaign, file, options)
+    receipt = imports.import_file(lab, campaign, file, options)
+    if not receipt.dry_run:
+        metrics.count(receipt)
+    return receipt
 
 
 @router.get(

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path
 
-from cyclewise.api.parameters import Paging, TheLab, Wait
+from cyclewise.api.parameters import Paging, TheLab, TheMetrics, Wait
 from cyclewise.lab import actions, cells, ingest
 from cyclewise.lab.schemas.cells import Cell, Exclusion
 from cyclewise.lab.schemas.common import MAX_CYCLE, Page
@@ -16,9 +16,14 @@ CycleInPath = Annotated[int, Path(ge=0, le=MAX_CYCLE)]
 
 
 @router.post("/measurements")
-def post_measurements(lab: TheLab, campaign: str, body: Batch, wait: Wait = False) -> Receipt:
+def post_measurements(
+    lab: TheLab, metrics: TheMetrics, campaign: str, body: Batch, wait: Wait = False
+) -> Receipt:
     """Stores a batch whole or not at all, and gives a decision for each cell. A retry is always safe."""
-    return ingest.post_measurements(lab, campaign, body.measurements, wait=wait)
+    with metrics.decision_seconds.time():
+        receipt = ingest.post_measurements(lab, campaign, body.measurements, wait=wait)
+    metrics.count(receipt)
+    return receipt
 
 
 @router.get("/cells/{cell}/measurements")

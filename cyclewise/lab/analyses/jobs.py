@@ -4,11 +4,11 @@ import logging
 import threading
 import uuid
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from pydantic import BaseModel
-from sqlalchemy import delete, func, select
+from sqlalchemy import delete, func, select, update
 
 from cyclewise.errors import BusyError, NotFoundError
 from cyclewise.lab.analyses import gp_comparison, sudden_death, three_parameter, variability
@@ -22,7 +22,7 @@ from cyclewise.store.tables import JobRow
 
 MAX_PENDING = 20
 KEPT_FINISHED = 500
-RETRY_INTERVAL_S = 5.0
+WAITER_HEAD_START = timedelta(minutes=10)  # a caller who waits runs the job, so no worker need
 ANALYSES: dict[str, tuple[type[BaseModel], Callable[[Any], BaseModel]]] = {
     "three-parameter": (ThreeParameterRequest, three_parameter.analyse),
     "sudden-death": (SuddenDeathRequest, sudden_death.analyse),
@@ -34,21 +34,9 @@ logger = logging.getLogger(__name__)
 
 
 class Jobs:
-    """Runs one job at a time on a thread of its own, so that refits never wait for an analysis."""
-
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._running = threading.Lock()
-        self._wake = threading.Event()
-        self._stopping = False
-
-    def start(self) -> None:
-        threading.Thread(target=self._work, name="cyclewise-analyses", daemon=True).start()
-
-    def stop(self) -> None:
-        """Does not wait: a job that is cut short stays pending for the next start."""
-        self._stopping = True
-        self._wake.set()
+        self._running = threading.Lock()  # callers who wait take turns
 
     def submit(
         self,
@@ -67,6 +55,7 @@ class Jobs:
             state="pending",
             request={"numbers": request.model_dump(mode="json"), "notes": list(notes)},
             created_at=datetime.now(UTC),
+            due_at=datetime.now(UTC) + wait * WAITER_HEAD_START,
         )
         with self._database.writing() as session:
             if (
@@ -81,7 +70,6 @@ class Jobs:
             session.execute(
                 delete(JobRow).where(JobRow.state != "pending", JobRow.id <= row.id - KEPT_FINISHED)
             )
-        self._wake.set()
         return self.get(row.key, wait=True) if wait else _view(row)
 
     def get(self, key: str, *, wait: bool = False) -> Job[Any]:
@@ -92,23 +80,10 @@ class Jobs:
             job, row_id = _view(row), row.id
         if not wait or job.state != "pending":
             return job
-        self._run(row_id)
+        self.run(row_id)
         return self.get(key)
 
-    def _work(self) -> None:
-        while not self._stopping:
-            self._wake.clear()
-            try:
-                with self._database.reading() as session:
-                    pending = session.scalars(select(JobRow.id).where(JobRow.state == "pending")).all()
-                for row_id in sorted(pending):
-                    if not self._stopping:
-                        self._run(row_id)
-            except Exception:
-                logger.exception("Analyses could not be read or stored; trying again")
-            self._wake.wait(RETRY_INTERVAL_S)
-
-    def _run(self, row_id: int) -> None:
+    def run(self, row_id: int) -> None:
         with self._running:
             with self._database.reading() as session:
                 row = session.get(JobRow, row_id)
@@ -122,9 +97,12 @@ class Jobs:
                 logger.exception("Analysis %s failed", row_id)
                 result = None
             with self._database.writing() as session:
-                row = session.get_one(JobRow, row_id)
-                row.state = "failed" if result is None else "done"
-                row.result, row.request, row.finished_at = result, None, datetime.now(UTC)
+                session.execute(
+                    update(JobRow)
+                    .where(JobRow.id == row_id, JobRow.state == "pending")
+                    .values(state="failed" if result is None else "done", result=result)
+                    .values(request=None, finished_at=datetime.now(UTC))
+                )
 
 
 def _view(row: JobRow) -> Job[Any]:

@@ -1,5 +1,6 @@
 """Cells, and what a manager can do to them."""
 
+from datetime import datetime
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -43,3 +44,5 @@ class Channel(BaseModel):
     name: str
     campaign: str | None
     cell: str | None = Field(description="Null while the channel is free.")
+    last_posted_at: datetime | None = Field(description="When the cell's latest new measurement arrived.")
+    quiet: bool = Field(description="Its cell should be cycling, but data is overdue.")

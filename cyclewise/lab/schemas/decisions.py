@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from cyclewise.lab.schemas.common import Bounded
+from cyclewise.lab.schemas.common import Bounded, Page
 
 
 class Decision(BaseModel):
@@ -26,6 +26,14 @@ class Decision(BaseModel):
     decided_at: datetime
 
 
+class DecisionChange(Decision):
+    id: int
+
+
+class DecisionFeed(Page[DecisionChange]):
+    cursor: str = Field(description="Pass it in the next poll to get only what has changed since.")
+
+
 class Evaluation(BaseModel):
     """The rule's figures at one checkpoint."""
 
@@ -41,4 +49,5 @@ class Event(BaseModel):
     at: datetime
     kind: str
     cell: str | None
+    by: str | None = Field(description="The name of the key that was used.")
     details: dict[str, Any]

@@ -50,7 +50,7 @@ class MeasurementCreate(Reading):
 
 
 class Batch(Input):
-    measurements: list[MeasurementCreate] = Field(max_length=MAX_BATCH)
+    measurements: list[MeasurementCreate] = Field(max_length=MAX_BATCH, fail_fast=True)
 
 
 class Receipt(BaseModel):

@@ -1,0 +1,32 @@
+"""Adds to the OpenAPI document what the middleware does, which the routes cannot show."""
+
+from typing import Any
+
+from fastapi import FastAPI
+
+from cyclewise.api.roles import needs_no_key, roles_for
+
+
+def describe_middleware(app: FastAPI) -> None:
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        if "securitySchemes" not in document["components"]:
+            scheme = {"type": "http", "scheme": "bearer", "description": "Needed once the lab has a key."}
+            document["components"]["securitySchemes"] = {"key": scheme}
+            for path, operations in document["paths"].items():
+                for method, operation in operations.items():
+                    _describe(method.upper(), path, operation)
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _describe(method: str, path: str, operation: dict[str, Any]) -> None:
+    if needs_no_key(method, path):
+        return
+    operation["security"] = [{"key": []}, {}]
+    operation["description"] += f"\n\nRoles: {', '.join(roles_for(method, path))}."
+    if method == "GET" and "application/json" in operation["responses"]["200"]["content"]:
+        operation["responses"]["304"] = {"description": "Unchanged since the ETag in `If-None-Match`."}

@@ -1,0 +1,1 @@
+"""Refits and long analyses, off the request path."""

@@ -1,0 +1,105 @@
+"""Backups. Whichever database they come from, they are one SQLite file, and restore into either."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from sqlalchemy import URL, Connection, Engine, MetaData, Table, func, insert, make_url, select
+
+from cyclewise.errors import ConflictError, InvalidInputError, NotFoundError
+from cyclewise.store.engines import for_reading, for_writing, open_engine
+from cyclewise.store.failures import while_opening
+from cyclewise.store.schema import migrate, revision_of
+from cyclewise.store.tables import Base
+
+ROWS_PER_WRITE = 5000
+WAY_OUT = "Nothing was changed. Check the file, the free space and CYCLEWISE_DATABASE_URL."
+
+
+def back_up(database_url: str, file: Path) -> dict[str, int]:
+    """Copies one moment of a lab that may be running, without migrating it. Gives each table's rows."""
+    if file.exists():
+        raise ConflictError(f"{file} exists, and a backup never overwrites. Choose another name.")
+    if not file.parent.is_dir():
+        raise NotFoundError(f"There is no folder {file.parent}.")
+    with while_opening(WAY_OUT), TemporaryDirectory(prefix=".backup-", dir=file.parent) as folder:
+        url, unfinished = make_url(database_url), Path(folder) / "lab.db"
+        if url.get_backend_name() == "sqlite":
+            url = _read_only(Path(url.database or ""))
+        with _opened(URL.create("sqlite", database=str(unfinished))) as target:
+            with _opened(url) as source:
+                counts = _copy(source, target)
+            connection = target.raw_connection()
+            connection.cursor().execute("PRAGMA journal_mode=DELETE")  # so that the file stands alone
+            connection.close()
+        os.replace(unfinished, file)
+    return counts
+
+
+def restore(file: Path, database_url: str) -> dict[str, int]:
+    """Fills an empty database from a backup, whole or not at all. Gives each table's rows."""
+    with while_opening(WAY_OUT), _opened(_read_only(file)) as source, _opened(database_url) as target:
+        return _copy(source, target)
+
+
+def _read_only(file: Path) -> URL:
+    if not file.is_file():
+        raise NotFoundError(f"There is no database at {file.absolute()}.")
+    return URL.create("sqlite", database=file.absolute().as_uri(), query={"mode": "ro", "uri": "true"})
+
+
+@contextmanager
+def _opened(url: str | URL) -> Iterator[Engine]:
+    engine = open_engine(url)
+    try:
+        yield engine
+    finally:
+        engine.dispose()
+
+
+def _copy(source: Engine, target: Engine) -> dict[str, int]:
+    """The copy has the source's schema, however old, and is migrated when it is next opened."""
+    with for_reading(source).begin() as reader:
+        if (revision := revision_of(reader)) is None:
+            raise InvalidInputError("The database to copy from holds no Cyclewise lab.")
+        with for_writing(target).begin() as writer:
+            _clear_unused_tables(writer)
+            migrate(writer, revision)
+            return {table.name: _copy_table(table, reader, writer) for table in _tables_of(writer)}
+
+
+def _tables_of(connection: Connection) -> list[Table]:
+    """Each after those it refers to."""
+    metadata = MetaData()
+    metadata.reflect(connection, only=lambda name, _: name in Base.metadata.tables)
+    return metadata.sorted_tables
+
+
+def _clear_unused_tables(writer: Connection) -> None:
+    """A service that has only been started leaves its tables, perhaps of another schema."""
+    if revision_of(writer) is None:
+        return
+    tables = _tables_of(writer)
+    for table in tables:
+        if writer.execute(select(table).limit(1)).first() is not None:
+            raise ConflictError(
+                f"The database already holds {table.name}, and a restore never overwrites. "
+                "Point CYCLEWISE_DATABASE_URL at an empty one."
+            )
+    for table in reversed(tables):
+        table.drop(writer)
+    writer.exec_driver_sql("DROP TABLE alembic_version")
+
+
+def _copy_table(table: Table, reader: Connection, writer: Connection) -> int:
+    count = 0
+    rows = reader.execute(select(table).execution_options(yield_per=ROWS_PER_WRITE))
+    for part in rows.mappings().partitions():
+        writer.execute(insert(table), [dict(row) for row in part])
+        count += len(part)
+    if count and writer.dialect.name == "postgresql" and "id" in table.c:
+        sequence = func.pg_get_serial_sequence(table.name, "id")
+        writer.execute(select(func.setval(sequence, func.max(table.c.id))))
+    return count

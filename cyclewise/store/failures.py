@@ -1,0 +1,58 @@
+"""The database's errors, sorted by whether trying again can help."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+from sqlalchemy import exc
+
+from cyclewise.errors import DatabaseUnusableError, LostRaceError, UnavailableError
+
+LOST_RACE_STATES = ("40P01", "23505")  # PostgreSQL's deadlock and unique violation
+READ_ONLY_STATE = "25006"  # as during a failover
+ATTEMPTS = 4
+
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+
+logger = logging.getLogger(__name__)
+
+
+@contextmanager
+def while_opening(way_out: str = "Check CYCLEWISE_DATABASE_URL.") -> Iterator[None]:
+    try:
+        yield
+    except (exc.SQLAlchemyError, ImportError, OSError, ValueError) as error:
+        cause = " ".join(str(getattr(error, "orig", None) or error).split())
+        raise DatabaseUnusableError(f"Cannot use the database: {cause}. {way_out}") from error
+
+
+@contextmanager
+def while_serving() -> Iterator[None]:
+    try:
+        yield
+    except (exc.DBAPIError, exc.TimeoutError) as error:
+        cause = getattr(error, "orig", error)
+        state = getattr(cause, "sqlstate", None)
+        if state in LOST_RACE_STATES:
+            raise LostRaceError("Another request changed the same thing. Send this one again.") from error
+        passing = exc.OperationalError | exc.InterfaceError | exc.TimeoutError
+        if isinstance(error, passing) or error.connection_invalidated or state == READ_ONLY_STATE:
+            logger.error("The database is unavailable: %s", cause)
+            raise UnavailableError("The database is down, full or busy. Send the request again.") from error
+        raise
+
+
+def retrying(write: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Runs a write again when it has lost a race."""
+
+    @wraps(write)
+    def attempt(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
+        for _ in range(ATTEMPTS - 1):
+            with suppress(LostRaceError):
+                return write(*args, **kwargs)
+        return write(*args, **kwargs)
+
+    return attempt
