@@ -42,9 +42,10 @@ class Process:
             self.kill()
             raise
 
-    def __exit__(self, *_):
+    def __exit__(self, kind, *_):
         self.kill()
-        print(self.log.read_text()[-5000:])  # shown if the test fails
+        if kind is not None:
+            print(self.log.read_text()[-5000:])
 
     def launch(self):
         with self.log.open("ab") as log:
@@ -94,9 +95,9 @@ class Server(Command):
         self.client = httpx.Client(base_url=self.url, trust_env=False, timeout=120)
         super().__init__(folder, command, "--port", port, **settings)
 
-    def __exit__(self, *_):
+    def __exit__(self, *error):
         self.client.close()
-        super().__exit__()
+        super().__exit__(*error)
 
     def is_ready(self):
         with suppress(httpx.TransportError):

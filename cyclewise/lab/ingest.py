@@ -21,6 +21,8 @@ from cyclewise.store.failures import retrying
 from cyclewise.store.queries import find_cells
 from cyclewise.store.tables import CellRow, MeasurementRow
 
+_INSERT = insert(MeasurementRow)  # built once, as every post runs it
+
 
 @retrying
 def post_measurements(
@@ -94,7 +96,7 @@ def _store(cell: CellState, admitted: Admitted) -> None:
     campaign, keys = cell.campaign, {"cell_id": cell.row.id}
     if admitted.new:
         rows = [values | keys | {"received_at": campaign.now} for values in admitted.new.values()]
-        campaign.session.connection().execute(insert(MeasurementRow), rows)
+        campaign.session.connection().execute(_INSERT, rows)
     for cycle, (before, after) in admitted.revised.items():
         campaign.session.execute(update(MeasurementRow), [after | keys])
         was = {name: before[name] for name in ("kind", *VALUES)}

@@ -2,15 +2,16 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Executable, Row
+from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from cyclewise.errors import UnavailableError
-from cyclewise.store.engines import LOCK_TIMEOUT_S, for_reading, for_writing, is_in_memory, open_engine
+from cyclewise.store.engines import LOCK_TIMEOUT_S, for_reading, for_single_reads, for_writing, is_in_memory, open_engine
 from cyclewise.store.failures import while_opening, while_serving
 from cyclewise.store.locks import Lock, try_lock
 from cyclewise.store.log import write_events
@@ -30,6 +31,7 @@ class Database:
                 migrate(connection)
         self._is_sqlite = self.engine.dialect.name == "sqlite"
         self.in_memory = is_in_memory(self.engine.url)
+        self._peeker = self.engine if self.in_memory else for_single_reads(self.engine)
 
     @property
     def place(self) -> str:
@@ -39,11 +41,12 @@ class Database:
 
     def peek(self, query: Executable, parameters: dict[str, Any]) -> Row[*tuple[Any, ...]] | None:
         """The first row of one query, without the cost of a session."""
-        if self.in_memory:
-            with self.writing() as session:
-                return session.execute(query, parameters).first()
-        with while_serving(), self.engine.connect() as connection:
-            return connection.execute(query, parameters).first()
+        if not self.in_memory:
+            # An idle connection may have died. The usual way below then tells whether the database has.
+            with suppress(SQLAlchemyError), self._peeker.connect() as connection:
+                return connection.execute(query, parameters).first()
+        with self.reading() as session:
+            return session.execute(query, parameters).first()
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
@@ -78,4 +81,5 @@ class Database:
                 yield try_lock(connection, lock, row_id)
 
     def close(self) -> None:
+        self._peeker.dispose()
         self.engine.dispose()

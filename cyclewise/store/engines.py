@@ -35,6 +35,20 @@ def for_writing(engine: Engine) -> Engine:
     return engine.execution_options(writes=True)
 
 
+def for_single_reads(engine: Engine) -> Engine:
+    """A few connections that spend no round trip on a transaction or a ping."""
+    if engine.dialect.name == "sqlite":
+        return create_engine(engine.url, connect_args={"timeout": LOCK_TIMEOUT_S}, max_overflow=-1)
+    return create_engine(
+        engine.url,
+        isolation_level="AUTOCOMMIT",
+        client_encoding="utf8",
+        pool_reset_on_return=None,
+        pool_size=3,
+        max_overflow=0,
+    )
+
+
 def for_reading(engine: Engine) -> Engine:
     """Readers see one moment throughout."""
     if engine.dialect.name == "sqlite":

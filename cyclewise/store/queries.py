@@ -13,9 +13,9 @@ KEYS_PER_QUERY = 5000
 # Built once, as every post runs them.
 _CAMPAIGN = select(CampaignRow).where(CampaignRow.name == bindparam("name"))
 _LOCKED_CAMPAIGN = _CAMPAIGN.with_for_update(key_share=True)
-_CELLS = select(CellRow).where(
-    CellRow.campaign_id == bindparam("campaign"), CellRow.name.in_(bindparam("names", expanding=True))
-)
+_OF_CAMPAIGN = select(CellRow).where(CellRow.campaign_id == bindparam("campaign"))
+_CELL = _OF_CAMPAIGN.where(CellRow.name == bindparam("name"))
+_CELLS = _OF_CAMPAIGN.where(CellRow.name.in_(bindparam("names", expanding=True)))
 
 
 def campaign_named(session: Session, name: str, *, lock: bool = False) -> CampaignRow:
@@ -27,6 +27,8 @@ def campaign_named(session: Session, name: str, *, lock: bool = False) -> Campai
 
 
 def find_cells(session: Session, campaign: CampaignRow, names: Sequence[str]) -> dict[str, CellRow]:
+    if len(names) == 1:  # the usual post; a list of names is written into the SQL anew each time
+        return {row.name: row for row in session.scalars(_CELL, {"campaign": campaign.id, "name": names[0]})}
     return {
         row.name: row
         for start in range(0, len(names), KEYS_PER_QUERY)

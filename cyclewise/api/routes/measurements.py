@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Path
+from fastapi.concurrency import run_in_threadpool
 
 from cyclewise.api.parameters import Paging, TheLab, TheMetrics, Wait
 from cyclewise.lab import actions, cells, ingest
@@ -16,12 +17,13 @@ CycleInPath = Annotated[int, Path(ge=0, le=MAX_CYCLE)]
 
 
 @router.post("/measurements")
-def post_measurements(
+async def post_measurements(
     lab: TheLab, metrics: TheMetrics, campaign: str, body: Batch, wait: Wait = False
 ) -> Receipt:
     """Stores a batch whole or not at all, and gives a decision for each cell. A retry is always safe."""
+    # For a plain function, FastAPI would go to a thread twice: to run it, and to check its answer.
     with metrics.decision_seconds.time():
-        receipt = ingest.post_measurements(lab, campaign, body.measurements, wait=wait)
+        receipt = await run_in_threadpool(ingest.post_measurements, lab, campaign, body.measurements, wait=wait)
     metrics.count(receipt)
     return receipt
 
