@@ -3,7 +3,7 @@ WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY cyclewise cyclewise
 RUN python -m venv /opt/cyclewise \
-    && /opt/cyclewise/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/cyclewise/bin/pip install --no-cache-dir --constraint constraints.txt ".[scale,fastnda]"
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 cyclewise && install -d -o cyclewise /data
@@ -16,5 +16,5 @@ WORKDIR /data
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=15s --start-period=30s \
-    CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/healthz', timeout=5)"]
+    CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz', timeout=5)"]
 CMD ["cyclewise", "serve"]

@@ -53,7 +53,9 @@ class Load:
         for path in cycle(POLLED):
             if self.over.wait(POLL_INTERVAL_S):
                 return
-            self.seconds[path].append(caller.time("GET", path.format(self.campaigns[number % len(self.campaigns)])))
+            self.seconds[path].append(
+                caller.time("GET", path.format(self.campaigns[number % len(self.campaigns)]))
+            )
 
     def monitor(self):
         caller = Caller(self.server.url)
@@ -82,7 +84,13 @@ class Load:
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--postgresql", metavar="URL", help="default: SQLite")
-    for name, default in {"channels": 1000, "cycles": 2000, "campaigns": 10, "batch": 100, "workers": 1}.items():
+    for name, default in {
+        "channels": 1000,
+        "cycles": 2000,
+        "campaigns": 10,
+        "batch": 100,
+        "workers": 1,
+    }.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
     with (
@@ -98,7 +106,9 @@ def main():
         if options.postgresql is None:
             print(f"Database: {(folder / 'lab.db').stat().st_size / 1e6:.0f} MB")
     print(f"{options.channels * options.cycles / elapsed_s:.0f} measurements a second for {elapsed_s:.0f} s")
-    print(f"Worst refit lag: {load.worst_lag_s:.0f} s. Peak MB:", *(f"{mb:.0f}" for mb in load.peak_mb.values()))
+    print(
+        f"Worst refit lag: {load.worst_lag_s:.0f} s. Peak MB:", *(f"{mb:.0f}" for mb in load.peak_mb.values())
+    )
     for name, seconds in load.seconds.items():
         middle, slow = 1000 * np.percentile(seconds, [50, 99])
         print(f"{name:28} {len(seconds):6} requests, median {middle:5.0f} ms, 99th percentile {slow:5.0f} ms")

@@ -28,7 +28,9 @@ class Campaign:
         rng, name = np.random.default_rng(0), name.replace(" ", "-")
         self.path = f"/v1/campaigns/{name}"
         caller.time("POST", "/v1/campaigns", {"name": name, "stopping": {"fraction": 0}})
-        cells = simulate_cells(life_cycles * rng.uniform(0.9, 1.3, FINISHED_CELLS + running), rng, prefix=name)
+        cells = simulate_cells(
+            life_cycles * rng.uniform(0.9, 1.3, FINISHED_CELLS + running), rng, prefix=name
+        )
         cells, so_far = [rows(cell.name, cell.values) for cell in cells], life_cycles // 3
         for sent in [cell[:so_far] for cell in cells[FINISHED_CELLS:]] + cells[:FINISHED_CELLS]:
             caller.time("POST", f"{self.path}/measurements", {"measurements": sent})

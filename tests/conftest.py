@@ -7,7 +7,7 @@ from hypothesis import settings
 
 from cyclewise.api.app import create_app
 from cyclewise.settings import Settings
-from tests.databases import new_schema
+from tests.databases import new_schema, own_postgresql
 from tests.support import Station
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -18,7 +18,7 @@ for name in [name for name in os.environ if name.startswith("CYCLEWISE_")]:
 
 
 def pytest_addoption(parser):
-    parser.addoption("--postgresql", metavar="URL", help="run on this server, in schemas made for the tests")
+    parser.addoption("--postgresql", metavar="URL", help="in new schemas on this server; `own` starts one")
     parser.addoption("--examples", default=8, help="for each route, in the Schemathesis test")
 
 
@@ -30,10 +30,18 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in items if "new_database" in item.fixturenames]
 
 
+@pytest.fixture(scope="session")
+def server_url(request):
+    if (given := request.config.getoption("--postgresql")) == "own":
+        with own_postgresql() as server:
+            yield server.url
+    else:
+        yield given
+
+
 @pytest.fixture
-def new_database(request, tmp_path_factory):
+def new_database(server_url, tmp_path_factory):
     """Each call gives the URL of an empty database."""
-    server_url = request.config.getoption("--postgresql")
     with ExitStack() as stack:
         if server_url:
             yield lambda: stack.enter_context(new_schema(server_url))

@@ -1,11 +1,48 @@
-"""Empty databases on a PostgreSQL server."""
+"""A PostgreSQL server of the tests' own, and empty databases on any."""
 
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
 import uuid
 from contextlib import contextmanager
+from pathlib import Path
 
 from sqlalchemy import make_url
 
 from cyclewise.store.engines import open_engine
+from tests.processes import Process, free_port, installed
+
+AS_ORDINARY_USER = {"user": "nobody"} if hasattr(os, "geteuid") and os.geteuid() == 0 else {}
+
+
+class OwnPostgreSQL(Process):
+    def __init__(self, folder):
+        self.port, programs = free_port(), Path(installed("initdb")).resolve().parent
+        self.url = f"postgresql://test@127.0.0.1:{self.port}/postgres"
+        self._probe = [programs / "pg_isready", "-q", "-h", "127.0.0.1", "-p", str(self.port)]
+        create = [programs / "initdb", "-D", "data", "-U", "test", "-A", "trust", "-E", "UTF8", "--no-sync"]
+        subprocess.run(create, cwd=folder, check=True, capture_output=True, **AS_ORDINARY_USER)
+        run = [programs / "postgres", "-D", "data", "-h", "127.0.0.1", "-p", self.port, "-k", ""]
+        super().__init__(run, folder, **AS_ORDINARY_USER)
+
+    def is_ready(self):
+        return subprocess.run(self._probe).returncode == 0
+
+    def kill(self):
+        """Without a checkpoint, so the next start recovers as from a crash."""
+        self.process.send_signal(signal.SIGQUIT)
+        self.process.wait()
+
+
+@contextmanager
+def own_postgresql():
+    with tempfile.TemporaryDirectory() as folder:
+        if AS_ORDINARY_USER:  # PostgreSQL refuses to run as root
+            shutil.chown(folder, **AS_ORDINARY_USER)
+        with OwnPostgreSQL(Path(folder)) as server:
+            yield server
 
 
 @contextmanager

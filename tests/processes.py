@@ -1,7 +1,9 @@
 """Real processes that tests start, kill and start again. Each listens on a free port of loopback."""
 
+import glob
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -11,6 +13,15 @@ from contextlib import suppress
 
 import httpx
 import psutil
+import pytest
+
+
+def installed(*names):
+    """The path of the first of these programs. Without any, the test skips, except under .ci/run."""
+    folders = os.pathsep.join([os.environ.get("PATH", ""), *glob.glob("/usr/lib/postgresql/*/bin")])
+    found = next(filter(None, (shutil.which(name, path=folders) for name in names)), None)
+    give_up = pytest.fail if os.environ.get("REQUIRE_TEST_PROGRAMS") else pytest.skip
+    return found or give_up(f"{names[0]} is not installed")
 
 
 def free_port():

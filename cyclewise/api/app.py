@@ -8,6 +8,7 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from cyclewise import __version__
+from cyclewise.api.browsers import PageFiles
 from cyclewise.api.metrics import Metrics
 from cyclewise.api.middleware.caching import Caching
 from cyclewise.api.middleware.guard import Guard
@@ -24,6 +25,7 @@ from cyclewise.api.routes import (
     files,
     life,
     measurements,
+    pages,
     service,
     warranty,
 )
@@ -31,6 +33,7 @@ from cyclewise.lab.analyses.jobs import Jobs
 from cyclewise.lab.background.choice import background_work
 from cyclewise.lab.lab import Lab
 from cyclewise.settings import Settings
+from cyclewise.web.rendering import STATIC
 
 RESOURCES = (measurements, campaigns, files, decisions, life, warranty, cells, analyses, campaign_analyses)
 
@@ -58,6 +61,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.include_router(service.router, responses=PROBLEM_RESPONSES)
     for resource in RESOURCES:
         app.include_router(resource.router, prefix="/v1", responses=PROBLEM_RESPONSES)
+    app.include_router(pages.router)
+    app.mount("/static", PageFiles(directory=STATIC), name="static")
     install_handlers(app)
     _add_middleware(app, lab, settings)
     describe_middleware(app)

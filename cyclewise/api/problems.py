@@ -5,14 +5,17 @@ import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
+from urllib.parse import quote, urlencode
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
+from fastapi.responses import JSONResponse, RedirectResponse
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.types import Receive, Scope, Send
 
+from cyclewise.api.browsers import PageResponse, wants_a_page
 from cyclewise.errors import (
     BusyError,
     ConflictError,
@@ -22,6 +25,8 @@ from cyclewise.errors import (
     UnavailableError,
 )
 from cyclewise.lab.schemas.messages import describe_errors
+from cyclewise.web.pages import Visit
+from cyclewise.web.rendering import render
 
 MEDIA_TYPE = "application/problem+json"
 STATUSES: dict[type, int] = {NotFoundError: 404, ConflictError: 409, TooLargeError: 413, BusyError: 429}
@@ -38,10 +43,30 @@ class Problem(BaseModel):
     detail: str
 
 
+class ProblemResponse(JSONResponse):
+    """Someone who was opening a page gets a page instead, or is sent to sign in."""
+
+    media_type = MEDIA_TYPE
+
+    def __init__(self, problem: Problem, headers: Mapping[str, str] | None) -> None:
+        super().__init__(problem.model_dump(), problem.status, headers)
+        self._problem, self._own_headers = problem, headers or {}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if not wants_a_page(scope):
+            return await super().__call__(scope, receive, send)
+        if self.status_code == 401:
+            sign_in = RedirectResponse(f"/sign-in?{urlencode({'then': quote(scope['path'])})}", 303)
+            return await sign_in(scope, receive, send)
+        html = render("problem", visit=Visit(scope.get("key"), ""), problem=self._problem)
+        page = PageResponse(html, self.status_code)
+        page.headers.update(self._own_headers)
+        await page(scope, receive, send)
+
+
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
     printable = detail.encode(errors="backslashreplace").decode()
-    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=printable)
-    return JSONResponse(body.model_dump(), status, headers, media_type=MEDIA_TYPE)
+    return ProblemResponse(Problem(title=HTTPStatus(status).phrase, status=status, detail=printable), headers)
 
 
 def unavailable(detail: str) -> JSONResponse:

@@ -16,7 +16,7 @@ _ALLOWED = {
     "manager": (".*",),
 }
 _PATTERNS = {role: re.compile("|".join(patterns), re.DOTALL) for role, patterns in _ALLOWED.items()}
-_OPEN = re.compile(r"(GET|HEAD) /(healthz|readyz|docs|openapi\.json|static/.*)")
+_OPEN = re.compile(r"(GET|HEAD) /(healthz|readyz|docs|openapi\.json|static/.*)|(GET|POST) /sign-(in|out)")
 
 
 def needs_no_key(method: str, path: str) -> bool:

@@ -1,5 +1,6 @@
-"""`cyclewise create` and `cyclewise export`."""
+"""`cyclewise create`, `export` and `report`."""
 
+import re
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -45,6 +46,20 @@ def export(
     """Write a campaign's measurements, lives or log as CSV for a spreadsheet."""
     params = {"separator": separator} | ({"cell": cell} if cell else {})
     _download(url, key, f"{campaign_path(campaign)}/exports/{table}.csv", params, output)
+
+
+def report(
+    name: Annotated[str | None, typer.Argument(metavar="[CAMPAIGN]", show_default=False)] = None,
+    campaign: Annotated[str | None, typer.Option("--campaign", "-c", envvar="CYCLEWISE_CAMPAIGN")] = None,
+    output: Output = None,
+    url: options.Url = None,
+    key: options.Key = None,
+) -> None:
+    """Write a campaign's report as one HTML file, by default CAMPAIGN-report.html."""
+    if (name := name or campaign) is None:
+        raise typer.BadParameter("name the campaign, as in: cyclewise report lfp-45c")
+    output = output or Path(re.sub(r"[^\w.-]+", "-", name)[:50] + "-report.html")
+    _download(url, key, f"{campaign_path(name)}/report", {}, output)
 
 
 def _download(

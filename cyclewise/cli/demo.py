@@ -9,13 +9,7 @@ import typer
 
 from cyclewise.settings import Settings
 
-PLACES = {
-    "API reference": "/docs",
-    "Decisions": "/v1/decisions",
-    "B-lives": "/v1/campaigns/{campaign}/life",
-    "Weibull fit": "/v1/campaigns/{campaign}/weibull",
-    "Decision log": "/v1/campaigns/{campaign}/log",
-}
+PLACES = {"The lab": "/", "API reference": "/docs", "Decisions": "/v1/decisions"}
 
 
 def demo(
@@ -26,15 +20,15 @@ def demo(
     import uvicorn
 
     from cyclewise.api.app import create_app
-    from cyclewise.lab.demo import CAMPAIGN, SimulatedLab
+    from cyclewise.lab.demo import SimulatedLab
 
     with TemporaryDirectory(prefix="cyclewise-demo-", ignore_cleanup_errors=True) as folder:
-        app = create_app(Settings(database_url=f"sqlite:///{Path(folder) / 'demo.db'}"))
+        app = create_app(Settings(database_url=f"sqlite:///{Path(folder) / 'demo.db'}", broker_url=None))
         stop = threading.Event()
-        feeder = threading.Thread(target=SimulatedLab(app.state.lab).run, args=(interval_s, stop, typer.echo))
+        feeder = threading.Thread(target=SimulatedLab(app.state.lab).run, args=(interval_s, stop))
         typer.echo("A simulated lab is feeding the service. Ctrl+C ends it.")
         for title, path in PLACES.items():
-            typer.echo(f"  {title:14} http://127.0.0.1:{port}{path.format(campaign=CAMPAIGN)}")
+            typer.echo(f"  {title:14} http://127.0.0.1:{port}{path}")
         feeder.start()
         try:
             uvicorn.run(app, host="127.0.0.1", port=port, log_level="warning")

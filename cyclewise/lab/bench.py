@@ -45,7 +45,7 @@ class Bench:
     def __init__(self, tests: Iterable[PastTest], channels: list[str], step_cycles: float) -> None:
         self._waiting = deque(tests)
         self._slots: dict[str, _Slot | None] = dict.fromkeys(channels)
-        self._step_cycles = step_cycles
+        self.step_cycles = step_cycles
         self.cycles_by_cell: dict[str, int] = {}
 
     @property
@@ -60,7 +60,7 @@ class Bench:
                 slot = self._slots[channel] = _Slot(self._waiting.popleft())
             if slot is None:
                 continue
-            slot.clock_cycles += self._step_cycles
+            slot.clock_cycles += self.step_cycles
             test, due = slot.test, bisect_right(slot.test.cycles, slot.clock_cycles)
             batch += [
                 {

@@ -1,14 +1,15 @@
 """Reading cells and their measurements."""
 
-from sqlalchemy import select
+from sqlalchemy import null, select
 
 from cyclewise.lab.cell_state import CellState
 from cyclewise.lab.deciding import stored_decision
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.paging import EVERYTHING, Window, page
-from cyclewise.lab.schemas.cells import Cell
+from cyclewise.lab.schemas.cells import Cell, CellCurve, Excluded
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.measurements import Measurement
+from cyclewise.stats.curves import health_from_wear
 from cyclewise.store.queries import cell_named
 from cyclewise.store.tables import CellRow, MeasurementRow
 
@@ -37,6 +38,41 @@ def list_measurements(lab: Lab, name: str, cell: str, window: Window = EVERYTHIN
 
         query = select(MeasurementRow).where(MeasurementRow.cell_id == row.id)
         return page(campaign.session, query, MeasurementRow.cycle, window, view)
+
+
+def list_curves(lab: Lab, name: str, window: Window = EVERYTHING) -> Page[CellCurve]:
+    """Of the cells that are not excluded."""
+    with lab.viewing(name) as campaign:
+        query = select(CellRow).where(
+            CellRow.campaign_id == campaign.row.id, CellRow.excluded_reason.is_(None)
+        )
+        return page(
+            campaign.session, query, CellRow.id, window, lambda r: _curve_view(CellState(campaign, r))
+        )
+
+
+def list_exclusions(lab: Lab, name: str) -> list[Excluded]:
+    with lab.viewing(name) as campaign:
+        ours = select(CellRow.name).where(CellRow.campaign_id == campaign.row.id).order_by(CellRow.id)
+        of_cells = ours.add_columns(null(), CellRow.excluded_reason).where(
+            CellRow.excluded_reason.is_not(None)
+        )
+        of_readings = (
+            ours.add_columns(MeasurementRow.cycle, MeasurementRow.excluded_reason)
+            .join(MeasurementRow, MeasurementRow.cell_id == CellRow.id)
+            .where(MeasurementRow.excluded_reason.is_not(None))
+            .order_by(MeasurementRow.cycle)
+        )
+        found = [*campaign.session.execute(of_cells), *campaign.session.execute(of_readings)]
+    return [Excluded(cell=cell, cycle=cycle, reason=reason) for cell, cycle, reason in found]
+
+
+def _curve_view(cell: CellState) -> CellCurve:
+    view = CellCurve(name=cell.row.name, state=cell.state)
+    if (curve := cell.track.curve()) is not None:
+        view.cycles, view.failure_health = curve.cycles.tolist(), curve.limit_health
+        view.health = health_from_wear(curve.wear, curve.limit_health).tolist()
+    return view
 
 
 def cell_view(cell: CellState) -> Cell:

@@ -31,13 +31,16 @@ def list_decisions(
     window: Window = EVERYTHING,
     *,
     action: str | None = None,
+    without_channel_too: bool = False,
     wait: bool = False,
 ) -> Page[Decision]:
     """The decision of each occupied channel, in one campaign or in the whole lab."""
     if wait:
         _finish_refits(lab, campaign)
     with lab.database.reading() as session:
-        query = select(CellRow.decision).where(CellRow.ended_reason.is_(None), CellRow.channel.is_not(None))
+        query = select(CellRow.decision).where(CellRow.ended_reason.is_(None))
+        if not without_channel_too:
+            query = query.where(CellRow.channel.is_not(None))
         if campaign is not None:
             query = query.where(CellRow.campaign_id == campaign_named(session, campaign).id)
         if action is not None:

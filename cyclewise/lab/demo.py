@@ -1,39 +1,67 @@
 """A simulated lab that feeds a service."""
 
 import threading
-from collections.abc import Callable
+from collections import Counter
 
 import numpy as np
 
+from cyclewise.lab.actions import end_cell
 from cyclewise.lab.bench import Bench
 from cyclewise.lab.campaigns import create_campaign
+from cyclewise.lab.cells import list_cells
+from cyclewise.lab.ingest import post_measurements
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.replay import play_step
 from cyclewise.lab.schemas.campaigns import CampaignCreate
+from cyclewise.lab.schemas.cells import End
+from cyclewise.lab.schemas.measurements import MeasurementCreate
 from cyclewise.lab.simulate import simulate_cells
 
-CAMPAIGN = "simulated"
-CELLS = 60
-CHANNELS = 6
-HEAD_START_STEPS = 30
-STEP_CYCLES = 25
+CELLS = 80
+HEAD_START_STEP_CYCLES = 60
+STEP_CYCLES = 2
+PATIENCE_STEPS = 30  # a stop waits this long for the visitor to confirm it
+
+
+class SimulatedCampaign:
+    """Starts in mid-test, so that there is something to look at."""
+
+    def __init__(self, lab: Lab, name: str, cycler: str, channels: int, life_cycles: int, steps: int) -> None:
+        rng = np.random.default_rng(1)
+        cells = simulate_cells(life_cycles * rng.weibull(5, CELLS), rng, prefix=f"sim-{cycler}")
+        self._lab, self._name = lab, name
+        self._bench = Bench(cells, [f"{cycler}:{n}" for n in range(1, channels + 1)], HEAD_START_STEP_CYCLES)
+        self._steps_since_stop: Counter[str] = Counter()
+        create_campaign(lab, CampaignCreate(name=name))
+        for _ in range(steps):
+            play_step(lab, name, self._bench)
+        self.step()
+        self._bench.step_cycles = STEP_CYCLES
+
+    def step(self) -> None:
+        cells = list_cells(self._lab, self._name).items
+        self._steps_since_stop = Counter(
+            {
+                cell.name: self._steps_since_stop[cell.name] + 1
+                for cell in cells
+                if cell.decision.action == "stop"
+            }
+        )
+        done = {c.name for c in cells if c.ended_reason or self._steps_since_stop[c.name] > PATIENCE_STEPS}
+        for cell, reason in self._bench.unload(done).items():
+            end_cell(self._lab, self._name, cell, End.model_validate({"reason": reason}))
+        if batch := [MeasurementCreate(**row) for row in self._bench.step()]:
+            post_measurements(self._lab, self._name, batch, wait=True)
 
 
 class SimulatedLab:
-    """Starts in mid-test, so that there is something to look at."""
-
     def __init__(self, lab: Lab) -> None:
-        rng = np.random.default_rng(1)
-        cells = simulate_cells(600 * rng.weibull(5, CELLS), rng)
-        self._lab = lab
-        self._bench = Bench(cells, [f"sim:{n}" for n in range(1, CHANNELS + 1)], STEP_CYCLES)
-        create_campaign(lab, CampaignCreate(name=CAMPAIGN))
-        for _ in range(HEAD_START_STEPS):
-            play_step(lab, CAMPAIGN, self._bench)
+        self._campaigns = [
+            SimulatedCampaign(lab, "simulated-45c", "a", channels=7, life_cycles=600, steps=21),
+            SimulatedCampaign(lab, "simulated-25c", "b", channels=3, life_cycles=1400, steps=8),
+        ]
 
-    def run(self, interval_s: float, stop: threading.Event, say: Callable[[str], None]) -> None:
-        while self._bench.busy and not stop.wait(interval_s):
-            if leaving := play_step(self._lab, CAMPAIGN, self._bench):
-                say(f"{leaving} simulated cell(s) left the test.")
-        if not self._bench.busy:
-            say("The simulated campaign is complete; the service is still up.")
+    def run(self, interval_s: float, stop: threading.Event) -> None:
+        while not stop.wait(interval_s):
+            for campaign in self._campaigns:
+                campaign.step()

@@ -1,9 +1,9 @@
 """A campaign's data as CSV. It is read a page at a time, so a slow download holds no transaction."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Literal, TypeVar
+from typing import Literal
 
 from sqlalchemy import select
 
@@ -11,16 +11,13 @@ from cyclewise.cyclers.spreadsheet import as_csv
 from cyclewise.lab.cells import list_cells
 from cyclewise.lab.decisions import list_events
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.paging import Window
-from cyclewise.lab.schemas.common import Page
+from cyclewise.lab.paging import everything
 from cyclewise.store.queries import cell_named
 from cyclewise.store.tables import CellRow, MeasurementRow
 
 Table = Literal["measurements", "lives", "log"]
-Item = TypeVar("Item")
 Rows = Iterator[Sequence[object]]
 
-PAGE_ITEMS = 1000
 MEASURED = ("channel", "cycle", "kind", "capacity_ah", "energy_wh", "temperature_c", "resistance_ohm")
 MEASUREMENT_COLUMNS = (*MEASURED, "measured_at", "received_at", "excluded_reason")
 LIFE_COLUMNS = ("channel", "initial_value", "health", "ended_reason", "excluded_reason")
@@ -57,7 +54,7 @@ def _measurements(lab: Lab, cells: dict[int, str]) -> Rows:
 
 def _lives(lab: Lab, name: str, only: str | None) -> Rows:
     yield "cell", "state", "cycles", "failed_after_cycle", "failed_by_cycle", "decision", *LIFE_COLUMNS
-    for cell in _everything(partial(list_cells, lab, name)):
+    for cell in everything(partial(list_cells, lab, name)):
         if only in (None, cell.name):
             cycles = cell.last_cycle if cell.failure_cycle is None else round(cell.failure_cycle, 2)
             between = cell.failure_between or (None, None)
@@ -67,7 +64,7 @@ def _lives(lab: Lab, name: str, only: str | None) -> Rows:
 
 def _log(lab: Lab, name: str, cell: str | None) -> Rows:
     yield "id", "at", "event", "cell", "by", *LOG_COLUMNS, "details"
-    for event in _everything(partial(list_events, lab, name, cell=cell)):
+    for event in everything(partial(list_events, lab, name, cell=cell)):
         details = dict(event.details)
         shown = [details.pop(column, None) for column in LOG_COLUMNS]
         yield (
@@ -79,11 +76,3 @@ def _log(lab: Lab, name: str, cell: str | None) -> Rows:
             *shown,
             json.dumps(details, ensure_ascii=False),
         )
-
-
-def _everything(read: Callable[[Window], Page[Item]]) -> Iterator[Item]:
-    page = read(Window(PAGE_ITEMS))
-    yield from page.items
-    while page.next is not None:
-        page = read(Window(PAGE_ITEMS, int(page.next)))
-        yield from page.items

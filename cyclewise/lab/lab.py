@@ -10,6 +10,7 @@ from cyclewise.lab.batches import stop_batches
 from cyclewise.lab.campaign_state import CampaignState
 from cyclewise.lab.models import Models
 from cyclewise.lab.refits import Refits
+from cyclewise.memory import share_one_heap
 from cyclewise.settings import DEFAULT_QUIET_AFTER_S
 from cyclewise.store.database import Database
 
@@ -24,6 +25,7 @@ def owed_report_version(data_version: int, awaited_version: int, *, wait: bool) 
 class Lab:
     def __init__(self, database_url: str = IN_MEMORY, quiet_after_s: float = DEFAULT_QUIET_AFTER_S) -> None:
         threadpool_limits(1)  # on matrices this small, BLAS threads only get in each other's way
+        share_one_heap()
         self.database = Database(database_url)
         self.models = Models()
         self.refits = Refits(self.database, self.models)

@@ -17,6 +17,7 @@ from cyclewise.stopping.base import Advice, Rule
 from cyclewise.store.tables import ModelRow
 
 CACHED_MODELS = 256
+CACHED_REPORT_CELLS = 2000  # an unpacked report takes about 60 kB for each
 
 logger = logging.getLogger(__name__)
 Model = TypeVar("Model")
@@ -53,14 +54,26 @@ class Models:
         key = campaign.row.id, kind
         with self._unpacking[key]:
             entry = self._cache.get(key)
-            if entry is None or entry[0] != version:
+            is_new = entry is None or entry[0] != version
+            if entry is None or is_new:
                 entry = version, build()
             with self._lock:
                 self._cache[key] = entry
                 self._cache.move_to_end(key)
-                if len(self._cache) > CACHED_MODELS:
-                    self._cache.popitem(last=False)
+                if is_new:
+                    self._make_room()
         return entry[1]
+
+    def _make_room(self) -> None:
+        """Drops the models used longest ago, but never the latest."""
+        if len(self._cache) > CACHED_MODELS:
+            self._cache.popitem(last=False)
+        sizes = {
+            key: len(model.cells) for key, (_, model) in self._cache.items() if isinstance(model, Report)
+        }
+        for key in list(sizes)[:-1]:
+            if sum(sizes.values()) > CACHED_REPORT_CELLS:
+                del self._cache[key], sizes[key]
 
 
 def store_model(campaign: CampaignState, kind: str, version: int, payload: str) -> None:

@@ -1,6 +1,6 @@
 """Keyset paging, for every list."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -36,3 +36,11 @@ def page(
     ).all()
     following = str(rows[window.limit - 1][-1]) if len(rows) > window.limit else None
     return Page(items=[convert(*row[:-1]) for row in rows[: window.limit]], next=following)
+
+
+def everything(read: Callable[[Window], Page[Item]]) -> Iterator[Item]:
+    found = read(EVERYTHING)
+    yield from found.items
+    while found.next is not None:
+        found = read(Window(cursor=int(found.next)))
+        yield from found.items

@@ -51,7 +51,7 @@ class Refits:
                     return
                 lock = self._locks[row.id, "rule"]
             with lock:
-                self._refit_rule_once(name)
+                self.refit_rule_once(name)
 
     def refit_report(self, name: str) -> None:
         with self._database.reading() as session:
@@ -60,7 +60,7 @@ class Refits:
         with lock:
             self._refit_report(name, wanted_version)
 
-    def _refit_rule_once(self, name: str) -> None:
+    def refit_rule_once(self, name: str) -> None:
         with self._database.reading() as session:
             campaign = CampaignState.named(session, name)
             version = campaign.row.evidence_version

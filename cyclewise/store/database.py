@@ -11,7 +11,14 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from cyclewise.errors import UnavailableError
-from cyclewise.store.engines import LOCK_TIMEOUT_S, for_reading, for_single_reads, for_writing, is_in_memory, open_engine
+from cyclewise.store.engines import (
+    LOCK_TIMEOUT_S,
+    for_reading,
+    for_single_reads,
+    for_writing,
+    is_in_memory,
+    open_engine,
+)
 from cyclewise.store.failures import while_opening, while_serving
 from cyclewise.store.locks import Lock, try_lock
 from cyclewise.store.log import write_events

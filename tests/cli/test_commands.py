@@ -15,7 +15,7 @@ from tests.support import cohort, fading, needs_shared, simulated
 
 def test_the_demo_starts_in_mid_test(tmp_path):
     with Server(tmp_path, command="demo") as server:
-        life = server.client.get("/v1/campaigns/simulated/life").json()
+        life = server.client.get("/v1/campaigns/simulated-45c/life").json()
     assert (life["status"], life["cells"]["running"] > 0) == ("ok", True)
 
 

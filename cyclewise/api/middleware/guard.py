@@ -4,8 +4,10 @@ import asyncio
 
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
+from starlette.requests import cookie_parser
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from cyclewise.api.browsers import KEY_COOKIE
 from cyclewise.api.problems import problem, unavailable
 from cyclewise.api.roles import may, needs_no_key, roles_for
 from cyclewise.api.sites import address_of, is_from_another_site, is_our_host
@@ -50,10 +52,7 @@ class Guard:
         if not keyring.required:
             self._check_is_local(scope, headers)
             return None
-        scheme, _, secret = headers.get("authorization", "").partition(" ")
-        if scheme.lower() != "bearer":
-            raise HTTPException(401, "Authorization: this lab has keys. Send 'Bearer KEY'.", CHALLENGE)
-        if (key := keyring.holder_of(secret.strip())) is None:
+        if (key := keyring.holder_of(_secret_in(scope, headers))) is None:
             raise HTTPException(
                 401, "Authorization: the key is unknown or revoked. Ask for a new one.", CHALLENGE
             )
@@ -86,3 +85,14 @@ class Guard:
             self._reading_keys = asyncio.ensure_future(asyncio.to_thread(read_keyring, self._lab.database))
         self._keyring = await asyncio.shield(self._reading_keys)
         return self._keyring
+
+
+def _secret_in(scope: Scope, headers: Headers) -> str:
+    scheme, _, secret = headers.get("authorization", "").partition(" ")
+    if scheme.lower() == "bearer":
+        return secret.strip()
+    cookie = cookie_parser(headers.get("cookie", "")).get(KEY_COOKIE)
+    # A browser adds its cookie to other sites' requests too.
+    if cookie is None or is_from_another_site(scope["method"], headers, ()):
+        raise HTTPException(401, "Authorization: this lab has keys. Send 'Bearer KEY'.", CHALLENGE)
+    return cookie

@@ -7,13 +7,14 @@ from urllib.parse import quote
 
 from fastapi import APIRouter, Depends, Query, Request
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import StreamingResponse
+from fastapi.responses import HTMLResponse, StreamingResponse
 from starlette.datastructures import UploadFile
 
 from cyclewise.api.parameters import TheLab, TheMetrics
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab import campaigns, exports, imports
 from cyclewise.lab.schemas.imports import ImportReceipt, ImportRequest
+from cyclewise.web import pages
 
 IN_MEMORY_BYTES = 2**22
 BINARY = {"type": "string", "format": "binary"}
@@ -81,6 +82,12 @@ def export_table(
     """Measurements, lives or the log, for a spreadsheet."""
     content = exports.export(lab, campaign, table, cell=cell, semicolons=separator == "semicolon")
     return StreamingResponse(content, media_type="text/csv", headers=attachment(f"{campaign}-{table}.csv"))
+
+
+@router.get("/report", response_class=HTMLResponse)
+def get_report(lab: TheLab, campaign: str) -> HTMLResponse:
+    """One self-contained HTML file to hand on or print. Any refit that is due is finished first."""
+    return HTMLResponse(pages.report(lab, campaign), headers=attachment(f"{campaign}-report.html"))
 
 
 def attachment(filename: str) -> dict[str, str]:

@@ -5,7 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from cyclewise.api.parameters import Confidence, Paging, Percents, TheLab, Wait
-from cyclewise.lab import forecasts, lives
+from cyclewise.lab import cells, forecasts, lives, savings
+from cyclewise.lab.schemas.cells import CellCurve
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.reports import (
     DEFAULT_CONFIDENCE,
@@ -15,6 +16,7 @@ from cyclewise.lab.schemas.reports import (
     Life,
     Method,
     PastEstimate,
+    Savings,
 )
 
 router = APIRouter(prefix="/campaigns/{campaign}", tags=["life"])
@@ -57,3 +59,15 @@ def get_curve(
 ) -> Curve:
     """The campaign's GP curve, with the band in which a single cell lies."""
     return forecasts.campaign_curve(lab, campaign, confidence=confidence, wait=wait)
+
+
+@router.get("/curves")
+def list_curves(lab: TheLab, campaign: str, window: Paging) -> Page[CellCurve]:
+    """Each included cell's own curve, at its checkpoints."""
+    return cells.list_curves(lab, campaign, window)
+
+
+@router.get("/savings")
+def get_savings(lab: TheLab, campaign: str) -> Savings:
+    """The channel cycles that stopping early has saved."""
+    return savings.savings(lab, campaign)

@@ -23,7 +23,9 @@ async def post_measurements(
     """Stores a batch whole or not at all, and gives a decision for each cell. A retry is always safe."""
     # For a plain function, FastAPI would go to a thread twice: to run it, and to check its answer.
     with metrics.decision_seconds.time():
-        receipt = await run_in_threadpool(ingest.post_measurements, lab, campaign, body.measurements, wait=wait)
+        receipt = await run_in_threadpool(
+            ingest.post_measurements, lab, campaign, body.measurements, wait=wait
+        )
     metrics.count(receipt)
     return receipt
 

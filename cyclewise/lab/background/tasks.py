@@ -49,7 +49,7 @@ def run_task(lab: Lab, task: Task) -> None:
                 return
             logger.debug("Started the %s of %r", task.kind, task.name, extra=facts)
             if task.kind == "rule":
-                lab.refits.refit_rule(task.name)
+                lab.refits.refit_rule_once(task.name)  # a campaign that is always due must not starve others
             elif task.kind == "report":
                 lab.refits.refit_report(task.name)
             else:

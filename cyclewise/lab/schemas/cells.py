@@ -40,6 +40,22 @@ class Cell(BaseModel):
     decision: Decision
 
 
+class CellCurve(BaseModel):
+    """Health at the cell's checkpoints, as the fits see it. Empty until it has an initial value."""
+
+    name: str
+    state: Literal["running", "failed", "suspended"]
+    cycles: list[float] = []
+    health: list[float] = []
+    failure_health: float | None = None
+
+
+class Excluded(BaseModel):
+    cell: str
+    cycle: int | None = Field(description="Null where the whole cell is excluded.")
+    reason: str
+
+
 class Channel(BaseModel):
     name: str
     campaign: str | None

@@ -56,6 +56,11 @@ class PastEstimate(BaseModel):
     b_lives: list[BLife]
 
 
+class Savings(BaseModel):
+    stopped_cells: int = Field(description="Stopped by the rule, and taken off test before they failed.")
+    saved_cycles: int = Field(description="An estimate of how much longer they would have run.")
+
+
 class FailurePdf(Reported):
     method: Method
     status: Status

@@ -1,0 +1,64 @@
+"""Templates, and how they write figures and addresses."""
+
+from datetime import datetime
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from urllib.parse import quote
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from cyclewise import __version__
+
+STATIC = Path(__file__).parent / "static"
+MISSING = "\N{EN DASH}"
+UNITS = {"capacity_ah": ("capacity", "Ah"), "energy_wh": ("energy", "Wh")}
+
+
+def plotly_script() -> Path:
+    """Found without importing Plotly, of which nothing else is used."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("The plots need the plotly package.")
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
+
+
+def path_to(campaign: str, cell: str | None = None) -> str:
+    """Of a page; with `/v1` before it, of the same thing in the API."""
+    return f"/campaigns/{quote(campaign, safe='')}" + (
+        "" if cell is None else f"/cells/{quote(cell, safe='')}"
+    )
+
+
+def number(value: float | None, spec: str = ",.0f") -> str:
+    return MISSING if value is None else format(value, spec)
+
+
+def share(fraction: float | None) -> str:
+    """Never rounded to a certainty."""
+    if fraction is None:
+        return MISSING
+    return "under 0.1%" if fraction < 0.001 else "over 99.9%" if fraction > 0.999 else f"{fraction:.1%}"
+
+
+def moment(at: datetime | None) -> str:
+    return MISSING if at is None else f"{at:%Y-%m-%d %H:%M} UTC"
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    templates.filters |= {"number": number, "share": share, "moment": moment}
+    templates.globals |= {"path_to": path_to, "version": __version__, "units": UNITS, "missing": MISSING}
+    return templates
+
+
+def render(template: str, **context: object) -> str:
+    return _templates().get_template(f"{template}.html").render(context)

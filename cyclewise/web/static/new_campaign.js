@@ -1,0 +1,23 @@
+import { call, onSubmit } from "./requests.js";
+
+const form = document.querySelector("#new-campaign form");
+const numberOrNull = (text) => (text === "" ? null : Number(text));
+
+if (form) {
+  onSubmit(form, async () => {
+    const given = Object.fromEntries(new FormData(form));
+    const limit = Number(given.limit);
+    if (given.limit_kind === "percent" && !(limit > 1 && limit < 100)) {
+      throw new Error("Give the failure level as a percentage between 1 and 100, such as 80.");
+    }
+    const campaign = await call("POST", "/v1/campaigns", {
+      name: given.name.trim(),
+      metric: given.metric,
+      failure: given.limit_kind === "percent" ? { fraction: limit / 100 } : { value: limit },
+      horizon_cycles: numberOrNull(given.horizon_cycles),
+      stopping: { rule: given.rule },
+      target: { percent: Number(given.percent), warranty_cycles: numberOrNull(given.warranty_cycles) },
+    });
+    location.assign(`/campaigns/${encodeURIComponent(campaign.name)}`);
+  });
+}

@@ -1,0 +1,9 @@
+import "./actions.js";
+import "./new_campaign.js";
+import "./refresh.js";
+import "./upload.js";
+
+document.addEventListener("click", ({ target }) => {
+  if (target.dataset.open) document.getElementById(target.dataset.open).showModal();
+  if ("close" in target.dataset) target.closest("dialog").close();
+});

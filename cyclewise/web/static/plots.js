@@ -1,0 +1,22 @@
+// Draws every figure that the server has put into the page. A classic script, so that the report can inline it.
+function drawPlots() {
+  for (const holder of document.querySelectorAll(".plot[data-figure]")) {
+    const { data, layout } = JSON.parse(holder.dataset.figure);
+    const isNew = !holder.data;
+    holder.removeAttribute("data-figure");
+    Plotly.react(holder, data, layout, {
+      responsive: true,
+      displaylogo: false,
+      modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+    });
+    if (isNew && !document.body.classList.contains("report")) {
+      holder.on("plotly_click", ({ points }) => {
+        const link = points[0].data.meta?.link;
+        if (link) location.assign(link);
+      });
+    }
+  }
+}
+
+drawPlots();
+document.addEventListener("refreshed", drawPlots);

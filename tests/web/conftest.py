@@ -1,0 +1,45 @@
+import pytest
+
+from tests.processes import Server, installed
+
+WITHOUT_BACKGROUND_TRAFFIC = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = installed("chromium", "chromium-browser", "google-chrome")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=WITHOUT_BACKGROUND_TRAFFIC)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def server(browser, tmp_path):
+    with Server(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture
+def page(browser, server):
+    """A test fails on any console error that it has not taken from `page.errors`, and any outside request."""
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=60_000)
+    with browser.new_context(base_url=server.url) as context:
+        page, outside = context.new_page(), []
+        page.errors = []
+        page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
+        page.on("pageerror", lambda error: page.errors.append(str(error)))
+        context.route(
+            lambda url: not url.startswith((f"{server.url}/", "file:")),
+            lambda route: (outside.append(route.request.url), route.abort()),
+        )
+        yield page
+        assert (page.errors, outside) == ([], [])

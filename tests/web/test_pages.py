@@ -1,0 +1,74 @@
+"""What needs no browser."""
+
+import pytest
+
+from cyclewise.lab import keys
+from cyclewise.lab.schemas.keys import KeyCreate
+from tests.support import Station, fading, rows, simulated
+
+HTML = {"Accept": "text/html"}
+CELLS = {
+    "one reading": rows("A", [1.0]),
+    "no value": rows("A", [None, None]),
+    "zeros": rows("A", [0.0] * 9),
+    "formation only": rows("A", [1.0] * 9, kind="formation"),
+    "flat": rows("A", [1.0] * 40) + rows("B", [1.0] * 40),
+    "equal lives": [row for name in "ABC" for row in rows(name, fading(20, 40))],
+    "check-ups": [
+        row
+        for t in simulated(4, every_cycles=60)
+        for row in rows(t.name[-1:].replace("1", "A"), t.values, t.cycles)
+    ],
+}
+
+
+@pytest.mark.parametrize("settings", [{}, {"failure": {"value": 2.0}}], ids=["usual", "below the limit"])
+@pytest.mark.parametrize("case", CELLS)
+def test_every_page_opens_whatever_the_data(client, case, settings):
+    Station(client, **settings).post(CELLS[case])
+    for path in ("/", "/campaigns/lfp?cycles=30", "/campaigns/lfp/cells/A", "/v1/campaigns/lfp/report"):
+        response = client.get(path, headers=HTML)
+        text = response.text.partition("<script>")[0]
+        assert (response.status_code, "NaN" in text, " nan" in text) == (200, False, False), path
+
+
+def test_a_wrong_address_gives_a_page_to_a_browser_and_json_from_the_api(client):
+    page, api = (client.get(f"{start}/campaigns/<b>", headers=HTML) for start in ("", "/v1"))
+    assert (page.status_code, "no campaign &#39;&lt;b&gt;&#39;" in page.text) == (404, True)
+    assert api.json()["status"] == 404
+
+
+@pytest.mark.parametrize("rule", ["early_failure", "sudden_death"])
+def test_cycles_saved_are_close_to_those_really_saved(client, rule):
+    station = Station(client, stopping={"rule": rule, "batch_size": 3})
+    really_saved = 0
+    for test in simulated(15, eta=200):
+        if (decision := station.run(test, every=10))["reason"] != "failed":
+            really_saved += len(test.cycles) / 1.15 - decision["cycle"]
+    assert really_saved > 300
+    assert station.get("/savings")["saved_cycles"] == pytest.approx(really_saved, rel=0.4)
+
+
+@pytest.fixture
+def key_for(client, monkeypatch):
+    monkeypatch.setattr(keys, "KEYRING_LIFE_S", 0.0)
+    return lambda role: keys.create_key(client.app.state.lab.database, KeyCreate(name=role, role=role))
+
+
+def test_the_sign_in_cookie_serves_our_own_pages_only(client, key_for):
+    form = {"key": key_for("manager"), "then": "//other.example"}
+    assert client.get("/").status_code == 401
+    assert client.post("/sign-in", data=form, headers={"Origin": "http://other.example"}).status_code == 403
+    signed_in = client.post("/sign-in", data=form, follow_redirects=False)
+    assert (signed_in.headers["location"], "HttpOnly" in signed_in.headers["set-cookie"]) == ("/", True)
+    statuses = [
+        client.post("/v1/campaigns", json={"name": "a"}, headers={"Origin": origin}).status_code
+        for origin in ("http://localhost:3000", "http://localhost")
+    ]
+    assert statuses == [401, 201]
+
+
+def test_a_wrong_key_or_a_stations_cannot_sign_in(client, key_for):
+    for key, words in ((key_for("station"), "cannot open the pages"), ("cw_wrong", "unknown or revoked")):
+        assert words in client.post("/sign-in", data={"key": key}).text
+    assert not client.cookies
