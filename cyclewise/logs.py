@@ -3,6 +3,7 @@
 import logging
 import sys
 
+from pythonjsonlogger.core import RESERVED_ATTRS
 from pythonjsonlogger.json import JsonFormatter
 
 from cyclewise.settings import Settings
@@ -19,6 +20,7 @@ def configure_logs(settings: Settings) -> None:
             JsonFormatter(
                 ["levelname", "name", "process", "message"],
                 rename_fields={"levelname": "level", "name": "logger"},
+                reserved_attrs=[*RESERVED_ATTRS, "color_message"],  # uvicorn's copy for terminals
                 timestamp=True,
             )
         )

@@ -78,6 +78,13 @@ def _passage(report: Report) -> Answer:
             f"{count - failures} of the {count} lives are predicted. The rule runs the early failures to "
             "the end, so later B-lives lean more on the model."
         )
+    if gaps := [
+        cell.failed_between[1] - cell.failed_between[0] for cell in report.cells if cell.failed_between
+    ]:
+        warnings.append(
+            f"{len(gaps)} failure(s) are interpolated between check-ups up to {max(gaps)} cycles apart. "
+            "The interval does not allow for the error of that."
+        )
     if count < FEW_CELLS:
         warnings.append(f"The spread between cells rests on only {count} of them.")
     return Answer("passage", "ok" if failures else "extrapolated", report.passage_life, warnings)

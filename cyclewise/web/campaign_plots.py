@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from cyclewise.lab.schemas.analyses.weibull import WeibullResult
+from cyclewise.lab.schemas.analyses.weibull import Convergence, WeibullResult
 from cyclewise.lab.schemas.cells import CellCurve
-from cyclewise.lab.schemas.reports import Curve, FailurePdf, Life, PastEstimate
+from cyclewise.lab.schemas.common import Bounded
+from cyclewise.lab.schemas.reports import DEFAULT_CONFIDENCE, Curve, FailurePdf, Life, PastEstimate
 from cyclewise.web.plotting import (
     BAND,
-    BLUE,
     GREEN,
     GREY,
     INK,
@@ -37,9 +37,12 @@ PLOTTED_SHARE = 0.99  # of all failures; the last few stretch the axis far
 def fade_plot(campaign: str, cells: Sequence[CellCurve], curve: Curve) -> Figure | None:
     if not cells:
         return None
-    last_cycle = 1.1 * max(cell.cycles[-1] for cell in cells)
     limit = curve.failure_health or cells[0].failure_health or 0.0
-    traces = []
+    floor = max(min(limit, *(min(cell.health) for cell in cells)), 2 * limit - 1) - 0.02
+    in_view = [
+        c for cell in cells for c, health in zip(cell.cycles, cell.health, strict=True) if health > floor
+    ]
+    last_cycle, traces = 1.1 * max(*in_view, 1.0), []
     if curve.cycles:
         edges = (curve.cycles, curve.lower), (curve.cycles, curve.upper)
         traces += band(f"GP band, {curve.confidence:.0%} of cells", *edges, FADE_HOVER)
@@ -53,8 +56,7 @@ def fade_plot(campaign: str, cells: Sequence[CellCurve], curve: Curve) -> Figure
     traces.append(
         line(f"Failure, {limit:.0%}", [0, last_cycle], [limit] * 2, "%{y:.1%}", INK, dash="longdash")
     )
-    lowest, highest = min(min(c.health) for c in cells), max(max(c.health) for c in cells)
-    shown = [max(min(lowest, limit), 2 * limit - 1) - 0.02, highest + 0.01]
+    shown = [floor, max(max(cell.health) for cell in cells) + 0.01]
     return figure(
         traces,
         axis("Age (cycles)", range=[0, last_cycle]),
@@ -73,15 +75,15 @@ def _cell_line(campaign: str, cell: CellCurve, most_points: int) -> Trace:
 def pdf_plot(pdf: FailurePdf, life: Life) -> Figure | None:
     if not pdf.cycles or not any(pdf.pdf):
         return None
-    per_hundred = [100 * 100 * density for density in pdf.pdf]
-    hover = "cycle %{x:,.0f}: %{y:.3g}% per 100 cycles<br>%{customdata:.1%} have failed by then"
+    percents = [100 * density for density in pdf.pdf]
+    hover = "cycle %{x:,.0f}: %{y:.3g}% per cycle<br>%{customdata:.1%} have failed by then"
     traces = [
-        line("Failure pdf", pdf.cycles, per_hundred, hover)
+        line("Failure pdf", pdf.cycles, percents, hover)
         | {"customdata": pdf.cdf, "fill": "tozeroy", "fillcolor": BAND}
     ]
     marked = [(f"B{b.percent:g}", b.cycles) for b in life.b_lives if b.cycles is not None]
     for at, (name, cycles) in enumerate(marked):
-        height = max(per_hundred) * (0.45 + 0.6 * (at + 1) / len(marked))  # stepped, so labels never meet
+        height = max(percents) * (0.45 + 0.6 * (at + 1) / len(marked))  # stepped, so labels never meet
         mark = line(name, [cycles] * 2, [0, height], "%{x:,.0f} cycles", INK, dash="dot", width=1)
         traces.append(mark | {"mode": "lines+text", "text": ["", f"{name} "], "textposition": "middle left"})
     end = next(
@@ -91,7 +93,7 @@ def pdf_plot(pdf: FailurePdf, life: Life) -> Figure | None:
     return figure(
         traces,
         axis("Life (cycles)", range=[start, end]),
-        axis("Cells failing (% per 100 cycles)", rangemode="tozero"),
+        axis("Cells failing (% per cycle)", rangemode="tozero"),
         showlegend=False,
     )
 
@@ -121,26 +123,31 @@ def _on_paper(percent: float) -> float:
     return math.log(-math.log1p(-percent / 100))
 
 
-def convergence_plot(history: Sequence[PastEstimate], percent: float) -> Figure | None:
+def history_plot(history: Sequence[PastEstimate], percent: float) -> Figure | None:
     by_count = {
-        past.cells.failed + past.cells.suspended: b
+        past.cells.failed + past.cells.suspended: Bounded(value=b.cycles, lower=b.lower, upper=b.upper)
         for past in history
         for b in past.b_lives
         if b.percent == percent and b.cycles is not None
     }
-    if not by_count:
+    return _convergence(f"B{percent:g}", "Cells failed or stopped", by_count)
+
+
+def weibull_steps_plot(convergence: Convergence) -> Figure | None:
+    """For cells that were imported together, and so left no history."""
+    by_count = {step.failures: step.b10 for step in convergence.steps if step.b10 is not None}
+    return _convergence("Weibull B10", "Failures, in order of life", by_count)
+
+
+def _convergence(name: str, counted: str, by_count: dict[int, Bounded]) -> Figure | None:
+    if len(by_count) < 2:
         return None
     counts = sorted(by_count)
-    lives, hover = [by_count[count] for count in counts], "after %{x} cells: %{y:,.0f} cycles"
-    estimate = line(f"B{percent:g}", counts, [b.cycles for b in lives], hover, BLUE) | {
-        "mode": "lines+markers"
-    }
-    edges = (counts, [b.lower for b in lives]), (counts, [b.upper for b in lives])
-    bounds = band(f"{history[-1].confidence:.0%} interval", *edges, hover)
-    if len(counts) == 1:  # a band of no width would not show
-        bounds = [edge | {"mode": "markers", "marker": {"symbol": "x", "color": GREY}} for edge in bounds]
+    lives, hover = [by_count[count] for count in counts], "after %{x}: %{y:,.0f} cycles"
+    estimate = line(name, counts, [life.value for life in lives], hover) | {"mode": "lines+markers"}
+    edges = (counts, [life.lower for life in lives]), (counts, [life.upper for life in lives])
     return figure(
-        [*bounds, estimate],
-        axis("Cells failed or stopped (count)", dtick=1 if counts[-1] - counts[0] < 8 else None),
-        axis(f"B{percent:g} (cycles)"),
+        [*band(f"{DEFAULT_CONFIDENCE:.0%} interval", *edges, hover), estimate],
+        axis(f"{counted} (count)", dtick=1 if counts[-1] - counts[0] < 8 else None),
+        axis(f"{name} (cycles)"),
     )

@@ -9,9 +9,10 @@ from cyclewise.lab.schemas.reports import Forecast
 from cyclewise.web.plotting import GREEN, GREY, INK, ORANGE, Figure, axis, band, figure, line, points
 from cyclewise.web.rendering import UNITS
 
+CROWDED = 80  # points, from which they are drawn small
 MOST_POINTS = 3000  # of each sort
 READING_STYLES = {
-    "Readings": (INK, "circle", 4),
+    "Readings": (INK, "circle", 7),
     "Flagged": (ORANGE, "x", 10),
     "Excluded": (GREY, "square-open", 9),
     "Not ageing": (GREEN, "diamond-open", 8),
@@ -32,11 +33,21 @@ def readings_plot(
         )
         traces += band(f"{forecast.confidence:.0%} band", lower, upper, hover)
         traces.append(line("Forecast", *middle, hover, dash="dash"))
-    for sort, style in READING_STYLES.items():
+    for sort, (colour, symbol, size) in READING_STYLES.items():
         if some := [m for m in measurements if _sort_of(m) == sort]:
             some = some[:: 1 + len(some) // MOST_POINTS]
             values = [getattr(m, campaign.metric) for m in some]
-            traces.append(points(sort, [m.cycle for m in some], values, hover, *style))
+            traces.append(
+                points(
+                    sort,
+                    [m.cycle for m in some],
+                    values,
+                    hover,
+                    colour,
+                    symbol,
+                    size if len(some) < CROWDED else 4,
+                )
+            )
     if forecast.failure_health and forecast.initial_value:
         limit, end = (
             forecast.failure_health * forecast.initial_value,

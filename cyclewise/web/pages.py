@@ -1,10 +1,12 @@
 """Gathers what each page shows."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
+from cyclewise.errors import InvalidInputError
 from cyclewise.lab import campaigns, cells, channels, decisions, forecasts, lives, warranty
 from cyclewise.lab.analyses import weibull
 from cyclewise.lab.headlines import headline
@@ -12,11 +14,13 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.paging import everything
 from cyclewise.lab.savings import savings
 from cyclewise.lab.schemas.analyses.weibull import WeibullOptions
+from cyclewise.lab.schemas.campaigns import Campaign
 from cyclewise.lab.schemas.cells import Channel
 from cyclewise.lab.schemas.keys import Key
-from cyclewise.lab.schemas.reports import DEFAULT_PERCENTS
+from cyclewise.lab.schemas.reports import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS
 from cyclewise.web import campaign_plots, cell_plots
 from cyclewise.web.listing import matches, part_of, urgency
+from cyclewise.web.plotting import Figure
 from cyclewise.web.rendering import STATIC, plotly_script, render
 
 READINGS_PER_PAGE = 25
@@ -117,7 +121,6 @@ def _campaign_facts(lab: Lab, name: str) -> dict[str, Any]:
     life = lives.life(lab, name, percents=sorted({*DEFAULT_PERCENTS, campaign.target.percent}))
     fit = weibull.of_campaign(lab, name, WeibullOptions(b=campaign_plots.PAPER_PERCENTS))
     curve, curves = forecasts.campaign_curve(lab, name), everything(partial(cells.list_curves, lab, name))
-    history = list(everything(partial(lives.life_history, lab, name)))
     return {
         "campaign": campaign,
         "life": life,
@@ -129,8 +132,19 @@ def _campaign_facts(lab: Lab, name: str) -> dict[str, Any]:
         "fade_plot": campaign_plots.fade_plot(name, [cell for cell in curves if cell.cycles], curve),
         "pdf_plot": campaign_plots.pdf_plot(lives.failure_pdf(lab, name), life),
         "weibull_plot": campaign_plots.weibull_plot(fit),
-        "convergence_plot": campaign_plots.convergence_plot(history, campaign.target.percent),
+        "convergence_plot": _convergence_plot(lab, campaign),
     }
+
+
+def _convergence_plot(lab: Lab, campaign: Campaign) -> Figure | None:
+    history = list(everything(partial(lives.life_history, lab, campaign.name)))
+    if plot := campaign_plots.history_plot(history, campaign.target.percent):
+        return plot
+    with suppress(InvalidInputError):  # too many cells to refit at each failure
+        return campaign_plots.weibull_steps_plot(
+            weibull.campaign_convergence(lab, campaign.name, DEFAULT_CONFIDENCE)
+        )
+    return None
 
 
 def _quiet_channels(lab: Lab) -> dict[str | None, Channel]:

@@ -125,3 +125,12 @@ def test_a_forecast_follows_the_cell_not_the_average(client):
     assert remaining["value"] == pytest.approx(100, rel=0.15)
     assert remaining["lower"] < 100 < remaining["upper"]
     assert station.get("/cells/c350/forecast")["remaining_cycles"]["value"] == 0
+
+
+@pytest.mark.parametrize(("every_cycles", "warned"), [(1, False), (60, True)])
+def test_the_headline_says_when_its_failures_are_interpolated(client, every_cycles, warned):
+    station = Station(client, "check-ups")
+    station.post(
+        [row for t in simulated(5, every_cycles=every_cycles) for row in rows(t.name, t.values, t.cycles)]
+    )
+    assert ("check-ups up to 60 cycles apart" in " ".join(station.get("/life")["warnings"])) == warned
