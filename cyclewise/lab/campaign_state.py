@@ -51,5 +51,6 @@ class CampaignState:
             self.session.execute(
                 update(CellRow)
                 .where(CellRow.campaign_id == self.row.id, CellRow.ended_reason.is_(None))
+                .where(CellRow.evidence_cycle.is_distinct_from(CellRow.last_cycle))
                 .values(evidence_cycle=CellRow.last_cycle)
             )

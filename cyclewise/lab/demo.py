@@ -18,9 +18,9 @@ from cyclewise.lab.schemas.measurements import MeasurementCreate
 from cyclewise.lab.simulate import simulate_cells
 
 CELLS = 80
-HEAD_START_STEP_CYCLES = 60
-STEP_CYCLES = 2
-PATIENCE_STEPS = 30  # a stop waits this long for the visitor to confirm it
+HEAD_START_STEP_CYCLES = 150
+STEP_CYCLES = 4
+PATIENCE_STEPS = 20  # a stop waits this long for the visitor to confirm it
 
 
 class SimulatedCampaign:
@@ -28,17 +28,19 @@ class SimulatedCampaign:
 
     def __init__(self, lab: Lab, name: str, cycler: str, channels: int, life_cycles: int, steps: int) -> None:
         rng = np.random.default_rng(1)
-        cells = simulate_cells(life_cycles * rng.weibull(5, CELLS), rng, prefix=f"sim-{cycler}")
+        cells = simulate_cells(
+            life_cycles * rng.weibull(5, CELLS), rng, every_cycles=STEP_CYCLES, prefix=f"sim-{cycler}"
+        )
         self._lab, self._name = lab, name
         self._bench = Bench(cells, [f"{cycler}:{n}" for n in range(1, channels + 1)], HEAD_START_STEP_CYCLES)
         self._steps_since_stop: Counter[str] = Counter()
         create_campaign(lab, CampaignCreate(name=name))
         for _ in range(steps):
             play_step(lab, name, self._bench)
-        self.step()
+        self.step(wait=True)
         self._bench.step_cycles = STEP_CYCLES
 
-    def step(self) -> None:
+    def step(self, *, wait: bool = False) -> None:
         cells = list_cells(self._lab, self._name).items
         self._steps_since_stop = Counter(
             {
@@ -51,14 +53,14 @@ class SimulatedCampaign:
         for cell, reason in self._bench.unload(done).items():
             end_cell(self._lab, self._name, cell, End.model_validate({"reason": reason}))
         if batch := [MeasurementCreate(**row) for row in self._bench.step()]:
-            post_measurements(self._lab, self._name, batch, wait=True)
+            post_measurements(self._lab, self._name, batch, wait=wait)
 
 
 class SimulatedLab:
     def __init__(self, lab: Lab) -> None:
         self._campaigns = [
-            SimulatedCampaign(lab, "simulated-45c", "a", channels=7, life_cycles=600, steps=21),
-            SimulatedCampaign(lab, "simulated-25c", "b", channels=3, life_cycles=1400, steps=8),
+            SimulatedCampaign(lab, "simulated-45c", "a", channels=12, life_cycles=600, steps=6),
+            SimulatedCampaign(lab, "simulated-25c", "b", channels=3, life_cycles=1400, steps=4),
         ]
 
     def run(self, interval_s: float, stop: threading.Event) -> None:

@@ -121,3 +121,14 @@ def test_too_little_data_gives_no_model():
     assert fit_passage([], 50) is None
     assert fit_passage([record_of(TESTS[30]), CellRecord(None, 2, False)], 50) is None
     assert fit_passage([record_of(test, until=12) for test in TESTS], 50) is None
+
+
+def test_a_large_campaigns_thinned_ranks_give_the_intervals_of_all_ranks(monkeypatch):
+    lives = np.tile(500 * np.random.default_rng(3).weibull(4, 900), (2, 1))
+    thinned = PassageLife(lives)
+    monkeypatch.setattr("cyclewise.stats.passage.distribution.MAX_RANKS", 900)
+    whole = PassageLife(lives)
+    for fraction in (0.01, 0.1, 0.5):
+        assert vars(thinned.b_life(fraction, 0.9)) == pytest.approx(
+            vars(whole.b_life(fraction, 0.9)), rel=0.01
+        )

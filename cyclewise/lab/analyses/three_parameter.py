@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Literal
 
 import numpy as np
-from scipy.stats import median_abs_deviation
+import scipy  # loads scipy.stats on first use, which spares every start most of a second
 
 from cyclewise.lab.analyses.series import screened, series_of
 from cyclewise.lab.lab import Lab
@@ -109,7 +109,7 @@ def lives_from_campaign(
 def _outliers(request: ThreeParameterRequest, stray: list[int]) -> list[Outlier]:
     """One far value can squeeze the rest into too few bins for the paper's method, so distance counts too."""
     values, outliers = np.array(request.values), []
-    spread = median_abs_deviation(values, scale="normal") if len(values) >= MIN_VALUES else 0.0
+    spread = scipy.stats.median_abs_deviation(values, scale="normal") if len(values) >= MIN_VALUES else 0.0
     far = (
         np.abs(values - np.median(values)) > FAR_ROBUST_SDS * spread
         if spread

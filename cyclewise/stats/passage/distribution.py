@@ -13,6 +13,7 @@ from cyclewise.stats.life import Estimate
 
 SEED = 1
 CURVES = 3000
+MAX_RANKS = 256  # on each curve, which bounds its memory
 GRID = np.linspace(-14.0, 2.3, 653)  # log cumulative hazard: from one in a million to 99.995% failed
 TAIL_RANKS = 4.0  # about how many lives set a tail's slope
 MIN_TAIL_SLOPE = 0.002
@@ -41,10 +42,10 @@ class PassageLife:
         best = _with_tails(hazen[None], np.median(log_lives, axis=0)[None], hazen, 1.0)
         self._best = _smoothed(best[0][0], best[1][0], count)
         rng = np.random.default_rng(SEED)
-        positions = log_hazard(np.sort(rng.random((CURVES, count)), axis=1))
+        ranks, fractions = _sorted_uniforms(count, rng)
         stretch = np.where(rng.random(CURVES) < HIDDEN_WEAK_SHARE, HIDDEN_WEAK_STRETCH, 1.0)
         self._hazards, self._lives = _with_tails(
-            positions, log_lives[np.arange(CURVES) % draws], hazen, stretch
+            log_hazard(fractions), log_lives[:, ranks][np.arange(CURVES) % draws], hazen[ranks], stretch
         )
 
     @property
@@ -73,6 +74,19 @@ class PassageLife:
             return Estimate(None)
         best = remaining(GRID[None], self._best[None])[0]
         return _bounded(best, remaining(self._hazards, self._lives), confidence)
+
+
+def _sorted_uniforms(count: int, rng: np.random.Generator) -> tuple[list[int], Floats]:
+    """Ranks from 0, and each curve's numbers at them. Of many, all are kept near the ends and few between."""
+    if count <= MAX_RANKS:
+        return list(range(count)), np.sort(rng.random((CURVES, count)), axis=1)
+    from_end = np.geomspace(1, count / 2, MAX_RANKS // 2).round().astype(int)
+    ranks = np.union1d(from_end, count + 1 - from_end)
+    # The gaps between sorted uniform numbers are gamma variables over their sum.
+    sums = rng.standard_gamma(np.diff(ranks, prepend=0, append=count + 1), (CURVES, len(ranks) + 1)).cumsum(
+        axis=1
+    )
+    return (ranks - 1).tolist(), sums[:, :-1] / sums[:, -1:]
 
 
 def _with_tails(
