@@ -37,6 +37,7 @@ class SimulatedCampaign:
         create_campaign(lab, CampaignCreate(name=name))
         for _ in range(steps):
             play_step(lab, name, self._bench)
+        self._bench.step_cycles /= 4  # so that a few stops wait, not most
         self.step(wait=True)
         self._bench.step_cycles = STEP_CYCLES
 

@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, MetaData, Table, func, insert, make_url, select
 
@@ -26,14 +27,14 @@ def back_up(database_url: str, file: Path) -> dict[str, int]:
         raise NotFoundError(f"There is no folder {file.parent}.")
     with while_opening(WAY_OUT), TemporaryDirectory(prefix=".backup-", dir=file.parent) as folder:
         url, unfinished = make_url(database_url), Path(folder) / "lab.db"
-        if url.get_backend_name() == "sqlite":
-            url = _read_only(Path(url.database or ""))
-        with _opened(URL.create("sqlite", database=str(unfinished))) as target:
-            with _opened(url) as source:
-                counts = _copy(source, target)
-            connection = target.raw_connection()
-            connection.cursor().execute("PRAGMA journal_mode=DELETE")  # so that the file stands alone
-            connection.close()
+        in_a_file = url.get_backend_name() == "sqlite"
+        with (
+            _opened(_read_only(Path(url.database or "")) if in_a_file else url) as source,
+            _opened(URL.create("sqlite", database=str(unfinished))) as target,
+        ):
+            counts = _copy_pages(source, target) if in_a_file else _copy(source, target)
+            with closing(target.raw_connection()) as connection:
+                connection.cursor().execute("PRAGMA journal_mode=DELETE")  # so that the file stands alone
         os.replace(unfinished, file)
     return counts
 
@@ -59,11 +60,25 @@ def _opened(url: str | URL) -> Iterator[Engine]:
         engine.dispose()
 
 
+def _revision_to_copy(reader: Connection) -> str:
+    if (revision := revision_of(reader)) is None:
+        raise InvalidInputError("The database to copy from holds no Cyclewise lab.")
+    return revision
+
+
+def _copy_pages(source: Engine, target: Engine) -> dict[str, int]:
+    """Between SQLite files, and far quicker than by rows."""
+    with source.connect() as reader, closing(target.raw_connection()) as writer:
+        _revision_to_copy(reader)
+        original: Any = reader.connection.driver_connection
+        original.backup(writer.driver_connection)
+        return {t.name: reader.scalar(select(func.count()).select_from(t)) or 0 for t in _tables_of(reader)}
+
+
 def _copy(source: Engine, target: Engine) -> dict[str, int]:
     """The copy has the source's schema, however old, and is migrated when it is next opened."""
     with for_reading(source).begin() as reader:
-        if (revision := revision_of(reader)) is None:
-            raise InvalidInputError("The database to copy from holds no Cyclewise lab.")
+        revision = _revision_to_copy(reader)
         with for_writing(target).begin() as writer:
             _clear_unused_tables(writer)
             migrate(writer, revision)

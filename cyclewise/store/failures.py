@@ -1,6 +1,7 @@
 """The database's errors, sorted by whether trying again can help."""
 
 import logging
+import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import wraps
@@ -24,7 +25,7 @@ logger = logging.getLogger(__name__)
 def while_opening(way_out: str = "Check CYCLEWISE_DATABASE_URL.") -> Iterator[None]:
     try:
         yield
-    except (exc.SQLAlchemyError, ImportError, OSError, ValueError) as error:
+    except (exc.SQLAlchemyError, sqlite3.Error, ImportError, OSError, ValueError) as error:
         cause = " ".join(str(getattr(error, "orig", None) or error).split())
         raise DatabaseUnusableError(f"Cannot use the database: {cause}. {way_out}") from error
 
