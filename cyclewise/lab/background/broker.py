@@ -17,6 +17,7 @@ from cyclewise.settings import Settings
 QUEUE = "cyclewise"
 TASK_NAME = "cyclewise.run"
 TIMEOUT_S = 5
+PRIORITIES = {"rule": 0, "job": 3, "report": 6}  # 0 goes first: stations wait for rules
 
 
 @contextmanager
@@ -25,7 +26,8 @@ def sending_to_workers(lab: Lab, settings: Settings) -> Iterator[None]:
     with _celery(settings) as app:
 
         def send(task: Task) -> None:
-            app.send_task(TASK_NAME, list(task), retry=False, expires=10 * LONGEST_RETRY_S)
+            priority = PRIORITIES[task.kind]
+            app.send_task(TASK_NAME, list(task), priority=priority, retry=False, expires=10 * LONGEST_RETRY_S)
 
         with Sweeper(lambda: due_refits(lab) + due_jobs(lab), send).running():
             yield
