@@ -74,13 +74,14 @@ def test_matern_equals_scikit_learns():
     assert ours == pytest.approx(2 * Matern(0.3, nu=1.5)(X[:, None]))
 
 
-def test_the_deep_kernel_learns_where_the_curve_is_rough():
-    groups = groups_of(0.3 * np.sin(40 * np.maximum(X - 0.6, 0)))
+@pytest.mark.parametrize("height", [0.1, 0.3, 0.5])
+def test_the_deep_kernel_learns_where_the_curve_is_rough(height):
+    groups = groups_of(height * np.sin(40 * np.maximum(X - 0.6, 0)))
     plain, deep = (train(groups, Design(mean="constant", kernel=k)) for k in ("squared_exponential", "deep"))
     assert len(deep.prior.parameters) - len(plain.prior.parameters) == 46
     assert deep.log_likelihood > plain.log_likelihood + 10
     early, late = (deep.prior.kernel(np.array([c]), np.array([c + 60.0]))[0, 0] for c in (100.0, 650.0))
-    assert early > late
+    assert early > 0.95 * deep.prior.signal_variance > late
 
 
 def test_metropolis_samples_a_known_gaussian():

@@ -14,6 +14,8 @@ from cyclewise.stats.gp.prior import Design, FadePrior
 
 MIN_CHECKPOINTS = 4
 MAX_ITERATIONS = 300
+# One long first step can stretch the warp until no two checkpoints correlate, and there no gradient is left.
+DEEP_REACHES = (0.1, 0.3, np.inf)
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,14 @@ def _maximise(groups: Groups, design: Design) -> Floats:
         return minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
 
     if design.kernel == "deep":  # from the plain kernel's best fit, which the warp can then only better
-        return climb([*_maximise(groups, replace(design, kernel="squared_exponential")), *kernel.start[2:]]).x
+        point = np.array(
+            [*_maximise(groups, replace(design, kernel="squared_exponential")), *kernel.start[2:]]
+        )
+        for reach in DEEP_REACHES:
+            near = np.clip(point[:, None] + [-reach, reach], design.bounds[:, :1], design.bounds[:, 1:])
+            brief = options | {"maxiter": MAX_ITERATIONS // len(DEEP_REACHES)}
+            point = minimize(loss, point, jac=True, method="L-BFGS-B", bounds=near, options=brief).x
+        return point
     counts = np.array(groups.counts)
     variances = np.maximum(np.array(groups.sums_of_squares) / counts, 1e-5)
     weights = np.sqrt(counts / np.maximum.accumulate(variances))
