@@ -50,7 +50,7 @@ def export(
 
 def report(
     name: Annotated[str | None, typer.Argument(metavar="[CAMPAIGN]", show_default=False)] = None,
-    campaign: Annotated[str | None, typer.Option("--campaign", "-c", envvar="CYCLEWISE_CAMPAIGN")] = None,
+    campaign: options.OptionalCampaign = None,
     output: Output = None,
     url: options.Url = None,
     key: options.Key = None,

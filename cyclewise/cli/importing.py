@@ -19,7 +19,7 @@ CELLS_SHOWN = 3
 def import_files(
     context: typer.Context,
     files: Annotated[list[Path], typer.Argument(exists=True, dir_okay=False, help="Exports or tables.")],
-    campaign: Annotated[str | None, typer.Option("--campaign", "-c", envvar="CYCLEWISE_CAMPAIGN")] = None,
+    campaign: options.OptionalCampaign = None,
     cell: Annotated[str | None, typer.Option(help="Unless the file or --pattern names it.")] = None,
     channel: Annotated[str | None, typer.Option(help="Puts the cell on this channel.")] = None,
     pattern: Annotated[str, typer.Option(help="Of file names, such as '{cell}_ch{channel}.csv'.")] = "*",

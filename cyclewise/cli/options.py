@@ -19,7 +19,9 @@ def _reading(text: str, *names: str) -> Any:
 
 Url = Annotated[str | None, typer.Option(envvar="CYCLEWISE_URL", show_default="http://127.0.0.1:8000")]
 Key = Annotated[str | None, typer.Option(envvar="CYCLEWISE_API_KEY", help="If the service has keys.")]
-Campaign = Annotated[str, typer.Option("--campaign", "-c", envvar="CYCLEWISE_CAMPAIGN")]
+_CAMPAIGN = typer.Option("--campaign", "-c", envvar="CYCLEWISE_CAMPAIGN")
+Campaign = Annotated[str, _CAMPAIGN]
+OptionalCampaign = Annotated[str | None, _CAMPAIGN]
 ChannelPrefix = Annotated[str, typer.Option(help="Put before each {channel}, such as 'arbin-2:'.")]
 FailureFraction = Annotated[float | None, typer.Option(help="Of the initial value.", show_default="0.8")]
 FailureValue = Annotated[float | None, typer.Option(help="An absolute limit, in Ah or Wh.")]

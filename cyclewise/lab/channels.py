@@ -8,6 +8,7 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.paging import EVERYTHING, Window, page
 from cyclewise.lab.schemas.cells import Channel
 from cyclewise.lab.schemas.common import Page
+from cyclewise.store.queries import ON_A_CHANNEL
 from cyclewise.store.tables import CampaignRow, CellRow, ChannelRow
 
 OVERDUE_GAPS = 3
@@ -26,7 +27,7 @@ def note_new_data(row: CellRow, now: datetime) -> None:
 def is_quiet(lab: Lab) -> ColumnElement[bool]:
     """Of a cell that should be cycling."""
     now = datetime.now(UTC)
-    expected = CellRow.ended_reason.is_(None) & CellRow.stop_reason.is_(None) & CellRow.channel.is_not(None)
+    expected = ON_A_CHANNEL & CellRow.stop_reason.is_(None)
     return expected & (CellRow.overdue_at < now) & (CellRow.last_posted_at < now - lab.quiet_after)
 
 

@@ -8,6 +8,7 @@ from sqlalchemy import func, select
 from cyclewise.errors import DatabaseUnusableError, UnavailableError
 from cyclewise.lab.channels import is_quiet
 from cyclewise.lab.lab import Lab
+from cyclewise.store.queries import ON_A_CHANNEL
 from cyclewise.store.schema import revision_of
 from cyclewise.store.tables import CampaignRow, CellRow, JobRow
 
@@ -39,7 +40,7 @@ def backlog(lab: Lab) -> Backlog:
 
 def channel_counts(lab: Lab) -> dict[str, int]:
     """Occupied channels by state."""
-    occupied = select(func.count()).where(CellRow.ended_reason.is_(None), CellRow.channel.is_not(None))
+    occupied = select(func.count()).where(ON_A_CHANNEL)
     with lab.database.reading() as session:
         total = session.scalar(occupied) or 0
         to_stop = session.scalar(occupied.where(CellRow.stop_reason.is_not(None))) or 0

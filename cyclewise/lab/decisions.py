@@ -8,7 +8,7 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.paging import EVERYTHING, Window, page
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.decisions import Decision, DecisionChange, DecisionFeed, Evaluation, Event
-from cyclewise.store.queries import campaign_named, cell_named, find_channel
+from cyclewise.store.queries import ON_A_CHANNEL, campaign_named, cell_named, find_channel
 from cyclewise.store.tables import CellRow, EvaluationRow, EventRow
 
 
@@ -38,9 +38,8 @@ def list_decisions(
     if wait:
         _finish_refits(lab, campaign)
     with lab.database.reading() as session:
-        query = select(CellRow.decision).where(CellRow.ended_reason.is_(None))
-        if not without_channel_too:
-            query = query.where(CellRow.channel.is_not(None))
+        listed = CellRow.ended_reason.is_(None) if without_channel_too else ON_A_CHANNEL
+        query = select(CellRow.decision).where(listed)
         if campaign is not None:
             query = query.where(CellRow.campaign_id == campaign_named(session, campaign).id)
         if action is not None:

@@ -18,7 +18,7 @@ from cyclewise.lab.rules import RULE_DRAWS, RuleModel, fit_rule_model
 from cyclewise.lab.stored import to_text
 from cyclewise.stopping.base import Peer
 from cyclewise.store.database import Database
-from cyclewise.store.queries import campaign_named, cells_of
+from cyclewise.store.queries import RULE_DUE, campaign_named, cells_of
 from cyclewise.store.tables import CampaignRow, CellRow
 
 logger = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ class Refits:
         self._locks: dict[tuple[int, str], threading.Lock] = defaultdict(threading.Lock)
 
     def refit_all_rules(self) -> None:
-        due = select(CampaignRow.name).where(CampaignRow.rule_version < CampaignRow.evidence_version)
+        due = select(CampaignRow.name).where(RULE_DUE)
         with self._database.reading() as session:
             names = session.scalars(due.order_by(CampaignRow.id)).all()
         for name in names:

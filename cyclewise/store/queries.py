@@ -9,6 +9,8 @@ from cyclewise.errors import NotFoundError
 from cyclewise.store.tables import CampaignRow, CellRow, ChannelRow
 
 KEYS_PER_QUERY = 5000
+RULE_DUE = CampaignRow.rule_version < CampaignRow.evidence_version
+ON_A_CHANNEL = CellRow.ended_reason.is_(None) & CellRow.channel.is_not(None)
 
 # Built once, as every post runs them.
 _CAMPAIGN = select(CampaignRow).where(CampaignRow.name == bindparam("name"))

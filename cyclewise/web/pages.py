@@ -17,6 +17,7 @@ from cyclewise.lab.schemas.analyses.weibull import WeibullOptions
 from cyclewise.lab.schemas.campaigns import Campaign
 from cyclewise.lab.schemas.cells import Channel
 from cyclewise.lab.schemas.keys import Key
+from cyclewise.lab.schemas.promises import Verdict
 from cyclewise.lab.schemas.reports import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS
 from cyclewise.web import campaign_plots, cell_plots
 from cyclewise.web.listing import matches, part_of, urgency
@@ -99,7 +100,7 @@ def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: int | No
 
 def report(lab: Lab, name: str) -> str:
     """One file that needs nothing else."""
-    lives.life(lab, name, wait=True)
+    lives.read_report(lab, name, wait=True)
     facts = _campaign_facts(lab, name)
     scripts = (plotly_script(), STATIC / "plots.js")
     return render(
@@ -110,9 +111,14 @@ def report(lab: Lab, name: str) -> str:
         overrides=[e for e in everything(partial(decisions.list_events, lab, name)) if e.kind == "override"],
         styles=[(STATIC / sheet).read_text("utf-8") for sheet in ("base.css", "report.css")],
         scripts=[script.read_text("utf-8") for script in scripts],
-        overtaken=lives.life(lab, name).stale or warranty.verdict(lab, name) != facts["verdict"],
+        overtaken=_is_overtaken(lab, name, facts["verdict"]),
         **facts,
     )
+
+
+def _is_overtaken(lab: Lab, name: str, shown: Verdict) -> bool:
+    _, stale = lives.read_report(lab, name, wait=False)
+    return stale or warranty.verdict(lab, name) != shown
 
 
 def _campaign_facts(lab: Lab, name: str) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from cyclewise.errors import UnavailableError
 from cyclewise.lab.analyses.jobs import Jobs
 from cyclewise.lab.lab import Lab
 from cyclewise.store.locks import Lock
+from cyclewise.store.queries import RULE_DUE
 from cyclewise.store.tables import CampaignRow, JobRow
 
 logger = logging.getLogger(__name__)
@@ -24,11 +25,10 @@ class Task(NamedTuple):
 
 
 def due_refits(lab: Lab) -> list[Task]:
-    rule_due = CampaignRow.rule_version < CampaignRow.evidence_version
     report_due = CampaignRow.report_version < CampaignRow.data_version
     campaigns = select(CampaignRow.id, CampaignRow.name)
     with lab.database.reading() as session:
-        rules = session.execute(campaigns.add_columns(CampaignRow.rule_version).where(rule_due)).all()
+        rules = session.execute(campaigns.add_columns(CampaignRow.rule_version).where(RULE_DUE)).all()
         reports = session.execute(campaigns.add_columns(CampaignRow.report_version).where(report_due)).all()
     return [Task("rule", *row) for row in rules] + [Task("report", *row) for row in reports]
 
