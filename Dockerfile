@@ -1,7 +1,8 @@
 FROM python:3.11-slim AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
-COPY cyclewise cyclewise
+COPY app app
+COPY migrations migrations
 RUN python -m venv /opt/cyclewise \
     && /opt/cyclewise/bin/pip install --no-cache-dir --constraint constraints.txt ".[scale,fastnda]"
 

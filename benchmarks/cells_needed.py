@@ -1,6 +1,7 @@
 """The sub-sampling estimate of how many cells a test needs, on the cohorts of Dechent et al. (2021).
 
-Example: python benchmarks/cells_needed.py ../shared/data/cohorts
+Example: python benchmarks/cells_needed.py FOLDER
+The folder has a table for each cohort; docs/results.md says where they are published.
 """
 
 import sys
@@ -11,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from cyclewise.cyclers.options import ReadOptions
 from cyclewise.cyclers.reading import read_file
 from cyclewise.lab.analyses.variability import analyse
-from cyclewise.lab.bench import past_tests
+from cyclewise.lab.replay.bench import past_tests
 from cyclewise.lab.schemas.analyses.curves import Series
 from cyclewise.lab.schemas.analyses.variability import VariabilityRequest
 

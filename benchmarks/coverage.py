@@ -15,11 +15,11 @@ from scipy import stats
 from scipy.optimize import brentq
 from threadpoolctl import threadpool_limits
 
-from cyclewise.lab.methods import answer_by
-from cyclewise.lab.report import REPORT_DRAWS, fit_lives, fit_report
-from cyclewise.lab.rules import RULE_DRAWS, RuleModel, build_rule, fit_rule_model
+from cyclewise.lab.fits.campaign_fit import FIT_DRAWS, fit_all, fit_lives
+from cyclewise.lab.fits.estimate import answer_by
+from cyclewise.lab.fits.rule_fit import RULE_DRAWS, RuleModel, build_rule, fit_rule_model
+from cyclewise.lab.replay.simulate import FAILURE_HEALTH, simulate_cells
 from cyclewise.lab.schemas.campaigns import CampaignSettings
-from cyclewise.lab.simulate import FAILURE_HEALTH, simulate_cells
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.health.track import Criterion, Track
 from cyclewise.stopping.base import Advice, Memory, Peer, Snapshot
@@ -117,8 +117,8 @@ def one_run(job):
     scores = []
     for stage, cells in together(tests, population) if options.together else queued(tests, settings):
         records = [cell.record() for cell in cells]
-        report = fit_report(records, [], 0) if options.method == "gp" else fit_lives(records, REPORT_DRAWS)
-        life = answer_by(report, options.method).distribution
+        fitted = fit_all(records, [], 0) if options.method == "gp" else fit_lives(records, FIT_DRAWS)
+        life = answer_by(fitted, options.method).distribution
         for fraction in FRACTIONS if life else ():
             found, truth = life.b_life(fraction, 0.9), true_b_life(population, fraction)
             covered = (found.lower or 0) <= truth <= (found.upper or np.inf)

@@ -1,11 +1,13 @@
 """A refit of the fade GP, against scikit-learn's dense GP and gpCAM's training on the same points.
 
-Example: python -m benchmarks.gp_speed
-Needs the Harris cells in ../shared/data, and: pip install gpcam (which is copyleft, so no dependency)
+Example: python -m benchmarks.gp_speed harris2017.csv
+It needs: pip install gpcam (which is copyleft, so no dependency)
 """
 
+import sys
 import time
 import warnings
+from pathlib import Path
 from statistics import median
 
 import numpy as np
@@ -13,11 +15,12 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 from threadpoolctl import threadpool_limits
 
+from cyclewise.lab.replay.bench import past_tests
 from cyclewise.stats.gp.campaign import fit_campaign
 from cyclewise.stats.gp.kernels import LOG_LENGTH_BOUNDS, LOG_SIGNAL_BOUNDS
 from cyclewise.stats.gp.noises import LOG_FLOOR_BOUNDS
 from cyclewise.stats.gp.prior import DEFAULT_DESIGN, Design
-from tests.support import cohort, record_of
+from tests.support import read, record_of
 
 PLAIN_DESIGN = Design(mean="constant", noise="constant")  # all that scikit-learn can train
 
@@ -59,7 +62,9 @@ def with_gpcam(x, wear, method):
 def main():
     threadpool_limits(1)
     warnings.simplefilter("ignore")
-    cells = [record_of(test, leaves_at_failure=False) for test in cohort("harris2017").values()]
+    cells = [
+        record_of(test, leaves_at_failure=False) for test in past_tests(read(Path(sys.argv[1]).read_bytes()))
+    ]
     default_s, default = timed(lambda: fit_campaign(cells), 15)
     plain_s, plain = timed(lambda: fit_campaign(cells, PLAIN_DESIGN), 15)
     curves = [cell.curve.on_grid(default.groups.spacing) for cell in cells]

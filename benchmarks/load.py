@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 
 from benchmarks.serving import Caller, scratch_lab
-from cyclewise.lab.simulate import simulate_cells
+from cyclewise.lab.replay.simulate import simulate_cells
 from tests.processes import Server, eventually
 from tests.support import rows
 
@@ -41,12 +41,12 @@ class Load:
         lives = np.maximum(cycles * rng.weibull(5, len(channels)), 50)
         curves = [np.array(cell.values[:cycles]) for cell in simulate_cells(lives, rng)]
         curves = [np.pad(curve, (0, cycles - len(curve)), mode="edge") for curve in curves]
-        for start in range(0, cycles, self.options.batch):
+        for start in range(0, cycles, self.options.per_post):
             for channel, curve in zip(channels, curves, strict=True):
-                values = curve[start : start + self.options.batch].tolist()
-                batch = rows(f"cell-{channel}", values, range(start + 1, start + 1 + len(values)))
+                values = curve[start : start + self.options.per_post].tolist()
+                posted = rows(f"cell-{channel}", values, range(start + 1, start + 1 + len(values)))
                 path = f"{self.campaigns[channel % len(self.campaigns)]}/measurements"
-                self.seconds["POST"].append(caller.time("POST", path, {"measurements": batch}))
+                self.seconds["POST"].append(caller.time("POST", path, {"measurements": posted}))
 
     def poller(self, number):
         caller = Caller(self.server.url)
@@ -88,7 +88,7 @@ def main():
         "channels": 1000,
         "cycles": 2000,
         "campaigns": 10,
-        "batch": 100,
+        "per-post": 100,
         "workers": 1,
     }.items():
         parser.add_argument(f"--{name}", type=int, default=default)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.serving import Caller, scratch_lab
-from cyclewise.lab.simulate import simulate_cells
+from cyclewise.lab.replay.simulate import simulate_cells
 from tests.processes import Process, Server, eventually, free_port
 from tests.support import rows
 

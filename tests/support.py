@@ -8,15 +8,17 @@ import pytest
 
 from cyclewise.cyclers.options import Limits, ReadOptions
 from cyclewise.cyclers.reading import read_file
-from cyclewise.lab.bench import past_tests
-from cyclewise.lab.simulate import simulate_cells
+from cyclewise.lab.replay.bench import past_tests
+from cyclewise.lab.replay.simulate import simulate_cells
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.health.track import Criterion, Track
 from cyclewise.stats.weibull.data import LifeData
 from cyclewise.stats.weibull.fitting import fit_weibull
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data in ../shared is not here")
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="the real data is not here: see docs/development.md"
+)
 
 
 def read(data, limits=None, **options):

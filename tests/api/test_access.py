@@ -5,7 +5,7 @@ from sqlalchemy import select
 from typer.testing import CliRunner
 
 from cyclewise.cli.main import app
-from cyclewise.lab import keys
+from cyclewise.lab.operations import keys
 from cyclewise.store.tables import KeyRow
 from tests.support import rows
 

@@ -5,8 +5,8 @@ import pytest
 from typer.testing import CliRunner
 
 from cyclewise.cli.main import app
-from cyclewise.lab.bench import Bench
-from cyclewise.lab.replay import replay
+from cyclewise.lab.replay.bench import Bench
+from cyclewise.lab.replay.run import replay
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from tests.exports import arbin
 from tests.processes import Server

@@ -38,7 +38,7 @@ def test_a_background_process_killed_in_mid_refit_is_replaced(tmp_path, database
         assert not traffic.refusals
 
 
-def test_two_replicas_start_on_an_empty_database_and_take_the_same_batches_at_once(tmp_path, database_url):
+def test_two_replicas_start_on_an_empty_database_and_take_the_same_posts_at_once(tmp_path, database_url):
     with ExitStack() as stack:
         replicas = [stack.push(Server(tmp_path, database_url=database_url)).launch() for _ in range(2)]
         with Traffic(*(replica.wait_until_ready() for replica in replicas), cells=5).flowing() as traffic:
@@ -56,9 +56,9 @@ def test_campaigns_that_race_for_channels_leave_one_cell_on_each(tmp_path, datab
 
         def load(turn):
             channels = ("x", "y") if turn % 2 else ("y", "x")
-            batch = [row for name in channels for row in rows(f"{name}{turn}", [1.0], channel=name)]
+            posted = [row for name in channels for row in rows(f"{name}{turn}", [1.0], channel=name)]
             return server.client.post(
-                f"/v1/campaigns/{'ab'[turn % 2]}/measurements", json={"measurements": batch}
+                f"/v1/campaigns/{'ab'[turn % 2]}/measurements", json={"measurements": posted}
             )
 
         assert {response.status_code for response in pool.map(load, range(8))} == {200}

@@ -11,11 +11,11 @@ from tests.processes import eventually
 from tests.support import rows, simulated
 
 CAMPAIGN = "/v1/campaigns/lfp"
-BATCH = 4
+PER_POST = 4
 
 
 class Traffic:
-    """Each station sends a batch until it is acknowledged, then the next."""
+    """Each station sends a post until it is acknowledged, then the next."""
 
     def __init__(self, *servers, cells=8):
         self.servers, self.client = servers, servers[0].client
@@ -39,13 +39,15 @@ class Traffic:
 
     def _station(self, url, measurements):
         with httpx.Client(base_url=url, trust_env=False, timeout=120) as client:
-            for start in range(0, len(measurements), BATCH):
-                while not self._over.is_set() and not self._send(client, measurements[start : start + BATCH]):
+            for start in range(0, len(measurements), PER_POST):
+                while not self._over.is_set() and not self._send(
+                    client, measurements[start : start + PER_POST]
+                ):
                     time.sleep(0.1)
 
-    def _send(self, client, batch):
+    def _send(self, client, posted):
         try:
-            response = client.post(f"{CAMPAIGN}/measurements", json={"measurements": batch})
+            response = client.post(f"{CAMPAIGN}/measurements", json={"measurements": posted})
         except httpx.TransportError:
             self.refusals.append("unreachable")
             return False
@@ -53,11 +55,11 @@ class Traffic:
             assert (response.status_code, "retry-after" in response.headers) == (503, True), response.text
             self.refusals.append(503)
             return False
-        assert response.json()["stored"] in (0, len(batch)), "half a batch was stored"
+        assert response.json()["stored"] in (0, len(posted)), "half a post was stored"
         [decision] = response.json()["decisions"]
         if decision["action"] == "stop":
             self.stops.add(decision["cell"])
-        self.acknowledged |= {(row["cell"], row["cycle"]) for row in batch}
+        self.acknowledged |= {(row["cell"], row["cycle"]) for row in posted}
         return True
 
     def audit(self):

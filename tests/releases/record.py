@@ -19,7 +19,8 @@ from typer.testing import CliRunner
 from cyclewise import client as station_client
 from cyclewise.api.app import create_app
 from cyclewise.cli.main import app as commands
-from cyclewise.lab import refits, report
+from cyclewise.lab.fits import campaign_fit
+from cyclewise.lab.refits import refitter
 from cyclewise.settings import Settings
 from tests.releases.interface import migration_digests, names_in_use, routes
 from tests.support import Station, fading, rows, simulated
@@ -117,8 +118,8 @@ if __name__ == "__main__":
     folder.mkdir()
     with (
         TemporaryDirectory() as scratch,
-        patch.object(report, "REPORT_DRAWS", FEW_DRAWS),
-        patch.object(refits, "RULE_DRAWS", FEW_DRAWS),
+        patch.object(campaign_fit, "FIT_DRAWS", FEW_DRAWS),
+        patch.object(refitter, "RULE_DRAWS", FEW_DRAWS),
     ):
         for name, text in record(Path(scratch)).items():
             (folder / name).write_text(text, "utf-8")

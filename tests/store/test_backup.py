@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from cyclewise.cli.main import app
-from cyclewise.lab.keys import create_key
+from cyclewise.lab.operations.keys import create_key
 from cyclewise.lab.schemas.keys import KeyCreate
 from tests.support import Station, rows, simulated
 

@@ -1,3 +1,7 @@
+import os
+import shutil
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -6,6 +10,7 @@ from alembic.migration import MigrationContext
 
 from cyclewise.errors import DatabaseUnusableError
 from cyclewise.store.database import Database
+from cyclewise.store.schema import MIGRATIONS, known_revisions
 from cyclewise.store.tables import Base
 
 
@@ -26,3 +31,20 @@ def test_a_database_from_a_newer_release_is_refused(database_url, client):
 def test_an_unusable_url_names_the_setting(url, tmp_path):
     with pytest.raises(DatabaseUnusableError, match="CYCLEWISE_DATABASE_URL"):
         Database(url.format(tmp_path))
+
+
+def test_alembic_upgrades_and_drafts_a_revision_from_a_checkout(database_url, tmp_path):
+    def alembic(*arguments):
+        environment = os.environ | {"CYCLEWISE_DATABASE_URL": database_url}
+        subprocess.run(
+            [sys.executable, "-m", "alembic", *arguments], cwd=tmp_path, env=environment, check=True
+        )
+
+    shutil.copytree(MIGRATIONS, tmp_path / "migrations")
+    shutil.copy(MIGRATIONS.parent / "pyproject.toml", tmp_path)
+    alembic("upgrade", "head")
+    with closing(Database(database_url)) as database, database.engine.begin() as connection:
+        connection.exec_driver_sql("ALTER TABLE keys DROP COLUMN revoked_at")
+    alembic("revision", "--autogenerate", "-m", "Trial")
+    draft = tmp_path / f"migrations/versions/r{int(known_revisions()[0]) + 1:04d}_trial.py"
+    assert "sa.Column('revoked_at', sa.DateTime()" in draft.read_text()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cyclewise.lab import keys
+from cyclewise.lab.operations import keys
 from cyclewise.lab.schemas.keys import KeyCreate
 from tests.support import Station, fading, rows, simulated
 

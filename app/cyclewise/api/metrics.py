@@ -1,0 +1,72 @@
+"""Prometheus metrics. Those of requests are this replica's; those of the lab are read from the database."""
+
+import os
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
+
+from cyclewise.errors import UnavailableError
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.operations.readiness import backlog, channel_counts
+from cyclewise.lab.schemas.measurements import Receipt
+
+BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
+
+
+class Metrics:
+    def __init__(self, lab: Lab) -> None:
+        own = self._registry = CollectorRegistry()
+        self.request_seconds = Histogram(
+            "cyclewise_request_seconds",
+            "Requests.",
+            ["method", "route", "status"],
+            buckets=BUCKETS_S,
+            registry=own,
+        )
+        self.decision_seconds = Histogram(
+            "cyclewise_decision_seconds",
+            "Storing a post and deciding on it.",
+            buckets=BUCKETS_S,
+            registry=own,
+        )
+        self._measurements = Counter(
+            "cyclewise_measurements", "Posted or imported.", ["outcome"], registry=own
+        )
+        if "PROMETHEUS_MULTIPROC_DIR" in os.environ:  # set by `serve --workers`
+            self._registry = CollectorRegistry()
+            MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
+        self._registry.register(_LabCollector(lab))
+
+    def count(self, receipt: Receipt) -> None:
+        self._measurements.labels("stored").inc(receipt.stored)
+        self._measurements.labels("duplicate").inc(receipt.duplicates)
+
+    def text(self) -> bytes:
+        return generate_latest(self._registry)
+
+
+class _LabCollector(Collector):
+    def __init__(self, lab: Lab) -> None:
+        self._lab = lab
+
+    def collect(self) -> Iterator[Metric]:
+        try:
+            behind, channels = backlog(self._lab), channel_counts(self._lab)
+        except UnavailableError:
+            yield GaugeMetricFamily("cyclewise_database_up", "Whether it answers.", 0)
+            return
+        yield GaugeMetricFamily("cyclewise_database_up", "Whether it answers.", 1)
+        yield CounterMetricFamily("cyclewise_refit_failures", "Fits that failed.", behind.refit_failures)
+        yield GaugeMetricFamily("cyclewise_analyses_pending", "Waiting or running.", behind.pending_analyses)
+        for name, text, label, values in (
+            ("refits_due", "Campaigns whose fit is behind their data.", "fit", behind.refits_due),
+            ("refit_lag_seconds", "Age of the oldest change not yet fitted.", "fit", behind.refit_lag_s),
+            ("channels", "Occupied channels.", "state", channels),
+        ):
+            family = GaugeMetricFamily(f"cyclewise_{name}", text, labels=[label])
+            for key, value in values.items():
+                family.add_metric([key], value)
+            yield family

@@ -1,0 +1,34 @@
+"""Campaigns."""
+
+from fastapi import APIRouter
+
+from cyclewise.api.parameters import Paging, TheLab, Wait
+from cyclewise.lab.records import campaigns
+from cyclewise.lab.schemas.campaigns import Campaign, CampaignCreate, CampaignUpdate
+from cyclewise.lab.schemas.common import Page
+
+router = APIRouter(prefix="/campaigns", tags=["campaigns"])
+
+
+@router.post("", status_code=201)
+def create_campaign(lab: TheLab, body: CampaignCreate) -> Campaign:
+    """Only `name` is required."""
+    return campaigns.create_campaign(lab, body)
+
+
+@router.get("")
+def list_campaigns(lab: TheLab, window: Paging) -> Page[Campaign]:
+    """All campaigns, oldest first."""
+    return campaigns.list_campaigns(lab, window)
+
+
+@router.get("/{campaign}")
+def get_campaign(lab: TheLab, campaign: str) -> Campaign:
+    """One campaign's settings."""
+    return campaigns.get_campaign(lab, campaign)
+
+
+@router.patch("/{campaign}")
+def edit_campaign(lab: TheLab, campaign: str, body: CampaignUpdate, wait: Wait = False) -> Campaign:
+    """Changes the fields sent. Cells are read again under the new settings; stops already given stand."""
+    return campaigns.update_campaign(lab, campaign, body, wait=wait)

@@ -1,0 +1,74 @@
+"""A campaign's life figures."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from cyclewise.api.parameters import Confidence, Paging, Percents, TheLab, Wait
+from cyclewise.lab.figures import forecasts, life, savings
+from cyclewise.lab.records import cells
+from cyclewise.lab.schemas.cells import CellCurve
+from cyclewise.lab.schemas.common import Page
+from cyclewise.lab.schemas.figures import (
+    DEFAULT_CONFIDENCE,
+    DEFAULT_PERCENTS,
+    Curve,
+    FailurePdf,
+    Life,
+    Method,
+    PastEstimate,
+    Savings,
+)
+
+router = APIRouter(prefix="/campaigns/{campaign}", tags=["life"])
+
+
+@router.get("/life")
+def get_life(
+    lab: TheLab,
+    campaign: str,
+    b: Percents = DEFAULT_PERCENTS,
+    confidence: Confidence = DEFAULT_CONFIDENCE,
+    method: Method | None = None,
+    wait: Wait = False,
+) -> Life:
+    """B-lives with intervals. Without `method`, the best answer for the data so far."""
+    return life.life(lab, campaign, percents=b, confidence=confidence, method=method, wait=wait)
+
+
+@router.get("/life/history")
+def get_life_history(lab: TheLab, campaign: str, window: Paging, wait: Wait = False) -> Page[PastEstimate]:
+    """The headline estimate each time a cell failed or left, oldest first."""
+    return life.life_history(lab, campaign, window, wait=wait)
+
+
+@router.get("/failure-pdf")
+def get_failure_pdf(
+    lab: TheLab,
+    campaign: str,
+    method: Method | None = None,
+    as_slice: Annotated[bool, Query(alias="slice", description="The papers' variant of `gp`.")] = False,
+    wait: Wait = False,
+) -> FailurePdf:
+    """The distribution behind `/life`, as arrays to plot."""
+    return life.failure_pdf(lab, campaign, method=method, as_slice=as_slice, wait=wait)
+
+
+@router.get("/curve")
+def get_curve(
+    lab: TheLab, campaign: str, confidence: Confidence = DEFAULT_CONFIDENCE, wait: Wait = False
+) -> Curve:
+    """The campaign's GP curve, with the band in which a single cell lies."""
+    return forecasts.campaign_curve(lab, campaign, confidence=confidence, wait=wait)
+
+
+@router.get("/curves")
+def list_curves(lab: TheLab, campaign: str, window: Paging) -> Page[CellCurve]:
+    """Each included cell's own curve, at its checkpoints."""
+    return cells.list_curves(lab, campaign, window)
+
+
+@router.get("/savings")
+def get_savings(lab: TheLab, campaign: str) -> Savings:
+    """The channel cycles that stopping early has saved."""
+    return savings.savings(lab, campaign)

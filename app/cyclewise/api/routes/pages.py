@@ -1,0 +1,94 @@
+"""The lab's pages, and signing in to them."""
+
+import re
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Form, Query, Request, Response
+from fastapi.responses import FileResponse, RedirectResponse
+from starlette.exceptions import HTTPException
+
+from cyclewise.api.browsers import KEY_COOKIE, PageResponse
+from cyclewise.api.parameters import Percent, TheLab
+from cyclewise.api.sites import is_from_another_site
+from cyclewise.lab.operations.keys import read_keyring
+from cyclewise.lab.schemas.common import MAX_CYCLE, MAX_NAME_LENGTH
+from cyclewise.web import pages
+from cyclewise.web.pages import Visit
+from cyclewise.web.rendering import plotly_script, render
+
+SIGNED_IN_S = 30 * 24 * 3600
+
+
+async def _visit(
+    request: Request,
+    find: Annotated[str, Query(max_length=MAX_NAME_LENGTH)] = "",
+    page: Annotated[int, Query(ge=1)] = 1,
+) -> Visit:
+    return Visit(request.scope.get("key"), str(request.base_url).removesuffix("/"), find, page)
+
+
+async def _from_our_page(request: Request) -> None:
+    if is_from_another_site(request.method, request.headers, ()):
+        raise HTTPException(403, "Origin: another site may not sign anyone in or out.")
+
+
+TheVisit = Annotated[Visit, Depends(_visit)]
+router = APIRouter(include_in_schema=False)
+
+
+@router.get("/")
+def lab_page(lab: TheLab, visit: TheVisit) -> Response:
+    return PageResponse(pages.lab_page(lab, visit))
+
+
+@router.get("/campaigns/{campaign}")
+def campaign_page(
+    lab: TheLab,
+    visit: TheVisit,
+    campaign: str,
+    cycles: Annotated[float | None, Query(ge=1, le=MAX_CYCLE)] = None,
+    b: Percent | None = None,
+) -> Response:
+    return PageResponse(pages.campaign_page(lab, visit, campaign, cycles, b))
+
+
+@router.get("/campaigns/{campaign}/cells/{cell}")
+def cell_page(lab: TheLab, visit: TheVisit, campaign: str, cell: str, until: int | None = None) -> Response:
+    return PageResponse(pages.cell_page(lab, visit, campaign, cell, until))
+
+
+@router.get("/static/plotly.min.js")
+async def get_plotly() -> Response:
+    return FileResponse(
+        plotly_script(), media_type="text/javascript", headers={"Cache-Control": "max-age=86400"}
+    )
+
+
+@router.get("/sign-in")
+def sign_in_page(lab: TheLab, visit: TheVisit, then: str = "/") -> Response:
+    if not read_keyring(lab.database).required:
+        return RedirectResponse("/", 303)
+    return PageResponse(render("sign_in", visit=visit, then=then, error=""))
+
+
+@router.post("/sign-in", dependencies=[Depends(_from_our_page)])
+def sign_in(
+    lab: TheLab, visit: TheVisit, key: Annotated[str, Form()], then: Annotated[str, Form()] = "/"
+) -> Response:
+    holder = read_keyring(lab.database).holder_of(key.strip())
+    if holder is None or holder.role == "station":
+        error = (
+            "This key is unknown or revoked." if holder is None else "A station's key cannot open the pages."
+        )
+        return PageResponse(render("sign_in", visit=visit, then=then, error=error), 403)
+    response = RedirectResponse(then if re.fullmatch(r"/(campaigns/[!-~]+)?", then) else "/", 303)
+    secure = visit.address.startswith("https:")
+    response.set_cookie(KEY_COOKIE, key.strip(), SIGNED_IN_S, httponly=True, samesite="lax", secure=secure)
+    return response
+
+
+@router.post("/sign-out", dependencies=[Depends(_from_our_page)])
+async def sign_out() -> Response:
+    response = RedirectResponse("/sign-in", 303)
+    response.delete_cookie(KEY_COOKIE)
+    return response

@@ -1,0 +1,72 @@
+"""Warranties, second life and the verdict."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from cyclewise.api.parameters import Confidence, Percent, Percents, TheLab, Wait
+from cyclewise.errors import InvalidInputError
+from cyclewise.lab.figures import warranty
+from cyclewise.lab.schemas.common import MAX_CYCLE
+from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE
+from cyclewise.lab.schemas.promises import PromiseMethod, SecondLife, Verdict, Warranty
+
+router = APIRouter(prefix="/campaigns/{campaign}", tags=["warranty"])
+
+OptionalCycles = Annotated[float | None, Query(ge=1, le=MAX_CYCLE)]
+
+
+@router.get("/warranty")
+def get_warranty(
+    lab: TheLab,
+    campaign: str,
+    cycles: OptionalCycles = None,
+    b: Percent | None = None,
+    confidence: Confidence = DEFAULT_CONFIDENCE,
+    method: PromiseMethod | None = None,
+    wait: Wait = False,
+) -> Warranty:
+    """The fraction failed by `cycles`, and the longest warranty under which at most `b` percent fail."""
+    return warranty.warranty(
+        lab, campaign, cycles=cycles, percent=b, confidence=confidence, method=method, wait=wait
+    )
+
+
+@router.get("/second-life")
+def get_second_life(
+    lab: TheLab,
+    campaign: str,
+    survived_cycles: Annotated[float, Query(ge=1, le=MAX_CYCLE)],
+    b: Percents = warranty.SECOND_LIFE_PERCENTS,
+    confidence: Confidence = DEFAULT_CONFIDENCE,
+    method: PromiseMethod | None = None,
+    wait: Wait = False,
+) -> SecondLife:
+    """The remaining life of cells that have survived so far."""
+    return warranty.second_life(
+        lab, campaign, survived_cycles, percents=b, confidence=confidence, method=method, wait=wait
+    )
+
+
+@router.get("/verdict")
+def get_verdict(
+    lab: TheLab,
+    campaign: str,
+    b: Percent | None = None,
+    precision: Annotated[float | None, Query(ge=0.001, le=1, description="0.1 asks for ±10%.")] = None,
+    warranty_cycles: OptionalCycles = None,
+    confidence: Confidence = DEFAULT_CONFIDENCE,
+    wait: Wait = False,
+) -> Verdict:
+    """Is there enough evidence for a precision or a warranty? Defaults come from the campaign's target."""
+    if precision is not None and warranty_cycles is not None:
+        raise InvalidInputError("precision: give either precision or warranty_cycles, not both.")
+    return warranty.verdict(
+        lab,
+        campaign,
+        percent=b,
+        precision=precision,
+        warranty_cycles=warranty_cycles,
+        confidence=confidence,
+        wait=wait,
+    )

@@ -1,0 +1,98 @@
+"""`cyclewise import`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cyclewise.cli import options
+from cyclewise.cli.failures import plain_errors
+from cyclewise.cli.terminal import console, figure, printable, table
+from cyclewise.client.service import RefusedError, Service
+from cyclewise.client.uploads import NamePattern, upload
+from cyclewise.errors import ConflictError, InvalidInputError
+
+CELLS_SHOWN = 3
+
+
+def import_files(
+    context: typer.Context,
+    files: Annotated[list[Path], typer.Argument(exists=True, dir_okay=False, help="Exports or tables.")],
+    campaign: options.OptionalCampaign = None,
+    cell: Annotated[str | None, typer.Option(help="Unless the file or --pattern names it.")] = None,
+    channel: Annotated[str | None, typer.Option(help="Puts the cell on this channel.")] = None,
+    pattern: Annotated[str, typer.Option(help="Of file names, such as '{cell}_ch{channel}.csv'.")] = "*",
+    channel_prefix: options.ChannelPrefix = "",
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what is understood. Without --campaign, needs no service.")
+    ] = False,
+    finished: Annotated[bool, typer.Option("--finished", help="These tests are over.")] = False,
+    url: options.Url = None,
+    key: options.Key = None,
+    append: options.Append = False,
+    kind: options.CycleKind = None,
+    cell_column: options.Column = None,
+    cycle_column: options.Column = None,
+    capacity_column: options.Column = None,
+    energy_column: options.Column = None,
+    wide: options.Wide = False,
+    unit: options.CapacityUnit = None,
+    mass_g: options.Mass = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.SheetName = None,
+    group: options.Group = None,
+) -> None:
+    """Import cyclers' exports or tables of cycles. A file that is sent again adds only what is new."""
+    given = options.read_options(context, "cell", "channel", "kind", "finished", "dry_run") | {"wait": True}
+    refused = False
+    with plain_errors(), closing(Service(url, key)) as service:
+        if campaign is None and not dry_run:
+            raise InvalidInputError("Name the campaign with --campaign, or look at the file with --dry-run.")
+        name_pattern = NamePattern(pattern, channel_prefix)
+        for path in files:
+            try:
+                if (names := name_pattern.names_in(path.name)) is None:
+                    raise InvalidInputError(f"Its name does not fit the pattern {pattern!r}.")
+                request = given | names
+                answer = upload(service, campaign, path, request) if campaign else _read_here(path, request)
+            except (RefusedError, InvalidInputError, ConflictError) as error:
+                typer.echo(printable(f"Error: {path.name}: {error}"), err=True)
+                refused = True
+            else:
+                _show(path, answer, against_service=campaign is not None)
+    raise typer.Exit(int(refused))
+
+
+def _read_here(path: Path, given: dict[str, Any]) -> dict[str, Any]:
+    from cyclewise.lab.intake.imports import preview
+    from cyclewise.lab.schemas.imports import ImportRequest
+
+    with path.open("rb") as file:
+        return preview(file, ImportRequest(**given, filename=path.name)).model_dump()
+
+
+def _show(path: Path, answer: dict[str, Any], *, against_service: bool) -> None:
+    cells = answer["cells"]
+    cycles = sum(cell["cycles"] for cell in cells)
+    lines = [
+        f"{path.name}: {answer['format']}, {answer['rows']:,} rows, {len(cells)} cell(s), {cycles:,} cycles."
+    ]
+    if answer["dry_run"]:
+        lines += [f"  {role}: {heading}" for role, heading in answer["columns"].items()]
+    lines += [f"  Note: {warning}" for warning in answer["warnings"]]
+    lines += [f"  Appended with {c['cycle_offset']} added to each cycle." for c in cells if c["cycle_offset"]]
+    if against_service:
+        verb = "Would store" if answer["dry_run"] else "Stored"
+        lines.append(f"  {verb} {answer['stored']:,}; {answer['duplicates']:,} were there already.")
+    stops = [d for d in answer["decisions"] if d["action"] == "stop" and d["channel"]]
+    lines += [f"  {d['channel']}, cell {d['cell']}. {d['message']}" for d in stops]
+    typer.echo("\n".join(map(printable, lines)))
+    if answer["dry_run"]:
+        shown = table("Cell", "Kind", "Cycle", "Ah", "Wh", text_columns=2)
+        for cell in cells[:CELLS_SHOWN]:
+            for row in cell["preview"]:
+                amounts = (figure(row[name], ".6g") for name in ("capacity_ah", "energy_wh"))
+                shown.add_row(printable(cell["name"]), row["kind"], str(row["cycle"]), *amounts)
+        console().print(shown)

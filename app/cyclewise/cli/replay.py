@@ -1,0 +1,91 @@
+"""`cyclewise replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+from cyclewise.cli import options
+from cyclewise.cli.failures import plain_errors
+
+RULES = ("early_failure", "divergence", "sudden_death")
+FRACTIONS = (0.25, 0.5, 0.75)
+CELLS_PER_CANDIDATE = 120  # sets the default number of orderings, to keep a run to minutes
+
+
+def replay(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="A table of several cells.")],
+    failure_fraction: options.FailureFraction = None,
+    failure_value: options.FailureValue = None,
+    horizon_cycles: options.Horizon = None,
+    at_failure: Annotated[
+        bool, typer.Option("--at-failure/--past-failure", help="When failed cells leave.")
+    ] = True,
+    percent: Annotated[float, typer.Option(help="The B-life that matters.")] = 10,
+    rule: Annotated[list[str] | None, typer.Option(help="Repeatable.", show_default="all")] = None,
+    fraction: Annotated[
+        list[float] | None, typer.Option(help="Repeatable.", show_default="0.25, 0.5, 0.75")
+    ] = None,
+    orders: Annotated[
+        int | None, typer.Option(min=1, help="Random orderings.", show_default="2 to 10")
+    ] = None,
+    channels: Annotated[int, typer.Option(min=1)] = 4,
+    seed: int = 0,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=60, help="Processes.", show_default="all cores")
+    ] = None,
+    append: options.Append = False,
+    cell_column: options.Column = None,
+    cycle_column: options.Column = None,
+    capacity_column: options.Column = None,
+    energy_column: options.Column = None,
+    wide: options.Wide = False,
+    unit: options.CapacityUnit = None,
+    mass_g: options.Mass = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.SheetName = None,
+    group: options.Group = None,
+) -> None:
+    """Play past tests through the live decision code, and compare the stopping rules on them."""
+    from cyclewise.cli.replay_tables import RULES_WITHOUT_FRACTION, show
+    from cyclewise.cyclers.options import ReadOptions
+    from cyclewise.cyclers.reading import read_file
+    from cyclewise.lab.replay.bench import past_tests
+    from cyclewise.lab.replay.comparison import compare
+    from cyclewise.lab.schemas.campaigns import CampaignSettings, Stopping
+
+    with plain_errors(), Progress(console=Console(stderr=True)) as progress:
+        settings = CampaignSettings.model_validate(
+            {
+                "failure": {"fraction": failure_fraction, "value": failure_value},
+                "horizon_cycles": horizon_cycles,
+                "stopping": {"at_failure": at_failure},
+                "target": {"percent": percent},
+            }
+        )
+        candidates = [
+            Stopping.model_validate({"rule": name, "fraction": share, "at_failure": at_failure})
+            for name in rule or RULES
+            for share in ([0.5] if name in RULES_WITHOUT_FRACTION else fraction or FRACTIONS)
+        ]
+        reading = ReadOptions(**options.read_options(context), any_unit=failure_value is None)
+        with file.open("rb") as opened:
+            found = read_file(opened, reading)
+        tests = past_tests(found, by_energy=energy_column is not None)
+        orders = orders or min(max(CELLS_PER_CANDIDATE // len(tests), 2), 10)
+        task = progress.add_task(f"Replaying {len(tests)} cells", total=1 + orders * len(candidates))
+        comparison = compare(
+            tests,
+            settings,
+            candidates,
+            orders=orders,
+            channels=channels,
+            seed=seed,
+            jobs=jobs,
+            on_run_done=lambda: progress.advance(task),
+        )
+    show(comparison, percent, orders, found.notes.sentences())

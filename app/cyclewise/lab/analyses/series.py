@@ -1,0 +1,34 @@
+"""Cells' readings, for the analyses of curves."""
+
+from sqlalchemy import select
+
+from cyclewise.lab.schemas.analyses.curves import Series
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.stats.health.track import Criterion, Track
+from cyclewise.store.queries import cells_of
+from cyclewise.store.tables import MeasurementRow
+
+ANY_CRITERION = Criterion(fraction=0.8)  # screening does not depend on it
+
+
+def series_of(campaign: CampaignState) -> list[Series]:
+    """The ageing readings of every cell, without what is excluded."""
+    value = getattr(MeasurementRow, campaign.settings.metric)
+    usable = (MeasurementRow.kind == "ageing") & MeasurementRow.excluded_reason.is_(None) & value.is_not(None)
+    query = select(MeasurementRow.cycle, value).where(usable)
+    cells = []
+    for row in cells_of(campaign.session, campaign.row):
+        if row.excluded_reason is None:
+            readings = campaign.session.execute(query.where(MeasurementRow.cell_id == row.id)).all()
+            cells.append(
+                Series(name=row.name, cycles=[r[0] for r in readings], values=[r[1] for r in readings])
+            )
+    return cells
+
+
+def screened(series: Series, criterion: Criterion = ANY_CRITERION) -> tuple[Track, list[tuple[int, float]]]:
+    """The cell's track, and its (cycle, value) readings without dips, spikes and drop-outs."""
+    track, readings = Track(criterion), sorted(zip(series.cycles, series.values, strict=True))
+    flagged = {outlier for cycle, value in readings for outlier in track.add(cycle, value)}
+    flagged.update(track.doubted_cycles)
+    return track, [reading for reading in readings if reading[0] not in flagged]

@@ -1,0 +1,1 @@
+"""From a cell's state to its decision."""

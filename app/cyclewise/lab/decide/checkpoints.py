@@ -1,0 +1,74 @@
+"""Shows a rule each checkpoint of a cell once, in order, however the readings were split into posts."""
+
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sqlalchemy import delete, insert
+from sqlalchemy.exc import SQLAlchemyError
+
+from cyclewise.lab.fits.rule_fit import FIT_FAILED
+from cyclewise.lab.state.cell import CellState, RuleState
+from cyclewise.stats.curves import FadeCurve
+from cyclewise.stopping.base import Advice, Rule, Snapshot
+from cyclewise.store.tables import EvaluationRow
+
+logger = logging.getLogger(__name__)
+
+
+def judge(cell: CellState, rule: Rule | Advice) -> None:
+    """Judges the checkpoints since the last call; the first advice to stop stands."""
+    if cell.finished:
+        return
+    version = cell.campaign.row.rule_version
+    if isinstance(rule, Advice):
+        cell.rule_state = replace(cell.rule_state.without_gp(), advice=rule, model_version=version)
+    elif cell.row.excluded_reason is None:
+        try:
+            _judge_new_checkpoints(cell, rule, version)
+        except SQLAlchemyError:
+            raise
+        except Exception:
+            logger.exception("The rule failed on cell %r", cell.row.name)
+            cell.rule_state = replace(cell.rule_state.without_gp(), advice=FIT_FAILED)
+    cell.row.judged_cycle = max(cell.row.judged_cycle, cell.track.settled_cycle)
+
+
+def rewind(cell: CellState) -> None:
+    """After an exclusion: a mistyped cycle number must not keep the rule from the real ones that follow."""
+    row = cell.row
+    row.judged_cycle = min(row.judged_cycle, cell.track.settled_cycle)
+    ahead = (EvaluationRow.cell_id == row.id) & (EvaluationRow.cycle > row.judged_cycle)
+    cell.campaign.session.execute(delete(EvaluationRow).where(ahead))
+
+
+def _judge_new_checkpoints(cell: CellState, rule: Rule, version: int) -> None:
+    row, settings = cell.row, cell.campaign.settings
+    for curve in _new_curves(cell, rule.spacing):
+        cycle = int(curve.settled_cycles[-1])
+        if cell.track.has_failed_by(cycle) or cycle >= (settings.horizon_cycles or math.inf):
+            return
+        state = cell.rule_state if cell.rule_state.model_version == version else cell.rule_state.without_gp()
+        advice, memory = rule.judge(Snapshot(curve, state.memory, row.first_on_channel))
+        if advice.kl is not None and advice.threshold is not None:
+            if not math.isfinite(advice.kl + advice.threshold):
+                raise FloatingPointError(f"KL {advice.kl}, threshold {advice.threshold}")
+            evaluation = {"cell_id": row.id, "cycle": cycle, "rule": settings.stopping.rule}
+            figures = {"kl": advice.kl, "threshold": advice.threshold, "model_version": version}
+            cell.campaign.session.connection().execute(insert(EvaluationRow), evaluation | figures)
+        cell.rule_state, row.judged_cycle = RuleState(memory, version, advice), cycle
+        if advice.stop and not row.held and not settings.stopping.whole_batch:
+            row.stop_reason, row.stop_cycle = advice.reason, cycle
+            return
+
+
+def _new_curves(cell: CellState, spacing: int) -> Iterator[FadeCurve]:
+    """The curve as of each new reading that completed a checkpoint."""
+    if (curve := cell.track.curve()) is None:
+        return
+    curve = curve.coarsened(spacing)
+    settled = curve.settled_cycles
+    for at in (settled > cell.row.judged_cycle).nonzero()[0]:
+        if at + 1 == len(settled) or settled[at + 1] > settled[at]:
+            yield curve.until(curve.cycles[at])

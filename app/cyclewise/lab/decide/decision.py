@@ -1,0 +1,125 @@
+"""Turns a cell's state into its decision, and logs the decision when it changes."""
+
+from dataclasses import replace
+
+from cyclewise.lab.fits.rule_fit import WITHOUT_MODEL
+from cyclewise.lab.schemas.campaigns import CampaignSettings
+from cyclewise.lab.schemas.common import Bounded
+from cyclewise.lab.schemas.decisions import Decision
+from cyclewise.lab.state.cell import CellState
+from cyclewise.stopping.base import Advice, Outlook
+from cyclewise.store.queries import find_channel
+from cyclewise.store.tables import CellRow
+
+
+def decide(cell: CellState) -> Decision:
+    """Brings the cell's decision up to date and saves the cell."""
+    row, campaign = cell.row, cell.campaign
+    _stop_at_failure_or_horizon(cell)
+    rule_advice = cell.rule_state.advice or WITHOUT_MODEL[campaign.settings.stopping.rule]
+    reason, message = _stop_words(cell, rule_advice) if cell.finished else _continue_words(cell, rule_advice)
+    decision = Decision(
+        campaign=campaign.row.name,
+        channel=_channel(cell),
+        cell=row.name,
+        cycle=row.last_cycle,
+        action="stop" if cell.finished else "continue",
+        reason=reason,
+        message=message,
+        rule=campaign.settings.stopping.rule,
+        kl=rule_advice.kl,
+        threshold=rule_advice.threshold,
+        model_version=cell.rule_state.model_version,
+        decided_at=campaign.now,
+    )
+    if rule_advice.outlook is not None and cell.failure_cycle is None:
+        _add_outlook(decision, rule_advice.outlook, campaign.settings)
+    before = None if row.decision is None else stored_decision(row)
+    changed = before is None or (before.action, before.reason) != (decision.action, decision.reason)
+    if before is not None and not changed and (cell.finished or before.cycle == decision.cycle):
+        decision.decided_at = before.decided_at
+    row.decision = decision.model_dump(mode="json")
+    if changed:
+        evidence = {"value": cell.track.level, "initial_value": cell.track.initial_value}
+        evidence |= {"failure_cycle": cell.failure_cycle, "stop_cycle": row.stop_cycle}
+        campaign.log("decision", row.decision | evidence, row)
+    cell.save()
+    return decision
+
+
+def stored_decision(row: CellRow) -> Decision:
+    return Decision.model_validate(row.decision)
+
+
+def forget_advice(cell: CellState) -> None:
+    cell.rule_state = replace(cell.rule_state, advice=None)
+
+
+def _add_outlook(decision: Decision, outlook: Outlook, settings: CampaignSettings) -> None:
+    decision.predicted_life_cycles = Bounded.of(outlook.life_cycles)
+    decision.early_failure_probability = outlook.early_failure_probability
+    ends = (settings.horizon_cycles, outlook.life_cycles.value if settings.stopping.at_failure else None)
+    if known := [end for end in ends if end is not None]:
+        decision.cycles_freed = max(round(min(known)) - decision.cycle, 0)
+
+
+def _stop_at_failure_or_horizon(cell: CellState) -> None:
+    row, settings, watch = cell.row, cell.campaign.settings, cell.track.watch
+    if cell.finished or row.held:
+        return
+    if settings.stopping.at_failure and cell.crossing is not None and watch is not None:
+        row.stop_reason, row.stop_cycle = "failed", watch.confirmed_cycle
+    elif settings.horizon_cycles is not None and cell.track.survived_cycles >= settings.horizon_cycles:
+        row.stop_reason, row.stop_cycle = "horizon", settings.horizon_cycles
+
+
+def _channel(cell: CellState) -> str | None:
+    """A stop for a cell that has left must not look like one for its successor."""
+    if cell.row.ended_reason is None or cell.row.channel is None:
+        return cell.row.channel
+    channel = find_channel(cell.campaign.session, cell.row.channel)
+    return cell.row.channel if channel is not None and channel.cell_id == cell.row.id else None
+
+
+def _stop_words(cell: CellState, rule_advice: Advice) -> tuple[str, str]:
+    row = cell.row
+    if cell.failure_cycle is not None:
+        return "failed", f"Stop: the cell failed at cycle {cell.failure_cycle:.0f}."
+    if row.stop_reason == rule_advice.reason:
+        return rule_advice.reason, rule_advice.message
+    if row.stop_reason == "failed":
+        return "failure_withdrawn", (
+            "Stop stands, but the data no longer shows a failure: release or hold the cell to go on."
+        )
+    if row.stop_reason == "horizon":
+        return "horizon", f"Stop: the cell has reached the planned {row.stop_cycle} cycles."
+    if row.stop_reason == "manual":
+        return "manual", "Stop: a manager stopped this cell."
+    if row.ended_reason == "replaced":
+        return "replaced", "This cell is off test: another has taken its channel."
+    return "ended", f"This cell is off test: it was {row.ended_reason}."
+
+
+def _continue_words(cell: CellState, rule_advice: Advice) -> tuple[str, str]:
+    track = cell.track
+    if cell.failure_cycle is not None:
+        why = "a manager holds it on test" if cell.row.held else "this campaign keeps failed cells cycling"
+        return "failed", f"Continue: the cell failed at cycle {cell.failure_cycle:.0f}, but {why}."
+    if cell.row.held:
+        return "held", "Continue: a manager holds this cell on test."
+    if track.starts_below_limit:
+        return "starts_below_limit", (
+            "Continue: the cell was below the failure value from the start; check that value and the unit."
+        )
+    if track.doubted_cycles:
+        return "suspect_reading", (
+            f"Continue: the reading at cycle {track.doubted_cycles[-1]} is flagged as far off the trend; "
+            "check the channel if more follow."
+        )
+    if track.watch is not None and track.watch.crossing is not None:
+        return "confirming_failure", "Continue: the cell is below its limit, but not yet for long enough."
+    if cell.row.excluded_reason is not None:
+        return "excluded", "Continue: the cell is excluded from the fits, so no rule judges it."
+    if rule_advice.stop:
+        return "waiting_for_batch", "Continue: this cell adds little, but others on test with it still do."
+    return rule_advice.reason, rule_advice.message

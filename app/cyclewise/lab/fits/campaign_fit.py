@@ -1,0 +1,136 @@
+"""The fit of a campaign's data, from which every figure is read."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from statistics import median
+from typing import TypeVar
+
+from cyclewise.lab.fits.weibull_input import CampaignLives, CellLife
+from cyclewise.stats.curves import CellRecord
+from cyclewise.stats.gp.campaign import MIN_READINGS, CampaignGP, fit_campaign
+from cyclewise.stats.gp.life import GPLife
+from cyclewise.stats.gp.prior import DEFAULT_DESIGN, Design
+from cyclewise.stats.passage.distribution import PassageLife
+from cyclewise.stats.passage.model import Passage, fit_passage
+from cyclewise.stats.weibull.data import NotEstimableError
+from cyclewise.stats.weibull.fitting import fit_weibull
+from cyclewise.stats.weibull.model import WeibullFit
+from cyclewise.stats.weibull.pooled import pool
+
+FIT_DRAWS = 500
+
+logger = logging.getLogger(__name__)
+Model = TypeVar("Model")
+
+
+@dataclass(frozen=True)
+class CampaignFit:
+    cells: tuple[CellLife, ...] = ()
+    cells_with_curves: int = 0
+    abrupt_failures: int = 0  # that the fade curve does not show
+    excluded: int = 0
+    limit_health: float | None = None
+    initial_value: float | None = None
+    passage: Passage | None = None
+    gp: CampaignGP | None = None
+    fit_failed: bool = False
+
+    @cached_property
+    def failures(self) -> list[float]:
+        return [cell.age_cycles for cell in self.cells if cell.failed]
+
+    @cached_property
+    def suspended(self) -> list[float]:
+        return [cell.age_cycles for cell in self.cells if not cell.failed and not cell.running]
+
+    @cached_property
+    def running(self) -> list[float]:
+        return [cell.age_cycles for cell in self.cells if not cell.failed and cell.running]
+
+    @cached_property
+    def stopped_by_rule(self) -> int:
+        return sum(cell.stopped_by_rule for cell in self.cells)
+
+    @cached_property
+    def tested_cycles(self) -> float:
+        return max((cell.age_cycles for cell in self.cells), default=0.0)
+
+    @property
+    def cell_count(self) -> int:
+        """The cells that say something about life."""
+        return len(self.cells if self.passage is None else self.passage.cells)
+
+    @cached_property
+    def passage_life(self) -> PassageLife | None:
+        return None if self.passage is None else PassageLife(self.passage.lives)
+
+    @cached_property
+    def gp_life(self) -> GPLife | None:
+        return None if self.gp is None or self.cells_with_curves < 2 else GPLife(self.gp)
+
+    @cached_property
+    def lives(self) -> CampaignLives:
+        """With intervals for failures between check-ups, unless those alone leave the shape open."""
+        lives = CampaignLives(self.cells)
+        if self.passage is not None and self.failures:
+            stopped = {
+                at: cell for at, cell in enumerate(self.passage.cells) if self.cells[cell].stopped_by_rule
+            }
+            if stopped:
+                lives = CampaignLives(
+                    self.cells, frozenset(stopped.values()), self.passage.lives[:, list(stopped)]
+                )
+        try:
+            lives.observed.check_estimable()
+        except NotEstimableError:
+            return lives.without_intervals()
+        return lives
+
+    @cached_property
+    def weibull(self) -> WeibullFit | str:
+        """The fit, or why there is none."""
+        try:
+            return pool([fit_weibull(data) for data in self.lives.completions])
+        except NotEstimableError as error:
+            return str(error)
+
+
+def fit_lives(cells: Sequence[CellRecord], draws: int) -> CampaignFit:
+    """The part of the fit that needs no fade GP."""
+    passage, fit_failed = _attempt(lambda: fit_passage(cells, draws))
+    curves = [cell.curve for cell in cells if cell.curve is not None]
+    return CampaignFit(
+        cells=tuple(
+            CellLife(c.age_cycles, c.failed, c.running, c.stopped_by_rule and not c.failed, c.failed_between)
+            for c in cells
+        ),
+        cells_with_curves=sum(curve.reading_count >= MIN_READINGS for curve in curves),
+        abrupt_failures=sum(c.failed and not c.worn_out for c in cells),
+        limit_health=median(curve.limit_health for curve in curves) if curves else None,
+        passage=passage,
+        fit_failed=fit_failed,
+    )
+
+
+def fit_all(
+    cells: Sequence[CellRecord],
+    initial_values: Sequence[float],
+    excluded: int,
+    design: Design = DEFAULT_DESIGN,
+) -> CampaignFit:
+    fitted = fit_lives(cells, FIT_DRAWS)
+    gp, fit_failed = _attempt(lambda: fit_campaign(cells, design, balanced=fitted.stopped_by_rule > 0))
+    initial_value = median(initial_values) if initial_values else None
+    fit_failed |= fitted.fit_failed
+    return replace(fitted, gp=gp, fit_failed=fit_failed, excluded=excluded, initial_value=initial_value)
+
+
+def _attempt(fit: Callable[[], Model | None]) -> tuple[Model | None, bool]:
+    """A model that cannot be fitted is left out, and flagged; the lives and the other models stand."""
+    try:
+        return fit(), False
+    except Exception:
+        logger.exception("A model could not be fitted")
+        return None, True

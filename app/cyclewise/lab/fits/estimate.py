@@ -1,0 +1,134 @@
+"""Picks a life distribution from a fit, and says what a reader must know about it."""
+
+from dataclasses import dataclass
+
+from cyclewise.lab.fits.campaign_fit import CampaignFit
+from cyclewise.lab.schemas.figures import Method, Status
+from cyclewise.stats.life import LifeDistribution
+
+FEW_FAILURES = 3
+FEW_CELLS = 8
+FIT_FAILED = "The model could not be fitted; see the service's log."
+NO_FAILURE = (
+    "No cell has failed: these figures extend the fade seen so far. A knee in the curve could make lives "
+    "much shorter, so do not base a warranty on them."
+)
+
+
+@dataclass(frozen=True)
+class Answer:
+    method: Method
+    status: Status
+    distribution: LifeDistribution | None
+    warnings: list[str]
+
+
+def answer_by(fitted: CampaignFit, method: Method | None) -> Answer:
+    """Without a method: the passage model, or where curves cannot carry it, the best of the others."""
+    if method is not None:
+        answer = {"passage": _passage, "gp": _gp, "weibull": _weibull}[method](fitted)
+    else:
+        answers = (by(fitted) for by in (_passage, _weibull, _gp))
+        answer = next((a for a in answers if a.distribution is not None), None) or _passage(fitted)
+    if fitted.excluded:
+        answer.warnings.append(f"{cells(fitted.excluded)} excluded by hand.")
+    return answer
+
+
+def cells(count: int) -> str:
+    return "1 cell was" if count == 1 else f"{count} cells were"
+
+
+def no_gp_warning(fitted: CampaignFit) -> str:
+    if fitted.fit_failed:
+        return FIT_FAILED
+    return "Too little data: the fade GP needs two cells with at least four readings or eight cycles each."
+
+
+def gp_warnings(fitted: CampaignFit) -> list[str]:
+    warnings = [] if fitted.failures else [NO_FAILURE]
+    if fitted.gp is not None and fitted.gp.continued_cells:
+        warnings.append(
+            f"Survivor bias: {cells(fitted.gp.continued_cells)} not cycled on after failing, and continued "
+            "at the last rate of fade to correct for that. Early B-lives can still be about 10% too high, "
+            "and the interval does not allow for it."
+        )
+    if fitted.stopped_by_rule:
+        warnings.append(
+            f"{cells(fitted.stopped_by_rule)} stopped early by the rule, so those seen at high cycles are "
+            "not a random sample. The curve is corrected for that, but only in part."
+        )
+    if fitted.abrupt_failures:
+        warnings.append(f"{cells(fitted.abrupt_failures)} lost to faults, which the fade GP does not count.")
+    if fitted.cells_with_curves < FEW_CELLS:
+        warnings.append(f"The spread between cells rests on only {fitted.cells_with_curves} of them.")
+    return warnings
+
+
+def _passage(fitted: CampaignFit) -> Answer:
+    if fitted.passage_life is None:
+        missing = "Too little data: two cells need a curve, and one must have used 5% of its allowed fade."
+        return Answer("passage", "insufficient_data", None, [FIT_FAILED if fitted.fit_failed else missing])
+    failures, count = len(fitted.failures), fitted.cell_count
+    warnings = [] if failures else [NO_FAILURE]
+    if 0 < failures < min(FEW_FAILURES, count):
+        warnings.append(f"Only {failures} of {count} cells have failed: read the bounds, not the estimate.")
+    if failures and fitted.stopped_by_rule:
+        warnings.append(
+            f"{count - failures} of the {count} lives are predicted. The rule runs the early failures to "
+            "the end, so later B-lives lean more on the model."
+        )
+    if gaps := [
+        cell.failed_between[1] - cell.failed_between[0] for cell in fitted.cells if cell.failed_between
+    ]:
+        warnings.append(
+            f"{len(gaps)} failure(s) are interpolated between check-ups up to {max(gaps)} cycles apart. "
+            "The interval does not allow for the error of that."
+        )
+    if count < FEW_CELLS:
+        warnings.append(f"The spread between cells rests on only {count} of them.")
+    return Answer("passage", "ok" if failures else "extrapolated", fitted.passage_life, warnings)
+
+
+def _gp(fitted: CampaignFit) -> Answer:
+    life = fitted.gp_life
+    if life is None:
+        return Answer("gp", "insufficient_data", None, [no_gp_warning(fitted)])
+    if life.b_life(0.001 if fitted.failures else 0.5, 0.9).value is None:
+        warning = (
+            "Too little fade so far: even at ten times the cycles tested, the average cell would not fail."
+        )
+        return Answer("gp", "insufficient_data", None, [warning])
+    return Answer("gp", "ok" if fitted.failures else "extrapolated", life, gp_warnings(fitted))
+
+
+def _weibull(fitted: CampaignFit) -> Answer:
+    if isinstance(fitted.weibull, str):
+        return Answer("weibull", "insufficient_data", None, [fitted.weibull])
+    return Answer(
+        "weibull",
+        "ok",
+        fitted.weibull,
+        stopping_warnings(fitted) + few_failures_warnings(len(fitted.failures)),
+    )
+
+
+def few_failures_warnings(failures: int) -> list[str]:
+    few = failures < FEW_FAILURES
+    return [f"The fit rests on only {failures} failure(s): read the bounds, not the estimate."] if few else []
+
+
+def stopping_warnings(fitted: CampaignFit) -> list[str]:
+    """How the way in which a campaign's cells ended bears on its Weibull fit."""
+    warnings = []
+    if fitted.stopped_by_rule:
+        pooled = fitted.lives.predicted is not None
+        warnings.append(
+            f"{cells(fitted.stopped_by_rule)} stopped on the fade curve, which biases a plain Weibull "
+            + ("fit. This one is pooled over their predicted lives." if pooled else "fit such as this one.")
+        )
+    if any(cell.failed_between for cell in fitted.cells) and not len(fitted.lives.observed.intervals):
+        warnings.append("All failures lie between the same check-ups, so their interpolated cycles are used.")
+    if 0 in fitted.failures:
+        warnings.append("Cells that failed at cycle 0 are left out: a Weibull fit needs positive lives.")
+    return warnings

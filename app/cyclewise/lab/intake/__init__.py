@@ -1,0 +1,1 @@
+"""Takes measurements in, from posts and from files."""

@@ -1,0 +1,195 @@
+"""Imports a file, whole or not at all."""
+
+from collections.abc import Iterator
+from statistics import median_low
+from typing import IO
+
+from pydantic import ValidationError
+
+from cyclewise.cyclers.found import CycleRow, Found, listed
+from cyclewise.cyclers.options import option
+from cyclewise.cyclers.reading import read_file
+from cyclewise.errors import InvalidInputError
+from cyclewise.lab.decide.batches import batches_for
+from cyclewise.lab.decide.decision import decide, stored_decision
+from cyclewise.lab.intake.admission import check_unit
+from cyclewise.lab.intake.aligning import align
+from cyclewise.lab.intake.posts import decisions_after, take_in
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.overrides import take_off_test
+from cyclewise.lab.records.placing import occupant_of, register_cell
+from cyclewise.lab.schemas.imports import ImportedCell, ImportedCycle, ImportReceipt, ImportRequest
+from cyclewise.lab.schemas.measurements import Reading
+from cyclewise.lab.schemas.messages import describe_errors
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.cell import CellState
+from cyclewise.store.queries import find_cells
+from cyclewise.store.tables import CellRow
+
+MAX_CELLS = 10_000
+PREVIEW_CYCLES = 3  # at each end
+
+Cells = dict[str, list[CycleRow]]
+
+
+class _DryRunError(Exception):
+    """Rolls the transaction back, so that a dry run meets every check that an import would."""
+
+
+def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) -> ImportReceipt:
+    found = read_file(file, request.read_options)
+    cells = _cells_to_import(found, request)
+    receipt = _describe(found, cells, request)
+    if request.wait:
+        lab.refits.refit_rule(name)
+    try:
+        with lab.changing(name, wait=request.wait) as campaign:
+            _check_metric(campaign, found)
+            rows = list(_import_cells(lab, campaign, found, cells, request, receipt))
+            receipt.warnings = found.notes.sentences()
+            if request.dry_run:
+                receipt.decisions = [stored_decision(row) for row in rows]
+                raise _DryRunError
+    except _DryRunError:
+        return receipt
+    receipt.decisions = decisions_after(lab, campaign, rows, wait=request.wait)
+    return receipt
+
+
+def preview(file: IO[bytes], request: ImportRequest) -> ImportReceipt:
+    """What is understood of a file, without a campaign to check it against."""
+    found = read_file(file, request.read_options)
+    if None in found.cells and request.cell is None:
+        request = request.model_copy(update={"cell": "-"})
+    return _describe(found, _cells_to_import(found, request), request)
+
+
+def _describe(found: Found, cells: Cells, request: ImportRequest) -> ImportReceipt:
+    def summary(name: str, rows: list[CycleRow]) -> ImportedCell:
+        shown = rows[:PREVIEW_CYCLES] + rows[PREVIEW_CYCLES:][-PREVIEW_CYCLES:]
+        preview = [ImportedCycle.model_validate(row._asdict()) for row in shown]
+        return ImportedCell(name=name, cycles=len(rows), stored=0, cycle_offset=0, preview=preview)
+
+    return ImportReceipt(
+        stored=0,
+        duplicates=0,
+        decisions=[],
+        dry_run=request.dry_run,
+        format=found.format,
+        columns=found.columns,
+        rows=found.rows,
+        cells=[summary(name, rows) for name, rows in cells.items()],
+        warnings=found.notes.sentences(),
+    )
+
+
+def _cells_to_import(found: Found, request: ImportRequest) -> Cells:
+    cells = {name: rows for name, rows in found.cells.items() if name is not None}
+    if request.cell is None and not cells:
+        raise InvalidInputError(
+            f"The file does not name its cell. Give {option('cell')}, or name the column that holds it with "
+            f"{option('cell_column')}."
+        )
+    if request.cell is not None and len(found.cells) == 1:
+        if cells and request.cell not in cells:
+            found.notes.add("The file calls its cell {places}; the name given was used.", repr(*cells))
+        cells = {request.cell: next(iter(found.cells.values()))}
+    elif request.cell is not None:
+        if request.cell not in cells:
+            names = listed([repr(name) for name in cells])
+            raise InvalidInputError(f"cell: the file holds {names}, but not {request.cell!r}. Leave it out.")
+        found.notes.add("{count} other cell(s) in the file were skipped.", count=len(cells) - 1)
+        cells = {request.cell: cells[request.cell]}
+    if request.channel is not None and len(cells) > 1:
+        raise InvalidInputError(f"channel: the file holds {len(cells)} cells, and a channel holds one.")
+    if len(cells) > MAX_CELLS:
+        raise InvalidInputError(
+            f"The file holds more than {MAX_CELLS:,} cells. Check {option('cell_column')}."
+        )
+    if request.kind is not None:
+        for rows in cells.values():
+            rows[:] = [row if row.kind == "partial" else row._replace(kind=request.kind) for row in rows]
+    kinds = {row.kind for rows in cells.values() for row in rows} - {"partial"}
+    if kinds and "ageing" not in kinds and request.kind is None:
+        found.notes.add(
+            f"The file's labels leave no ageing cycle, and only those count. If these are the check-ups "
+            f"to go by, set {option('kind')} to ageing."
+        )
+    return cells
+
+
+def _check_metric(campaign: CampaignState, found: Found) -> None:
+    metric = campaign.settings.metric
+    complete = [row for rows in found.cells.values() for row in rows if row.kind != "partial"]
+    if complete and all(getattr(row, metric) is None for row in complete):
+        column = option("capacity_column" if metric == "capacity_ah" else "energy_column")
+        raise InvalidInputError(f"The file gives no {metric}, this campaign's metric. Name it with {column}.")
+
+
+def _import_cells(
+    lab: Lab,
+    campaign: CampaignState,
+    found: Found,
+    cells: Cells,
+    request: ImportRequest,
+    receipt: ImportReceipt,
+) -> Iterator[CellRow]:
+    rule = lab.fits.current_rule(campaign)
+    known = find_cells(campaign.session, campaign.row, list(cells))
+    batches = iter(batches_for(campaign, len(cells) - len(known)))
+    for summary, (name, rows) in zip(receipt.cells, cells.items(), strict=True):
+        readings = [_reading(name, row, request.channel) for row in rows]
+        channel = _channel_to_take(campaign, readings[-1], found, request)
+        cell = CellState(campaign, known.get(name) or register_cell(campaign, name, channel, next(batches)))
+        admitted, source = align(cell, readings, found.opening, append=request.append)
+        fresh = [(r.cycle, r) for r in readings if r.cycle + source.cycle_offset in admitted.new]
+        check_unit(cell, fresh if found.opening is None else _typical(fresh), "Cycle {}, ")
+        if source not in campaign.session:
+            campaign.session.add(source)
+            details = {
+                "filename": request.filename,
+                "format": found.format,
+                "cycle_offset": source.cycle_offset,
+            }
+            campaign.log("imported", details, cell.row)
+        # A test that is over needs no advice, and a stop in its past would misstate why it ended.
+        take_in(cell, admitted, None if request.finished else rule, channel)
+        if request.finished:
+            take_off_test(cell, "removed")
+            decide(cell)
+        summary.stored, summary.cycle_offset = len(readings) - admitted.duplicates, source.cycle_offset
+        receipt.stored += summary.stored
+        receipt.duplicates += admitted.duplicates
+        yield cell.row
+
+
+def _reading(name: str, row: CycleRow, channel: str | None) -> Reading:
+    try:
+        return Reading.model_validate(row._asdict() | {"cell": name, "channel": channel or row.channel})
+    except ValidationError as error:
+        raise InvalidInputError(
+            f"Cell {name[:80]!r}, cycle {row.cycle}: {describe_errors(error.errors())}"
+        ) from None
+
+
+def _typical(readings: list[tuple[int, Reading]]) -> list[tuple[int, Reading]]:
+    """A cycler keeps one unit throughout a file, so one ordinary cycle near the start speaks for it."""
+    early = [pair for pair in readings if pair[1].kind == "ageing" and pair[1].capacity_ah][:5]
+    middle = median_low([reading.capacity_ah or 0.0 for _, reading in early] or [0.0])
+    return [pair for pair in early if pair[1].capacity_ah == middle]
+
+
+def _channel_to_take(
+    campaign: CampaignState, latest: Reading, found: Found, request: ImportRequest
+) -> str | None:
+    """An old file's channel column must not push today's cell off test."""
+    if request.finished or latest.channel is None:
+        return None
+    occupant = None if request.channel else occupant_of(campaign.session, latest.channel)
+    ours = occupant is not None and occupant.campaign_id == campaign.row.id
+    if occupant is None or (ours and (occupant.name == latest.cell or occupant.name in found.cells)):
+        return latest.channel
+    found.notes.add(
+        "Channels named in the file hold other cells, and were left alone: {places}.", latest.channel
+    )
+    return None

@@ -1,0 +1,113 @@
+"""The way of a measurement: stored, folded into its cell, judged and answered in one transaction."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from sqlalchemy import insert, update
+
+from cyclewise.lab.decide.batches import batches_for
+from cyclewise.lab.decide.checkpoints import judge
+from cyclewise.lab.decide.decision import decide, stored_decision
+from cyclewise.lab.intake.admission import (
+    VALUES,
+    Admitted,
+    Numbered,
+    check_metric_is_given,
+    check_unit,
+    sort_out,
+)
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.channels import note_new_data
+from cyclewise.lab.records.placing import register_cell, take_channel
+from cyclewise.lab.schemas.decisions import Decision
+from cyclewise.lab.schemas.measurements import MeasurementCreate, Receipt
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.cell import CellState, Point
+from cyclewise.stopping.base import Advice, Rule
+from cyclewise.store.failures import retrying
+from cyclewise.store.queries import find_cells
+from cyclewise.store.tables import CellRow, MeasurementRow
+
+_INSERT = insert(MeasurementRow)  # built once, as every post runs it
+
+
+@retrying
+def post_measurements(
+    lab: Lab, name: str, measurements: Sequence[MeasurementCreate], *, wait: bool = False
+) -> Receipt:
+    """Stores the post whole or not at all, and gives one decision for each cell in it."""
+    by_cell: dict[str, list[Numbered]] = defaultdict(list)
+    for index, measurement in enumerate(measurements):
+        by_cell[measurement.cell].append((index, measurement))
+    if wait:
+        lab.refits.refit_rule(name)
+    with lab.changing(name, wait=wait) as campaign:
+        check_metric_is_given(campaign, measurements)
+        rule = lab.fits.current_rule(campaign)
+        known = find_cells(campaign.session, campaign.row, list(by_cell))
+        batches = iter(batches_for(campaign, len(by_cell) - len(known)))
+        results = [
+            _ingest_cell(campaign, rule, known.get(cell), sent, batches) for cell, sent in by_cell.items()
+        ]
+    duplicates = sum(count for _, count in results)
+    decisions = decisions_after(lab, campaign, [row for row, _ in results], wait=wait)
+    return Receipt(stored=len(measurements) - duplicates, duplicates=duplicates, decisions=decisions)
+
+
+def decisions_after(lab: Lab, campaign: CampaignState, rows: list[CellRow], *, wait: bool) -> list[Decision]:
+    """Call after the commit. A refit that was waited for has judged what was left for it."""
+    if wait and campaign.row.rule_version < campaign.row.evidence_version:
+        with lab.viewing(campaign.row.name) as now:
+            known = find_cells(now.session, now.row, [row.name for row in rows])
+            return [stored_decision(known[row.name]) for row in rows]
+    return [stored_decision(row) for row in rows]
+
+
+def _ingest_cell(
+    campaign: CampaignState,
+    rule: Rule | Advice | None,
+    row: CellRow | None,
+    measurements: list[Numbered],
+    batches: Iterator[int],
+) -> tuple[CellRow, int]:
+    latest = max((m for _, m in measurements), key=lambda m: m.cycle)
+    row = row or register_cell(campaign, latest.cell, latest.channel, next(batches))
+    cell = CellState(campaign, row)
+    check_unit(cell, measurements, "measurements[{}].")
+    admitted = sort_out(cell, measurements)
+    take_in(cell, admitted, rule, latest.channel)
+    return row, admitted.duplicates
+
+
+def take_in(cell: CellState, admitted: Admitted, rule: Rule | Advice | None, channel: str | None) -> None:
+    """Stores what was admitted, and brings the cell's place and decision up to date."""
+    if not admitted.new and not admitted.revised:
+        return
+    campaign, row = cell.campaign, cell.row
+    latest_cycle = max([*admitted.new, *admitted.revised])
+    # New cycles from another channel mean the cell was moved. Late data moves nothing.
+    moved = row.channel is None or (latest_cycle > row.last_cycle and channel != row.channel)
+    if channel is not None and moved and row.ended_reason in (None, "replaced"):
+        take_channel(campaign, row, channel)
+    _store(cell, admitted)
+    note_new_data(row, campaign.now)
+    row.last_cycle = max([row.last_cycle, *admitted.new])
+    row.highest_stored_cycle = max(row.highest_stored_cycle, latest_cycle)
+    campaign.data_changed = True
+    if rule is not None:  # else a refit is due, and it will judge these checkpoints
+        judge(cell, rule)
+    decide(cell)
+
+
+def _store(cell: CellState, admitted: Admitted) -> None:
+    campaign, keys = cell.campaign, {"cell_id": cell.row.id}
+    if admitted.new:
+        rows = [values | keys | {"received_at": campaign.now} for values in admitted.new.values()]
+        campaign.session.connection().execute(_INSERT, rows)
+    for cycle, (before, after) in admitted.revised.items():
+        campaign.session.execute(update(MeasurementRow), [after | keys])
+        was = {name: before[name] for name in ("kind", *VALUES)}
+        campaign.log("measurement_completed", {"cycle": cycle, "was": was}, cell.row)
+    metric = campaign.settings.metric
+    points = [Point(cycle, values["kind"], values[metric]) for cycle, values in admitted.new.items()]
+    cell.advance(points, history_changed=bool(admitted.revised))

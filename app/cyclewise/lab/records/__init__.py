@@ -1,0 +1,1 @@
+"""Lists and edits what is stored."""

@@ -1,0 +1,96 @@
+"""Reading cells and their measurements."""
+
+from sqlalchemy import null, select
+
+from cyclewise.lab.decide.decision import stored_decision
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.schemas.cells import Cell, CellCurve, Excluded
+from cyclewise.lab.schemas.common import Page
+from cyclewise.lab.schemas.measurements import Measurement
+from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.paging import EVERYTHING, Window, page
+from cyclewise.stats.curves import health_from_wear
+from cyclewise.store.queries import cell_named
+from cyclewise.store.tables import CellRow, MeasurementRow
+
+
+def list_cells(lab: Lab, name: str, window: Window = EVERYTHING, *, wait: bool = False) -> Page[Cell]:
+    with lab.viewing(name, wait=wait) as campaign:
+        query = select(CellRow).where(CellRow.campaign_id == campaign.row.id)
+        return page(campaign.session, query, CellRow.id, window, lambda r: cell_view(CellState(campaign, r)))
+
+
+def get_cell(lab: Lab, name: str, cell: str, *, wait: bool = False) -> Cell:
+    with lab.viewing(name, wait=wait) as campaign:
+        return cell_view(CellState(campaign, cell_named(campaign.session, campaign.row, cell)))
+
+
+def list_measurements(lab: Lab, name: str, cell: str, window: Window = EVERYTHING) -> Page[Measurement]:
+    with lab.viewing(name) as campaign:
+        row = cell_named(campaign.session, campaign.row, cell)
+        track, outliers = CellState(campaign, row).read_track()
+        flags = dict.fromkeys(outliers, "outlier") | dict.fromkeys(track.doubted_cycles, "unconfirmed")
+
+        def view(measurement: MeasurementRow) -> Measurement:
+            missing = getattr(measurement, campaign.settings.metric) is None
+            flag = "missing" if missing else flags.get(measurement.cycle)
+            return Measurement.model_validate(vars(measurement) | {"cell": cell, "flag": flag})
+
+        query = select(MeasurementRow).where(MeasurementRow.cell_id == row.id)
+        return page(campaign.session, query, MeasurementRow.cycle, window, view)
+
+
+def list_curves(lab: Lab, name: str, window: Window = EVERYTHING) -> Page[CellCurve]:
+    """Of the cells that are not excluded."""
+    with lab.viewing(name) as campaign:
+        query = select(CellRow).where(
+            CellRow.campaign_id == campaign.row.id, CellRow.excluded_reason.is_(None)
+        )
+        return page(
+            campaign.session, query, CellRow.id, window, lambda r: _curve_view(CellState(campaign, r))
+        )
+
+
+def list_exclusions(lab: Lab, name: str) -> list[Excluded]:
+    with lab.viewing(name) as campaign:
+        ours = select(CellRow.name).where(CellRow.campaign_id == campaign.row.id).order_by(CellRow.id)
+        of_cells = ours.add_columns(null(), CellRow.excluded_reason).where(
+            CellRow.excluded_reason.is_not(None)
+        )
+        of_readings = (
+            ours.add_columns(MeasurementRow.cycle, MeasurementRow.excluded_reason)
+            .join(MeasurementRow, MeasurementRow.cell_id == CellRow.id)
+            .where(MeasurementRow.excluded_reason.is_not(None))
+            .order_by(MeasurementRow.cycle)
+        )
+        found = [*campaign.session.execute(of_cells), *campaign.session.execute(of_readings)]
+    return [Excluded(cell=cell, cycle=cycle, reason=reason) for cell, cycle, reason in found]
+
+
+def _curve_view(cell: CellState) -> CellCurve:
+    view = CellCurve(name=cell.row.name, state=cell.state)
+    if (curve := cell.track.curve()) is not None:
+        view.cycles, view.failure_health = curve.cycles.tolist(), curve.limit_health
+        view.health = health_from_wear(curve.wear, curve.limit_health).tolist()
+    return view
+
+
+def cell_view(cell: CellState) -> Cell:
+    row, track, crossing = cell.row, cell.track, cell.crossing
+    decision = stored_decision(row)
+    initial_value = track.initial_value or track.level
+    return Cell(
+        name=row.name,
+        channel=decision.channel,
+        batch=row.batch,
+        state=cell.state,
+        last_cycle=row.last_cycle,
+        initial_value=initial_value,
+        health=track.level / initial_value if track.level is not None and initial_value else None,
+        failure_cycle=cell.failure_cycle,
+        failure_between=(crossing.above.cycle, crossing.below.cycle) if crossing else None,
+        ended_reason=row.ended_reason,
+        held=row.held,
+        excluded_reason=row.excluded_reason,
+        decision=decision,
+    )

@@ -1,0 +1,1 @@
+"""Brings fits up to date."""

@@ -1,0 +1,38 @@
+"""The headline estimate each time a cell failed or left, so that users can watch it converge."""
+
+from sqlalchemy import select
+
+from cyclewise.lab.fits.b_lives import b_lives_of, cell_counts
+from cyclewise.lab.fits.campaign_fit import CampaignFit
+from cyclewise.lab.fits.estimate import answer_by
+from cyclewise.lab.schemas.common import Page
+from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS, PastEstimate
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.paging import Window, page
+from cyclewise.store.tables import EstimateRow
+
+
+def estimate_now(campaign: CampaignState, fitted: CampaignFit) -> PastEstimate:
+    answer = answer_by(fitted, None)
+    percents = sorted({*DEFAULT_PERCENTS, campaign.settings.target.percent})
+    return PastEstimate(
+        model_version=campaign.row.evidence_version,
+        at=campaign.now,
+        method=answer.method,
+        status=answer.status,
+        confidence=DEFAULT_CONFIDENCE,
+        cells=cell_counts(fitted),
+        b_lives=b_lives_of(fitted, answer, percents, DEFAULT_CONFIDENCE),
+    )
+
+
+def keep_estimate(campaign: CampaignState, estimate: PastEstimate) -> None:
+    payload = estimate.model_dump(mode="json")
+    campaign.session.add(
+        EstimateRow(campaign_id=campaign.row.id, version=estimate.model_version, payload=payload)
+    )
+
+
+def past_estimates(campaign: CampaignState, window: Window) -> Page[PastEstimate]:
+    query = select(EstimateRow.payload).where(EstimateRow.campaign_id == campaign.row.id)
+    return page(campaign.session, query, EstimateRow.version, window, PastEstimate.model_validate)

@@ -1,0 +1,134 @@
+"""Refits. Each is a pure function of stored data and holds no transaction while it computes."""
+
+import logging
+import threading
+from collections import defaultdict
+
+from sqlalchemy import select
+
+from cyclewise.lab.decide.batches import stop_batches
+from cyclewise.lab.decide.checkpoints import judge
+from cyclewise.lab.decide.decision import decide
+from cyclewise.lab.fits.cache import FitCache, store_model
+from cyclewise.lab.fits.campaign_fit import fit_all, fit_lives
+from cyclewise.lab.fits.rule_fit import RULE_DRAWS, RuleModel, fit_rule_model
+from cyclewise.lab.refits.history import estimate_now, keep_estimate
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.json_columns import to_text
+from cyclewise.stopping.base import Peer
+from cyclewise.store.database import Database
+from cyclewise.store.queries import RULE_DUE, campaign_named, cells_of
+from cyclewise.store.tables import CAMPAIGN_FIT, CampaignRow, CellRow
+
+logger = logging.getLogger(__name__)
+
+
+class Refitter:
+    def __init__(self, database: Database, fits: FitCache) -> None:
+        self._database = database
+        self._fits = fits
+        # A second caller waits for the fit under way instead of repeating it.
+        self._locks: dict[tuple[int, str], threading.Lock] = defaultdict(threading.Lock)
+
+    def refit_all_rules(self) -> None:
+        due = select(CampaignRow.name).where(RULE_DUE)
+        with self._database.reading() as session:
+            names = session.scalars(due.order_by(CampaignRow.id)).all()
+        for name in names:
+            self.refit_rule(name)
+
+    def count_failure(self, name: str) -> None:
+        with self._database.writing() as session:
+            campaign_named(session, name, lock=True).refit_failures += 1
+
+    def refit_rule(self, name: str) -> None:
+        """Repeats until the rule is current, since a stop that one refit decides is evidence too."""
+        while True:
+            with self._database.reading() as session:
+                row = campaign_named(session, name)
+                if row.rule_version >= row.evidence_version:
+                    return
+                lock = self._locks[row.id, "rule"]
+            with lock:
+                self.refit_rule_once(name)
+
+    def refit_campaign(self, name: str) -> None:
+        with self._database.reading() as session:
+            row = campaign_named(session, name)
+            lock, wanted_version = self._locks[row.id, CAMPAIGN_FIT], row.data_version
+        with lock:
+            self._refit_campaign(name, wanted_version)
+
+    def refit_rule_once(self, name: str) -> None:
+        with self._database.reading() as session:
+            campaign = CampaignState.named(session, name)
+            version = campaign.row.evidence_version
+            if campaign.row.rule_version >= version:
+                return
+            peers = [Peer(cell.record_for_rule(), cell.rule_state.memory) for cell in _included(campaign)[0]]
+        estimate = None
+        try:
+            lives = fit_lives([peer.record for peer in peers], RULE_DRAWS)
+            model = fit_rule_model(campaign.settings, peers, lives)
+            estimate = estimate_now(campaign, lives)
+        except Exception:
+            logger.exception("The rule of campaign %r could not be fitted", name)
+            model = RuleModel(fit_failed=True)
+        payload, read_at = to_text(model), campaign.now
+        with self._database.writing() as session:
+            campaign = CampaignState.named(session, name, lock=True)
+            if (row := campaign.row).rule_version < version:
+                row.rule_version, row.rule_due_at = (
+                    version,
+                    read_at if version < row.evidence_version else None,
+                )
+                row.refit_failures += model.fit_failed
+                store_model(campaign, "rule", version, payload)
+                if estimate is not None:
+                    keep_estimate(campaign, estimate)
+                self._judge_waiting_cells(campaign)
+
+    def _judge_waiting_cells(self, campaign: CampaignState) -> None:
+        if (rule := self._fits.current_rule(campaign)) is None:
+            return
+        waiting = select(CellRow).where(
+            CellRow.campaign_id == campaign.row.id,
+            CellRow.ended_reason.is_(None),
+            CellRow.stop_reason.is_(None),
+            CellRow.judged_cycle < CellRow.last_cycle,
+        )
+        for row in campaign.session.scalars(waiting.order_by(CellRow.id)).all():
+            cell = CellState(campaign, row)
+            judge(cell, rule)
+            decide(cell)
+        stop_batches(campaign)
+        campaign.mark_refits_due()
+
+    def _refit_campaign(self, name: str, wanted_version: int) -> None:
+        with self._database.reading() as session:
+            campaign = CampaignState.named(session, name)
+            version = campaign.row.data_version
+            if campaign.row.fit_version >= wanted_version:
+                return
+            cells, excluded = _included(campaign)
+            records = [cell.record() for cell in cells]
+            initial_values = [cell.track.initial_value for cell in cells if cell.track.initial_value]
+        fitted = fit_all(records, initial_values, excluded, campaign.settings.gp.design)
+        payload, read_at = to_text(fitted), campaign.now
+        with self._database.writing() as session:
+            campaign = CampaignState.named(session, name, lock=True)
+            if (row := campaign.row).fit_version < version:
+                row.fit_version, row.fit_due_at = (
+                    version,
+                    read_at if version < row.data_version else None,
+                )
+                row.refit_failures += fitted.fit_failed
+                store_model(campaign, CAMPAIGN_FIT, version, payload)
+
+
+def _included(campaign: CampaignState) -> tuple[list[CellState], int]:
+    """The cells that fits use, and the number that are excluded."""
+    rows = cells_of(campaign.session, campaign.row)
+    cells = [CellState(campaign, row) for row in rows if row.excluded_reason is None]
+    return cells, len(rows) - len(cells)

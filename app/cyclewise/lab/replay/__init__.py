@@ -1,0 +1,1 @@
+"""Plays past or simulated tests through the live code."""

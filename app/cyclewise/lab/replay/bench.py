@@ -1,0 +1,85 @@
+"""A test bench that plays known curves as a station would post them, never ahead of their time."""
+
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from cyclewise.cyclers.found import Found
+from cyclewise.errors import InvalidInputError
+
+
+@dataclass(frozen=True)
+class PastTest:
+    """One cell's readings, by rising cycle."""
+
+    name: str
+    cycles: list[int]
+    values: list[float]
+
+
+def past_tests(found: Found, *, by_energy: bool = False) -> list[PastTest]:
+    """The ageing cycles of a file's cells: their capacity, or their energy where there is none."""
+    by_energy |= all(row.capacity_ah is None for rows in found.cells.values() for row in rows)
+    tests = []
+    for name, rows in found.cells.items():
+        readings = {r.cycle: r.energy_wh if by_energy else r.capacity_ah for r in rows if r.kind == "ageing"}
+        if known := {cycle: value for cycle, value in readings.items() if value is not None}:
+            tests.append(PastTest(name or "cell", list(known), list(known.values())))
+    if not tests:
+        raise InvalidInputError("The file has no ageing cycle with a value.")
+    return tests
+
+
+@dataclass
+class _Slot:
+    test: PastTest
+    clock_cycles: float = 0.0
+    sent: int = 0
+
+
+class Bench:
+    """Cells queue for the channels; one leaves when it is told to stop or its readings run out."""
+
+    def __init__(self, tests: Iterable[PastTest], channels: list[str], step_cycles: float) -> None:
+        self._waiting = deque(tests)
+        self._slots: dict[str, _Slot | None] = dict.fromkeys(channels)
+        self.step_cycles = step_cycles
+        self.cycles_by_cell: dict[str, int] = {}
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._waiting) or any(self._slots.values())
+
+    def step(self) -> list[dict[str, Any]]:
+        """Moves the clock on, and gives the measurements that have come due."""
+        posted = []
+        for channel, slot in self._slots.items():
+            if slot is None and self._waiting:
+                slot = self._slots[channel] = _Slot(self._waiting.popleft())
+            if slot is None:
+                continue
+            slot.clock_cycles += self.step_cycles
+            test, due = slot.test, bisect_right(slot.test.cycles, slot.clock_cycles)
+            posted += [
+                {
+                    "channel": channel,
+                    "cell": test.name,
+                    "cycle": test.cycles[i],
+                    "capacity_ah": test.values[i],
+                }
+                for i in range(slot.sent, due)
+            ]
+            slot.sent = due
+        return posted
+
+    def unload(self, stopped: set[str]) -> dict[str, str]:
+        """Frees the channels of the `stopped` cells and of those that are done; gives each one's reason."""
+        leaving = {}
+        for channel, slot in self._slots.items():
+            if slot and (slot.test.name in stopped or slot.sent == len(slot.test.cycles)):
+                leaving[slot.test.name] = "stopped" if slot.test.name in stopped else "removed"
+                self.cycles_by_cell[slot.test.name] = slot.test.cycles[slot.sent - 1]
+                self._slots[channel] = None
+        return leaving

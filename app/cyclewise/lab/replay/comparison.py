@@ -1,0 +1,106 @@
+"""Compares stopping rules on past tests, always beside simply testing fewer cells."""
+
+import math
+import random
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
+from itertools import accumulate
+from multiprocessing import get_context
+from statistics import mean
+
+from cyclewise.lab.fits.campaign_fit import FIT_DRAWS, fit_lives
+from cyclewise.lab.fits.estimate import answer_by
+from cyclewise.lab.replay.bench import PastTest
+from cyclewise.lab.replay.run import Outcome, replay
+from cyclewise.lab.schemas.campaigns import CampaignSettings, Stopping
+
+
+@dataclass(frozen=True)
+class Score:
+    """Means over the orderings. Errors are shares of the target B-life without stopping."""
+
+    stopping: Stopping
+    used_cycles: float
+    saved: float
+    b_lives: dict[float, float | None]
+    error: float | None
+    worst_error: float | None
+    fewer_cells_error: float | None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    full: Outcome
+    scores: list[Score]
+
+
+def compare(
+    tests: Sequence[PastTest],
+    settings: CampaignSettings,
+    candidates: Sequence[Stopping],
+    *,
+    orders: int,
+    channels: int = 4,
+    seed: int = 0,
+    jobs: int | None = None,
+    on_run_done: Callable[[], None] = lambda: None,
+) -> Comparison:
+    """Runs every candidate on the same random orderings, and once without stopping."""
+    rng = random.Random(seed)
+    orderings = [rng.sample(tests, len(tests)) for _ in range(orders)]
+    unstopped = settings.stopping.model_copy(update={"rule": "none"})
+    runs = [(tests, unstopped)] + [(order, stopping) for stopping in candidates for order in orderings]
+    pool = ProcessPoolExecutor(jobs, mp_context=get_context("spawn"))
+    try:
+        futures = [
+            pool.submit(replay, order, settings.model_copy(update={"stopping": stopping}), channels=channels)
+            for order, stopping in runs
+        ]
+        for future in as_completed(futures):
+            future.result()
+            on_run_done()
+    finally:
+        pool.shutdown(cancel_futures=True)
+    full, *outcomes = (future.result() for future in futures)
+    scores = [
+        _score(stopping, outcomes[at * orders : (at + 1) * orders], full, settings.target.percent)
+        for at, stopping in enumerate(candidates)
+    ]
+    return Comparison(full, scores)
+
+
+def _score(stopping: Stopping, outcomes: Sequence[Outcome], full: Outcome, percent: float) -> Score:
+    def error(cycles: float | None) -> float | None:
+        truth = full.b_lives[percent]
+        return abs(cycles / truth - 1) if cycles and truth else None
+
+    used_cycles = mean(outcome.used_cycles for outcome in outcomes)
+    errors = [error(outcome.b_lives[percent]) for outcome in outcomes]
+    return Score(
+        stopping,
+        used_cycles,
+        saved=1 - used_cycles / full.used_cycles if full.used_cycles else 0.0,
+        b_lives={p: _mean([outcome.b_lives[p] for outcome in outcomes]) for p in full.b_lives},
+        error=_mean(errors),
+        worst_error=None if None in errors else max(e or 0.0 for e in errors),
+        fewer_cells_error=_mean([error(_with_fewer_cells(outcome, full, percent)) for outcome in outcomes]),
+    )
+
+
+def _with_fewer_cells(outcome: Outcome, full: Outcome, percent: float) -> float | None:
+    """The B-life from running the same queue to failure, for as long as the rule's cycles would last."""
+    queue = list(outcome.cells)
+    started_at = accumulate((full.cycles_by_cell[name] for name in queue), initial=0)
+    records = [
+        full.cells[name]
+        for name, start in zip(queue, started_at, strict=False)
+        if start < outcome.used_cycles
+    ]
+    life = answer_by(fit_lives(records, FIT_DRAWS), None).distribution
+    return life.b_life(percent / 100, 0.9).value if life else None
+
+
+def _mean(values: Sequence[float | None]) -> float | None:
+    """None unless every ordering gave a figure: a mean of the lucky ones would flatter."""
+    return None if None in values else math.fsum(value or 0.0 for value in values) / len(values)

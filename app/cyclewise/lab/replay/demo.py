@@ -1,0 +1,70 @@
+"""A simulated lab that feeds a service."""
+
+import threading
+from collections import Counter
+
+import numpy as np
+
+from cyclewise.lab.intake.posts import post_measurements
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.campaigns import create_campaign
+from cyclewise.lab.records.cells import list_cells
+from cyclewise.lab.records.overrides import end_cell
+from cyclewise.lab.replay.bench import Bench
+from cyclewise.lab.replay.run import play_step
+from cyclewise.lab.replay.simulate import simulate_cells
+from cyclewise.lab.schemas.campaigns import CampaignCreate
+from cyclewise.lab.schemas.cells import End
+from cyclewise.lab.schemas.measurements import MeasurementCreate
+
+CELLS = 80
+HEAD_START_STEP_CYCLES = 150
+STEP_CYCLES = 4
+PATIENCE_STEPS = 20  # a stop waits this long for the visitor to confirm it
+
+
+class SimulatedCampaign:
+    """Starts in mid-test, so that there is something to look at."""
+
+    def __init__(self, lab: Lab, name: str, cycler: str, channels: int, life_cycles: int, steps: int) -> None:
+        rng = np.random.default_rng(1)
+        cells = simulate_cells(
+            life_cycles * rng.weibull(5, CELLS), rng, every_cycles=STEP_CYCLES, prefix=f"sim-{cycler}"
+        )
+        self._lab, self._name = lab, name
+        self._bench = Bench(cells, [f"{cycler}:{n}" for n in range(1, channels + 1)], HEAD_START_STEP_CYCLES)
+        self._steps_since_stop: Counter[str] = Counter()
+        create_campaign(lab, CampaignCreate(name=name))
+        for _ in range(steps):
+            play_step(lab, name, self._bench)
+        self._bench.step_cycles /= 4  # so that a few stops wait, not most
+        self.step(wait=True)
+        self._bench.step_cycles = STEP_CYCLES
+
+    def step(self, *, wait: bool = False) -> None:
+        cells = list_cells(self._lab, self._name).items
+        self._steps_since_stop = Counter(
+            {
+                cell.name: self._steps_since_stop[cell.name] + 1
+                for cell in cells
+                if cell.decision.action == "stop"
+            }
+        )
+        done = {c.name for c in cells if c.ended_reason or self._steps_since_stop[c.name] > PATIENCE_STEPS}
+        for cell, reason in self._bench.unload(done).items():
+            end_cell(self._lab, self._name, cell, End.model_validate({"reason": reason}))
+        if posted := [MeasurementCreate(**row) for row in self._bench.step()]:
+            post_measurements(self._lab, self._name, posted, wait=wait)
+
+
+class SimulatedLab:
+    def __init__(self, lab: Lab) -> None:
+        self._campaigns = [
+            SimulatedCampaign(lab, "simulated-45c", "a", channels=12, life_cycles=600, steps=6),
+            SimulatedCampaign(lab, "simulated-25c", "b", channels=3, life_cycles=1400, steps=4),
+        ]
+
+    def run(self, interval_s: float, stop: threading.Event) -> None:
+        while not stop.wait(interval_s):
+            for campaign in self._campaigns:
+                campaign.step()

@@ -1,0 +1,74 @@
+"""Plays past tests through the live ingest and decision code, in a lab that lives in memory."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from statistics import median
+from typing import Any
+
+from pydantic import ValidationError
+
+from cyclewise.errors import InvalidInputError
+from cyclewise.lab.figures.life import life
+from cyclewise.lab.intake.posts import post_measurements
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.campaigns import create_campaign
+from cyclewise.lab.records.overrides import end_cell
+from cyclewise.lab.replay.bench import Bench, PastTest
+from cyclewise.lab.schemas.campaigns import CampaignCreate, CampaignSettings
+from cyclewise.lab.schemas.cells import End
+from cyclewise.lab.schemas.figures import DEFAULT_PERCENTS
+from cyclewise.lab.schemas.measurements import MeasurementCreate
+from cyclewise.lab.schemas.messages import describe_errors
+from cyclewise.lab.state.cell import CellState
+from cyclewise.stats.curves import CellRecord
+from cyclewise.store.queries import find_cells
+
+POSTS_PER_TEST = 40
+NAME = "replay"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    cycles_by_cell: dict[str, int]
+    cells: dict[str, CellRecord]  # in the order in which they went on test
+    b_lives: dict[float, float | None]  # by percent
+    warnings: list[str]
+
+    @property
+    def used_cycles(self) -> int:
+        return sum(self.cycles_by_cell.values())
+
+
+def play_step(lab: Lab, name: str, bench: Bench) -> int:
+    """One post and the unloading that follows it; returns how many cells left."""
+    stopped = set()
+    if posted := bench.step():
+        decisions = post_measurements(lab, name, [_checked(row) for row in posted], wait=True).decisions
+        stopped = {decision.cell for decision in decisions if decision.action == "stop"}
+    leaving = bench.unload(stopped)
+    for cell, reason in leaving.items():
+        end_cell(lab, name, cell, End.model_validate({"reason": reason}))
+    return len(leaving)
+
+
+def replay(tests: Sequence[PastTest], settings: CampaignSettings, *, channels: int = 4) -> Outcome:
+    """Runs `tests` in the order given."""
+    step_cycles = max(median(test.cycles[-1] for test in tests) / POSTS_PER_TEST, 1)
+    bench = Bench(tests, [f"channel-{n}" for n in range(min(channels, len(tests)))], step_cycles)
+    with closing(Lab()) as lab:
+        create_campaign(lab, CampaignCreate(name=NAME, **settings.model_dump()))
+        while bench.busy:
+            play_step(lab, NAME, bench)
+        found = life(lab, NAME, percents=sorted({*DEFAULT_PERCENTS, settings.target.percent}), wait=True)
+        with lab.viewing(NAME) as campaign:
+            rows = find_cells(campaign.session, campaign.row, [test.name for test in tests])
+            cells = {test.name: CellState(campaign, rows[test.name]).record() for test in tests}
+    return Outcome(bench.cycles_by_cell, cells, {b.percent: b.cycles for b in found.b_lives}, found.warnings)
+
+
+def _checked(row: dict[str, Any]) -> MeasurementCreate:
+    try:
+        return MeasurementCreate.model_validate(row)
+    except ValidationError as error:
+        raise InvalidInputError(f"Cell {row['cell']!r}: {describe_errors(error.errors())}") from None

@@ -1,0 +1,86 @@
+"""The two-parameter Weibull fit and its convergence."""
+
+from pydantic import BaseModel, Field, StrictBool
+
+from cyclewise.lab.schemas.analyses.lives import Estimability, Lives, Shape, Time
+from cyclewise.lab.schemas.common import Bounded, Confidence, Input, Percents
+from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS, CellCounts
+from cyclewise.stats.weibull.fitting import BoundsKind, Estimator
+from cyclewise.stats.weibull.goodness import Goodness
+
+
+class WeibullOptions(Input):
+    method: Estimator = "mle"
+    bounds: BoundsKind = "likelihood"
+    confidence: Confidence = DEFAULT_CONFIDENCE
+    correct_bias: StrictBool = Field(
+        False, description="Lowers the `mle` shape, which small samples overstate."
+    )
+    b: Percents = DEFAULT_PERCENTS
+    at: list[Time] = Field([], max_length=100, description="Times at which to give survival and hazard.")
+
+
+class WeibullRequest(Lives, WeibullOptions):
+    beta: Shape | None = Field(None, description="A known shape, for a Weibayes bound where no fit exists.")
+
+
+class Percentile(BaseModel):
+    percent: float
+    cycles: float | None
+    lower: float | None
+    upper: float | None
+
+
+class AtTime(BaseModel):
+    cycles: float
+    survival: Bounded
+    hazard: Bounded
+
+
+class PlotPoint(BaseModel):
+    """On Weibull paper, `log(cycles)` against `log(-log(1 - fraction))`."""
+
+    cycles: float
+    rank: float
+    fraction: float
+
+
+class WeibullResult(BaseModel):
+    status: Estimability
+    method: Estimator
+    bounds: BoundsKind
+    confidence: float
+    beta: Bounded | None = None
+    eta: Bounded | None = None
+    b_lives: list[Percentile] = []
+    mean_life: Bounded | None = None
+    hazard_coefficient: float | None = Field(None, description="`c` in `hazard = c * t ** (beta - 1)`.")
+    at: list[AtTime] = []
+    log_likelihood: float | None = Field(None, description="At the maximum, whatever the method.")
+    goodness: Goodness | None = None
+    plot_points: list[PlotPoint] = []
+    weibayes_eta: Bounded | None = Field(None, description="Under the given `beta`; each bound is one-sided.")
+    warnings: list[str]
+
+
+class CampaignWeibull(WeibullResult):
+    stale: bool
+    cells: CellCounts
+
+
+class ConvergenceRequest(Lives):
+    confidence: Confidence = DEFAULT_CONFIDENCE
+
+
+class Step(BaseModel):
+    failures: int
+    cycles: float
+    beta: Bounded | None
+    eta: Bounded | None
+    b10: Bounded | None
+
+
+class Convergence(BaseModel):
+    status: Estimability
+    steps: list[Step]
+    warnings: list[str]

@@ -1,0 +1,76 @@
+"""Measurements, as stations send them and as they are listed."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, Field
+
+from cyclewise.cyclers.options import Kind
+from cyclewise.lab.schemas.common import Cycle, Input, Name, Number
+from cyclewise.lab.schemas.decisions import Decision
+
+MAX_MEASUREMENTS_PER_POST = 200_000
+
+
+def _check_amount(value: float) -> float:
+    if value < 0:
+        raise ValueError("cannot be negative; send a discharge as a positive amount")
+    if value > 1e12 or 0 < value < 1e-30:
+        raise ValueError("must be 0 or lie between 1e-30 and 1e12; check the unit")
+    return value
+
+
+def _in_utc(moment: datetime) -> datetime:
+    if moment.tzinfo is None:
+        raise ValueError("needs a time zone, as in 2026-03-02T09:15:00Z or 2026-03-02T10:15:00+01:00")
+    if not 1900 <= moment.year <= 9000:
+        raise ValueError("must lie between the years 1900 and 9000")
+    return moment.astimezone(UTC)
+
+
+Amount = Annotated[Number, AfterValidator(_check_amount)]
+
+
+class Reading(Input):
+    """A measurement from a file, which need not say where the cell is."""
+
+    channel: Name | None
+    cell: Name
+    cycle: Cycle
+    capacity_ah: Amount | None = Field(None, description="Discharge capacity; null if it is missing.")
+    energy_wh: Amount | None = Field(None, description="Discharge energy; null if it is missing.")
+    kind: Kind = "ageing"
+    measured_at: Annotated[datetime, AfterValidator(_in_utc)] | None = None
+    temperature_c: Annotated[Number, Field(ge=-273.15)] | None = None
+    resistance_ohm: Annotated[Number, Field(ge=0)] | None = None
+
+
+class MeasurementCreate(Reading):
+    channel: Name
+
+
+class Post(Input):
+    measurements: list[MeasurementCreate] = Field(max_length=MAX_MEASUREMENTS_PER_POST, fail_fast=True)
+
+
+class Receipt(BaseModel):
+    stored: int
+    duplicates: int
+    decisions: list[Decision]
+
+
+class Measurement(BaseModel):
+    cell: str
+    channel: str | None
+    cycle: int
+    kind: Kind
+    capacity_ah: float | None
+    energy_wh: float | None
+    temperature_c: float | None
+    resistance_ohm: float | None
+    measured_at: datetime | None
+    received_at: datetime
+    excluded_reason: str | None
+    flag: Literal["outlier", "unconfirmed", "missing"] | None = Field(
+        description="Why no fit uses it: refuted by later readings, off the trend for now, or no value."
+    )

@@ -1,0 +1,1 @@
+"""A campaign and a cell inside one transaction."""

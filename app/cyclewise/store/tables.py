@@ -1,0 +1,188 @@
+"""The schema. Measurements, campaign settings and what people did are the truth; the rest is derived."""
+
+from datetime import datetime
+from typing import Annotated, ClassVar
+
+from sqlalchemy import BigInteger, Double, ForeignKey, MetaData, Text, UniqueConstraint
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+from cyclewise.store.column_types import Json, JsonText, UtcDateTime
+
+CAMPAIGN_FIT = "report"  # its released name, in the database and the metrics
+
+Version = Annotated[int, mapped_column(BigInteger, default=0)]
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "pk_%(table_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        }
+    )
+    type_annotation_map: ClassVar = {Json: JsonText, datetime: UtcDateTime, float: Double}
+
+
+class CampaignRow(Base):
+    """A refit is due while `rule_version < evidence_version` or `fit_version < data_version`."""
+
+    __tablename__ = "campaigns"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(unique=True)
+    settings: Mapped[Json]
+    created_at: Mapped[datetime]
+    data_version: Mapped[Version]  # counts every change
+    fit_version: Mapped[Version] = mapped_column("report_version")
+    awaited_version: Mapped[Version]  # no read may be older than this
+    evidence_version: Mapped[Version]  # counts changes to what the rule learns from
+    rule_version: Mapped[Version]
+    fit_due_at: Mapped[datetime | None] = mapped_column("report_due_at")
+    rule_due_at: Mapped[datetime | None]
+    refit_failures: Mapped[int] = mapped_column(default=0)
+
+
+class CellRow(Base):
+    __tablename__ = "cells"
+    __table_args__ = (UniqueConstraint("campaign_id", "name"),)
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"))
+    name: Mapped[str]
+    channel: Mapped[str | None] = mapped_column(index=True)  # the last one it was on
+    first_on_channel: Mapped[bool]
+    batch: Mapped[int]
+    last_cycle: Mapped[int]
+    highest_stored_cycle: Mapped[int]  # excluded measurements too
+    last_posted_at: Mapped[datetime]
+    overdue_at: Mapped[datetime]  # going by the gaps between its posts
+    initial_value: Mapped[float | None]
+    ended_reason: Mapped[str | None]
+    reported_failure_cycle: Mapped[int | None]
+    failure_cycle: Mapped[float | None]  # by the curve or as reported
+    excluded_reason: Mapped[str | None]
+    held: Mapped[bool] = mapped_column(default=False)
+    stop_reason: Mapped[str | None]
+    stop_cycle: Mapped[int | None]
+    judged_cycle: Mapped[int] = mapped_column(default=0)
+    evidence_cycle: Mapped[int | None]  # how far it had come when the evidence last changed
+    track: Mapped[Json | None]
+    rule_state: Mapped[Json | None]
+    decision: Mapped[Json | None]
+
+
+class ChannelRow(Base):
+    """Points to its latest cell, also after that cell has ended."""
+
+    __tablename__ = "channels"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(unique=True)
+    cell_id: Mapped[int | None] = mapped_column(ForeignKey("cells.id"), index=True)
+
+
+class MeasurementRow(Base):
+    __tablename__ = "measurements"
+
+    cell_id: Mapped[int] = mapped_column(ForeignKey("cells.id"), primary_key=True)
+    cycle: Mapped[int] = mapped_column(primary_key=True)
+    channel: Mapped[str | None]
+    kind: Mapped[str]
+    capacity_ah: Mapped[float | None]
+    energy_wh: Mapped[float | None]
+    temperature_c: Mapped[float | None]
+    resistance_ohm: Mapped[float | None]
+    measured_at: Mapped[datetime | None]
+    received_at: Mapped[datetime]
+    excluded_reason: Mapped[str | None]
+
+
+class SourceRow(Base):
+    """A file that a cell's cycles came from, so that a longer version of it is recognised."""
+
+    __tablename__ = "sources"
+
+    cell_id: Mapped[int] = mapped_column(ForeignKey("cells.id"), primary_key=True)
+    cycle_offset: Mapped[int] = mapped_column(primary_key=True)  # added to the file's numbers
+    opening: Mapped[str | None]  # its first record, if a cycler wrote it
+    last_cycle: Mapped[int]  # which may still grow, if so
+
+
+class EvaluationRow(Base):
+    """A rule's verdict on one cell at one checkpoint."""
+
+    __tablename__ = "evaluations"
+
+    cell_id: Mapped[int] = mapped_column(ForeignKey("cells.id"), primary_key=True)
+    cycle: Mapped[int] = mapped_column(primary_key=True)
+    rule: Mapped[str]
+    kl: Mapped[float]
+    threshold: Mapped[float]
+    model_version: Mapped[int]
+
+
+class EventRow(Base):
+    """The log. Rows are only ever added."""
+
+    __tablename__ = "events"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), index=True)
+    cell_id: Mapped[int | None] = mapped_column(ForeignKey("cells.id"), index=True)
+    kind: Mapped[str]
+    at: Mapped[datetime]
+    key_name: Mapped[str | None]
+    details: Mapped[Json]
+
+
+class ModelRow(Base):
+    """A campaign's latest fit of one kind: `rule` or `CAMPAIGN_FIT`."""
+
+    __tablename__ = "models"
+
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), primary_key=True)
+    kind: Mapped[str] = mapped_column(primary_key=True)
+    version: Mapped[Version]
+    payload: Mapped[str] = mapped_column(Text)  # JSON; large, so it is made before the transaction
+
+
+class EstimateRow(Base):
+    """The headline estimate at one version of a campaign's evidence."""
+
+    __tablename__ = "estimates"
+
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), primary_key=True)
+    version: Mapped[int] = mapped_column(primary_key=True)
+    payload: Mapped[Json]
+
+
+class JobRow(Base):
+    """A long analysis. Its `request` is dropped once it has run."""
+
+    __tablename__ = "jobs"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    key: Mapped[str] = mapped_column(unique=True)
+    kind: Mapped[str]
+    campaign: Mapped[str | None]
+    state: Mapped[str] = mapped_column(index=True)
+    created_at: Mapped[datetime]
+    due_at: Mapped[datetime]  # workers leave it alone until then
+    finished_at: Mapped[datetime | None]
+    result: Mapped[Json | None]
+    request: Mapped[Json | None] = mapped_column(deferred=True)
+
+
+class KeyRow(Base):
+    """A revoked key keeps its row, so a lab that has had keys never opens up again."""
+
+    __tablename__ = "keys"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str]
+    role: Mapped[str]
+    secret_hash: Mapped[str] = mapped_column(unique=True)
+    created_at: Mapped[datetime]
+    revoked_at: Mapped[datetime | None]

@@ -1,0 +1,80 @@
+"""A cell's plots. Each is None while there is nothing to draw."""
+
+from collections.abc import Sequence
+
+from cyclewise.lab.schemas.campaigns import Campaign
+from cyclewise.lab.schemas.decisions import Evaluation
+from cyclewise.lab.schemas.figures import Forecast
+from cyclewise.lab.schemas.measurements import Measurement
+from cyclewise.web.plotting import GREEN, GREY, INK, ORANGE, Figure, axis, band, figure, line, points
+from cyclewise.web.rendering import UNITS
+
+CROWDED = 80  # points, from which they are drawn small
+MOST_POINTS = 3000  # of each sort
+READING_STYLES = {
+    "Readings": (INK, "circle", 7),
+    "Flagged": (ORANGE, "x", 10),
+    "Excluded": (GREY, "square-open", 9),
+    "Not ageing": (GREEN, "diamond-open", 8),
+}
+
+
+def readings_plot(
+    campaign: Campaign, measurements: Sequence[Measurement], forecast: Forecast
+) -> Figure | None:
+    if not measurements:
+        return None
+    (quantity, unit), traces = UNITS[campaign.metric], []
+    hover = f"cycle %{{x:,.0f}}: %{{y:.5g}} {unit}"
+    if forecast.cycles and (initial := forecast.initial_value):
+        middle, lower, upper = (
+            (forecast.cycles, [initial * health for health in curve])
+            for curve in (forecast.health, forecast.lower, forecast.upper)
+        )
+        traces += band(f"{forecast.confidence:.0%} band", lower, upper, hover)
+        traces.append(line("Forecast", *middle, hover, dash="dash"))
+    for sort, (colour, symbol, size) in READING_STYLES.items():
+        if some := [m for m in measurements if _sort_of(m) == sort]:
+            some = some[:: 1 + len(some) // MOST_POINTS]
+            values = [getattr(m, campaign.metric) for m in some]
+            traces.append(
+                points(
+                    sort,
+                    [m.cycle for m in some],
+                    values,
+                    hover,
+                    colour,
+                    symbol,
+                    size if len(some) < CROWDED else 4,
+                )
+            )
+    if forecast.failure_health and forecast.initial_value:
+        limit, end = (
+            forecast.failure_health * forecast.initial_value,
+            max([forecast.last_cycle, *forecast.cycles]),
+        )
+        traces.append(
+            line(f"Failure, {limit:.4g} {unit}", [0, end], [limit] * 2, hover, INK, dash="longdash")
+        )
+    return figure(traces, axis("Age (cycles)"), axis(f"Discharge {quantity} ({unit})"))
+
+
+def _sort_of(measurement: Measurement) -> str:
+    if measurement.excluded_reason is not None:
+        return "Excluded"
+    if measurement.kind != "ageing":
+        return "Not ageing"
+    return "Readings" if measurement.flag is None else "Flagged"
+
+
+def kl_plot(evaluations: Sequence[Evaluation]) -> Figure | None:
+    if not evaluations:
+        return None
+    cycles, hover = [e.cycle for e in evaluations], "cycle %{x:,.0f}: %{y:.3g} nats"
+    traces = [
+        line("KL divergence", cycles, [e.kl for e in evaluations], hover) | {"mode": "lines+markers"},
+        line("Threshold", cycles, [e.threshold for e in evaluations], hover, ORANGE, dash="dash"),
+    ]
+    if evaluations[-1].rule == "divergence":  # its values span decades
+        return figure(traces, axis("Age (cycles)"), axis("KL divergence (nats, log scale)", type="log"))
+    return figure(traces, axis("Age (cycles)"), axis("KL divergence (nats)", rangemode="tozero"))

@@ -1,0 +1,159 @@
+"""Gathers what each page shows."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+from cyclewise.errors import InvalidInputError
+from cyclewise.lab.analyses import weibull
+from cyclewise.lab.figures import forecasts, warranty
+from cyclewise.lab.figures import life as figures
+from cyclewise.lab.figures.headlines import headline
+from cyclewise.lab.figures.savings import savings
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.records import campaigns, cells, channels, decisions
+from cyclewise.lab.schemas.analyses.weibull import WeibullOptions
+from cyclewise.lab.schemas.campaigns import Campaign
+from cyclewise.lab.schemas.cells import Channel
+from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS
+from cyclewise.lab.schemas.keys import Key
+from cyclewise.lab.schemas.promises import Verdict
+from cyclewise.lab.state.paging import everything
+from cyclewise.web import campaign_plots, cell_plots
+from cyclewise.web.listing import matches, part_of, urgency
+from cyclewise.web.plotting import Figure
+from cyclewise.web.rendering import STATIC, plotly_script, render
+
+READINGS_PER_PAGE = 25
+
+
+@dataclass(frozen=True)
+class Visit:
+    """Who is looking, and at which part of the page's long table."""
+
+    key: Key | None
+    address: str  # of the service, for commands to copy
+    find: str = ""
+    page: int = 1
+
+    @property
+    def is_manager(self) -> bool:
+        return self.key is None or self.key.role == "manager"
+
+
+def lab_page(lab: Lab, visit: Visit) -> str:
+    summaries = [headline(lab, c.name) for c in everything(partial(campaigns.list_campaigns, lab))]
+    on_test = list(everything(partial(decisions.list_decisions, lab, None, without_channel_too=True)))
+    quiet = _quiet_channels(lab)
+    shown = sorted((d for d in on_test if matches(d, visit.find)), key=lambda d: urgency(d, quiet))
+    return render(
+        "lab",
+        visit=visit,
+        campaigns=summaries,
+        to_stop=sum(decision.action == "stop" for decision in on_test),
+        on_test=len(on_test),
+        quiet=quiet,
+        part=part_of(shown, visit.page),
+    )
+
+
+def campaign_page(lab: Lab, visit: Visit, name: str, cycles: float | None, percent: float | None) -> str:
+    """`cycles` and `percent` are the warranty calculator's."""
+    facts, quiet = _campaign_facts(lab, name), _quiet_channels(lab)
+    shown = [cell for cell in facts["cells"] if matches(cell.decision, visit.find)]
+    shown.sort(key=lambda cell: (cell.ended_reason is not None, urgency(cell.decision, quiet)))
+    return render(
+        "campaign",
+        visit=visit,
+        quiet=quiet,
+        part=part_of(shown, visit.page),
+        warranty=warranty.warranty(lab, name, cycles=cycles, percent=percent),
+        **facts,
+    )
+
+
+def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: int | None) -> str:
+    """The table of readings goes back from cycle `until`."""
+    campaign, forecast = campaigns.get_campaign(lab, name), forecasts.cell_forecast(lab, name, cell_name)
+    measurements = list(everything(partial(cells.list_measurements, lab, name, cell_name)))
+    evaluations = list(everything(partial(decisions.list_evaluations, lab, name, cell_name)))
+    doubtful = [m for m in measurements if m.excluded_reason or (m.flag and m.kind == "ageing")]
+    return render(
+        "cell",
+        visit=visit,
+        campaign=campaign,
+        cell=cells.get_cell(lab, name, cell_name),
+        quiet=_quiet_channels(lab),
+        forecast=forecast,
+        readings_plot=cell_plots.readings_plot(campaign, measurements, forecast),
+        kl_plot=cell_plots.kl_plot(evaluations),
+        doubtful=part_of(doubtful[::-1], 1, READINGS_PER_PAGE),
+        part=part_of(
+            [m for m in measurements[::-1] if until is None or m.cycle <= until],
+            visit.page,
+            READINGS_PER_PAGE,
+        ),
+        until=until,
+        log=part_of(list(everything(partial(decisions.list_events, lab, name, cell=cell_name)))[::-1], 1),
+    )
+
+
+def report(lab: Lab, name: str) -> str:
+    """One file that needs nothing else."""
+    figures.read_fit(lab, name, wait=True)
+    facts = _campaign_facts(lab, name)
+    scripts = (plotly_script(), STATIC / "plots.js")
+    return render(
+        "report",
+        made_at=datetime.now(UTC),
+        warranty=warranty.warranty(lab, name),
+        exclusions=cells.list_exclusions(lab, name),
+        overrides=[e for e in everything(partial(decisions.list_events, lab, name)) if e.kind == "override"],
+        styles=[(STATIC / sheet).read_text("utf-8") for sheet in ("base.css", "report.css")],
+        scripts=[script.read_text("utf-8") for script in scripts],
+        overtaken=_is_overtaken(lab, name, facts["verdict"]),
+        **facts,
+    )
+
+
+def _is_overtaken(lab: Lab, name: str, shown: Verdict) -> bool:
+    _, stale = figures.read_fit(lab, name, wait=False)
+    return stale or warranty.verdict(lab, name) != shown
+
+
+def _campaign_facts(lab: Lab, name: str) -> dict[str, Any]:
+    """What the campaign's page and its report share."""
+    campaign, verdict = campaigns.get_campaign(lab, name), warranty.verdict(lab, name)
+    life = figures.life(lab, name, percents=sorted({*DEFAULT_PERCENTS, campaign.target.percent}))
+    fit = weibull.of_campaign(lab, name, WeibullOptions(b=campaign_plots.PAPER_PERCENTS))
+    curve, curves = forecasts.campaign_curve(lab, name), everything(partial(cells.list_curves, lab, name))
+    return {
+        "campaign": campaign,
+        "life": life,
+        "verdict": verdict,
+        "fit": fit,
+        "curve": curve,
+        "savings": savings(lab, name),
+        "cells": list(everything(partial(cells.list_cells, lab, name))),
+        "fade_plot": campaign_plots.fade_plot(name, [cell for cell in curves if cell.cycles], curve),
+        "pdf_plot": campaign_plots.pdf_plot(figures.failure_pdf(lab, name), life),
+        "weibull_plot": campaign_plots.weibull_plot(fit),
+        "convergence_plot": _convergence_plot(lab, campaign),
+    }
+
+
+def _convergence_plot(lab: Lab, campaign: Campaign) -> Figure | None:
+    history = list(everything(partial(figures.life_history, lab, campaign.name)))
+    if plot := campaign_plots.history_plot(history, campaign.target.percent):
+        return plot
+    with suppress(InvalidInputError):  # too many cells to refit at each failure
+        return campaign_plots.weibull_steps_plot(
+            weibull.campaign_convergence(lab, campaign.name, DEFAULT_CONFIDENCE)
+        )
+    return None
+
+
+def _quiet_channels(lab: Lab) -> dict[str | None, Channel]:
+    return {channel.name: channel for channel in everything(partial(channels.list_channels, lab, quiet=True))}

@@ -1,1 +1,0 @@
-"""What the service does: ingest, decide, refit, report, replay."""
