@@ -56,7 +56,7 @@ def database_url(new_database):
 
 @pytest.fixture
 def open_client(database_url):
-    """Each call starts the service again on the same database. Refitter run while the client is entered."""
+    """Each call starts the service again on the same database. Refits run while the client is entered."""
     with ExitStack() as stack:
 
         def open_client(**more):

@@ -61,5 +61,5 @@ def check_structure(body: bytes) -> None:
     if opens.sum() > MAX_CONTAINERS:
         raise HTTPException(
             413,
-            f"body: more than {MAX_MEASUREMENTS_PER_POST:,} measurements or other objects. Send fewer at a time.",
+            f"body: more than {MAX_MEASUREMENTS_PER_POST:,} measurements or other objects. Send fewer.",
         )

@@ -1,4 +1,4 @@
-"""FitCache of the variance between cells: a positive floor, plus a part that grows with `x`."""
+"""Models of the variance between cells: a positive floor, plus a part that grows with `x`."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -99,7 +99,8 @@ def fit_by_symmetry(values: Floats, bins: int) -> ShiftedWeibull:
         )
     beta = shape_from_peak(fraction)[1]
     power = 1 - 1 / beta
-    eta = beta / (shares[tallest].mean() / width) * power**power * np.exp(-power)  # equation 5, for eta
+    # Equation 5, solved for eta. Equation 17, which does the same, lacks the minus.
+    eta = beta / (shares[tallest].mean() / width) * power**power * np.exp(-power)
     return ShiftedWeibull(beta, float(eta), float(peak - eta * power ** (1 / beta)))
 
 
