@@ -21,7 +21,8 @@ from cyclewise.lab.fits.rule_fit import RULE_DRAWS, RuleModel, build_rule, fit_r
 from cyclewise.lab.replay.simulate import FAILURE_HEALTH, simulate_cells
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.stats.curves import CellRecord
-from cyclewise.stats.health.track import Criterion, Track
+from cyclewise.stats.health.criterion import Criterion
+from cyclewise.stats.health.track import Track
 from cyclewise.stopping.base import Advice, Memory, Peer, Snapshot
 
 POPULATIONS = {  # (share, distribution of lives in cycles)

@@ -11,7 +11,9 @@ from cyclewise.cyclers.reading import read_file
 from cyclewise.lab.replay.bench import past_tests
 from cyclewise.lab.replay.simulate import simulate_cells
 from cyclewise.stats.curves import CellRecord
-from cyclewise.stats.health.track import Criterion, Track
+from cyclewise.stats.health.criterion import Criterion
+from cyclewise.stats.health.flags import flags_of
+from cyclewise.stats.health.track import Track
 from cyclewise.stats.weibull.data import LifeData
 from cyclewise.stats.weibull.fitting import fit_weibull
 
@@ -40,7 +42,8 @@ def track_of(values, cycles=None, **criterion):
     """The track after all `values`, and the cycles that it refuted."""
     track = Track(Criterion(**(criterion or {"fraction": 0.8})))
     cycles = range(1, len(values) + 1) if cycles is None else cycles
-    return track, [outlier for c, v in zip(cycles, values, strict=True) for outlier in track.add(c, v)]
+    left_out = [stretch for c, v in zip(cycles, values, strict=True) for stretch in track.add(c, v)]
+    return track, list(flags_of(list(cycles), left_out, None))
 
 
 def record_of(test, until=np.inf, *, leaves_at_failure=True, running=False, fraction=0.8):
@@ -109,6 +112,18 @@ class Station:
 
     def override(self, cell, action, **options):
         return self.send("POST", f"/cells/{cell}/override", {"action": action, "reason": "why"}, **options)
+
+    def alerts(self, **params):
+        params |= {"campaign": self.base.rsplit("/", 1)[1]}
+        return self.client.get("/v1/alerts", params=params).raise_for_status().json()["items"]
+
+    def settle(self, ruling, status=200, **more):
+        """The campaign's only alert."""
+        [alert] = self.alerts(dismissed=True)
+        path = f"/v1/alerts/{alert['id']}/settle?wait=true"
+        response = self.client.post(path, json={"ruling": ruling, **more})
+        assert response.status_code == status, response.text
+        return response.json()
 
     def run(self, test, channel="ch", every=10**6, scale=1):
         """Posts `every` readings at a time until told to stop, then ends the cell."""

@@ -151,3 +151,21 @@ def test_the_report_opens_without_the_service(page, server, tmp_path):
 def test_the_api_reference_needs_no_internet(page):
     page.goto("/docs")
     expect(page.get_by_text("/v1/decisions/changes").first).to_be_visible()
+
+
+def test_an_alert_leads_the_lab_and_is_settled_and_an_initial_value_is_stated(page, server):
+    station = Station(server.client)
+    station.post(rows(MARKUP.replace("/", ""), [1.0] * 40 + [0.0] * 5) + rows("B", [1.0] * 9))
+    page.goto("/")
+    expect(page.locator("#overview > section").first).to_contain_text("<img src=x")
+    confirm(page, "These were real failures", "it vented")
+    expect(page.locator(".alerts")).to_have_count(0)
+    assert station.get("/life")["cells"]["failed"] == 1
+
+    page.goto("/campaigns/lfp/cells/B")
+    page.get_by_role("button", name="Initial value").click()
+    dialog = page.locator("#confirm")
+    dialog.get_by_label("Initial capacity").fill("1.05")
+    dialog.get_by_label("Reason").fill("from the data sheet")
+    dialog.get_by_role("button", name="Initial value").click()
+    expect(page.locator("#summary")).to_contain_text("of its initial 1.05 Ah")

@@ -17,6 +17,7 @@ from cyclewise.api.middleware.observing import Observing
 from cyclewise.api.openapi import describe_middleware
 from cyclewise.api.problems import PROBLEM_RESPONSES, install_handlers
 from cyclewise.api.routes import (
+    alerts,
     analyses,
     campaign_analyses,
     campaigns,
@@ -35,7 +36,18 @@ from cyclewise.lab.lab import Lab
 from cyclewise.settings import Settings
 from cyclewise.web.rendering import STATIC
 
-RESOURCES = (measurements, campaigns, files, decisions, life, warranty, cells, analyses, campaign_analyses)
+RESOURCES = (
+    measurements,
+    campaigns,
+    files,
+    decisions,
+    alerts,
+    life,
+    warranty,
+    cells,
+    analyses,
+    campaign_analyses,
+)
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:

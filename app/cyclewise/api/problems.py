@@ -8,6 +8,7 @@ from typing import Any
 from urllib.parse import quote, urlencode
 
 from fastapi import FastAPI, Request
+from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 from pydantic import BaseModel
@@ -20,10 +21,12 @@ from cyclewise.errors import (
     BusyError,
     ConflictError,
     CyclewiseError,
+    InvalidInputError,
     NotFoundError,
     TooLargeError,
     UnavailableError,
 )
+from cyclewise.lab.intake.refusals import note_refusal
 from cyclewise.lab.schemas.messages import describe_errors
 from cyclewise.web.pages import Visit
 from cyclewise.web.rendering import render
@@ -65,8 +68,12 @@ class ProblemResponse(JSONResponse):
 
 
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
-    printable = detail.encode(errors="backslashreplace").decode()
-    return ProblemResponse(Problem(title=HTTPStatus(status).phrase, status=status, detail=printable), headers)
+    document = Problem(title=HTTPStatus(status).phrase, status=status, detail=_printable(detail))
+    return ProblemResponse(document, headers)
+
+
+def _printable(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()
 
 
 def unavailable(detail: str) -> JSONResponse:
@@ -83,12 +90,16 @@ PROBLEM_RESPONSES: dict[int | str, dict[str, Any]] = {
 def install_handlers(app: FastAPI) -> None:
     @app.exception_handler(CyclewiseError)
     async def refused(_: Request, error: CyclewiseError) -> JSONResponse:
-        status = STATUSES.get(type(error), 422)
+        status = next((status for kind, status in STATUSES.items() if isinstance(error, kind)), 422)
         return problem(status, str(error), RETRY_AFTER if status == 429 else None)
 
     @app.exception_handler(RequestValidationError)
-    async def invalid(_: Request, error: RequestValidationError) -> JSONResponse:
-        return problem(422, _describe_request_errors(error.errors()))
+    async def invalid(request: Request, error: RequestValidationError) -> JSONResponse:
+        detail = _describe_request_errors(error.errors())
+        if request.method == "POST" and request.url.path.endswith("/measurements"):
+            refusal = InvalidInputError(_printable(detail))
+            await run_in_threadpool(note_refusal, app.state.lab, request.path_params["campaign"], refusal, {})
+        return problem(422, detail)
 
     @app.exception_handler(HTTPException)
     async def http_error(request: Request, error: HTTPException) -> JSONResponse:

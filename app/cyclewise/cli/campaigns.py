@@ -20,12 +20,24 @@ def create(
     failure_value: options.FailureValue = None,
     horizon_cycles: options.Horizon = None,
     metric: Literal["capacity_ah", "energy_wh"] = "capacity_ah",
+    nominal_value: Annotated[
+        float | None, typer.Option(help="Every cell's initial value, in Ah or Wh.")
+    ] = None,
+    judged_on: Annotated[
+        Literal["ageing", "reference"], typer.Option(help="The cycles that count.")
+    ] = "ageing",
     rule: Literal["early_failure", "divergence", "sudden_death", "none"] = "early_failure",
     url: options.Url = None,
     key: options.Key = None,
 ) -> None:
     """Create a campaign."""
-    body = {"name": name, "metric": metric, "horizon_cycles": horizon_cycles, "stopping": {"rule": rule}}
+    body: dict[str, Any] = {
+        "name": name,
+        "metric": metric,
+        "horizon_cycles": horizon_cycles,
+        "stopping": {"rule": rule},
+    }
+    body |= {"nominal_value": nominal_value, "judged_on": judged_on}
     with plain_errors(), closing(Service(url, key)) as service:
         failure = {"fraction": failure_fraction, "value": failure_value}
         service.json("POST", "/v1/campaigns", json=body | {"failure": failure})

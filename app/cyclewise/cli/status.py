@@ -7,7 +7,7 @@ import typer
 
 from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
-from cyclewise.cli.terminal import console, figure, table
+from cyclewise.cli.terminal import console, figure, printable, table
 from cyclewise.client.service import Service, campaign_path
 
 
@@ -16,7 +16,7 @@ def status(
     url: options.Url = None,
     key: options.Key = None,
 ) -> None:
-    """Show each campaign's B-lives, and its channels with those to stop first."""
+    """Show each campaign's B-lives and alerts, and its channels with those to stop first."""
     with plain_errors(), closing(Service(url, key, timeout_s=120)) as service:
         names = [campaign] if campaign else [item["name"] for item in service.items("/v1/campaigns")]
         if not names:
@@ -28,6 +28,8 @@ def status(
                 console().print(name, style="bold")
             else:
                 _show_life(name, service.json("GET", f"{campaign_path(name)}/life", params={"wait": True}))
+                for alert in service.items("/v1/alerts", campaign=name):
+                    console().print(printable(f"Alert {alert['id']}: {alert['message']}"), style="bold")
             cells = service.items(f"{campaign_path(name)}/cells")
             _show_decisions([cell["decision"] for cell in cells if cell["ended_reason"] is None], quiet)
 
@@ -43,7 +45,7 @@ def _show_life(name: str, life: dict[str, Any]) -> None:
             )
         out.print(lives)
     for warning in life["warnings"]:
-        out.print(f"Note: {warning}")
+        out.print(printable(f"Note: {warning}"))
 
 
 def _show_decisions(decisions: list[dict[str, Any]], quiet: set[str]) -> None:

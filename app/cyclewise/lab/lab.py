@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from threadpoolctl import threadpool_limits
 
-from cyclewise.lab.decide.batches import stop_batches
+from cyclewise.lab.decide.closing import close
 from cyclewise.lab.fits.cache import FitCache
 from cyclewise.lab.refits.refitter import Refitter
 from cyclewise.lab.state.campaign import CampaignState
@@ -44,8 +44,7 @@ class Lab:
         with self.database.writing() as session:
             campaign = CampaignState.named(session, name, lock=True)
             yield campaign
-            stop_batches(campaign)
-            campaign.mark_refits_due()
+            close(campaign)
             if wait:
                 campaign.row.awaited_version = campaign.row.data_version
         if wait and campaign.row.rule_version < campaign.row.evidence_version:

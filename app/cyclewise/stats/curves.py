@@ -11,6 +11,8 @@ import numpy as np
 from cyclewise.stats.arrays import Floats, first_crossing
 from cyclewise.stats.life import Estimate
 
+WORN_OUT_WEAR = 0.6  # at the last checkpoint before the failure; a steep knee does the rest
+
 
 @dataclass(frozen=True)
 class FadeCurve:
@@ -66,7 +68,10 @@ class CellRecord:
     @property
     def worn_out(self) -> bool:
         """Failed by fading, rather than by a fault that the curve does not show."""
-        return self.failed and self.curve is not None and bool(self.curve.wear[-1] > 0.8)
+        if not self.failed or self.curve is None:
+            return False
+        wear_before = self.curve.until(self.age_cycles).wear[-1]
+        return self.failed_between is not None or bool(wear_before > WORN_OUT_WEAR)
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,10 @@ class CellRow(Base):
     highest_stored_cycle: Mapped[int]  # excluded measurements too
     last_posted_at: Mapped[datetime]
     overdue_at: Mapped[datetime]  # going by the gaps between its posts
-    initial_value: Mapped[float | None]
+    first_cycle: Mapped[int | None]
+    initial_value: Mapped[float | None]  # by its own first readings
+    start_doubt: Mapped[str | None]
+    contested_cycle: Mapped[int | None]  # the cycle with which another cell took its channel, if that was odd
     ended_reason: Mapped[str | None]
     reported_failure_cycle: Mapped[int | None]
     failure_cycle: Mapped[float | None]  # by the curve or as reported
@@ -68,6 +71,9 @@ class CellRow(Base):
     stop_cycle: Mapped[int | None]
     judged_cycle: Mapped[int] = mapped_column(default=0)
     evidence_cycle: Mapped[int | None]  # how far it had come when the evidence last changed
+    rulings: Mapped[Json | None]
+    restart: Mapped[Json | None]
+    doubts: Mapped[Json | None]
     track: Mapped[Json | None]
     rule_state: Mapped[Json | None]
     decision: Mapped[Json | None]
@@ -135,6 +141,20 @@ class EventRow(Base):
     at: Mapped[datetime]
     key_name: Mapped[str | None]
     details: Mapped[Json]
+
+
+class AlertRow(Base):
+    """One incident. A dismissed alert stays open while its cause lasts, so that it is not raised again."""
+
+    __tablename__ = "alerts"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), index=True)
+    kind: Mapped[str]
+    cells: Mapped[Json]  # by name
+    since: Mapped[datetime]
+    dismissed_at: Mapped[datetime | None]
+    closed_at: Mapped[datetime | None] = mapped_column(index=True)
 
 
 class ModelRow(Base):

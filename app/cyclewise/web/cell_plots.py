@@ -15,7 +15,7 @@ READING_STYLES = {
     "Readings": (INK, "circle", 7),
     "Flagged": (ORANGE, "x", 10),
     "Excluded": (GREY, "square-open", 9),
-    "Not ageing": (GREEN, "diamond-open", 8),
+    "Other cycles": (GREEN, "diamond-open", 8),
 }
 
 
@@ -34,7 +34,7 @@ def readings_plot(
         traces += band(f"{forecast.confidence:.0%} band", lower, upper, hover)
         traces.append(line("Forecast", *middle, hover, dash="dash"))
     for sort, (colour, symbol, size) in READING_STYLES.items():
-        if some := [m for m in measurements if _sort_of(m) == sort]:
+        if some := [m for m in measurements if _sort_of(m, campaign) == sort]:
             some = some[:: 1 + len(some) // MOST_POINTS]
             values = [getattr(m, campaign.metric) for m in some]
             traces.append(
@@ -59,11 +59,11 @@ def readings_plot(
     return figure(traces, axis("Age (cycles)"), axis(f"Discharge {quantity} ({unit})"))
 
 
-def _sort_of(measurement: Measurement) -> str:
+def _sort_of(measurement: Measurement, campaign: Campaign) -> str:
     if measurement.excluded_reason is not None:
         return "Excluded"
-    if measurement.kind != "ageing":
-        return "Not ageing"
+    if measurement.kind != campaign.judged_on:
+        return "Other cycles"
     return "Readings" if measurement.flag is None else "Flagged"
 
 

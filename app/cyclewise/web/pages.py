@@ -13,7 +13,8 @@ from cyclewise.lab.figures import life as figures
 from cyclewise.lab.figures.headlines import headline
 from cyclewise.lab.figures.savings import savings
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.records import campaigns, cells, channels, decisions
+from cyclewise.lab.records import alerts, campaigns, cells, channels, decisions
+from cyclewise.lab.schemas.alerts import Alert
 from cyclewise.lab.schemas.analyses.weibull import WeibullOptions
 from cyclewise.lab.schemas.campaigns import Campaign
 from cyclewise.lab.schemas.cells import Channel
@@ -27,6 +28,7 @@ from cyclewise.web.plotting import Figure
 from cyclewise.web.rendering import STATIC, plotly_script, render
 
 READINGS_PER_PAGE = 25
+BY_HAND = ("override", "ruling", "rulings_undone", "cell_edited", "end_undone")
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ def lab_page(lab: Lab, visit: Visit) -> str:
     return render(
         "lab",
         visit=visit,
+        alerts=alerts.list_alerts(lab).items,
         campaigns=summaries,
         to_stop=sum(decision.action == "stop" for decision in on_test),
         on_test=len(on_test),
@@ -68,6 +71,7 @@ def campaign_page(lab: Lab, visit: Visit, name: str, cycles: float | None, perce
         "campaign",
         visit=visit,
         quiet=quiet,
+        alerts=_unsettled(lab, name),
         part=part_of(shown, visit.page),
         warranty=warranty.warranty(lab, name, cycles=cycles, percent=percent),
         **facts,
@@ -79,13 +83,14 @@ def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: int | No
     campaign, forecast = campaigns.get_campaign(lab, name), forecasts.cell_forecast(lab, name, cell_name)
     measurements = list(everything(partial(cells.list_measurements, lab, name, cell_name)))
     evaluations = list(everything(partial(decisions.list_evaluations, lab, name, cell_name)))
-    doubtful = [m for m in measurements if m.excluded_reason or (m.flag and m.kind == "ageing")]
+    doubtful = [m for m in measurements if m.excluded_reason or (m.flag and m.kind == campaign.judged_on)]
     return render(
         "cell",
         visit=visit,
         campaign=campaign,
         cell=cells.get_cell(lab, name, cell_name),
         quiet=_quiet_channels(lab),
+        alerts=[alert for alert in _unsettled(lab, name) if cell_name in alert.cells],
         forecast=forecast,
         readings_plot=cell_plots.readings_plot(campaign, measurements, forecast),
         kl_plot=cell_plots.kl_plot(evaluations),
@@ -110,7 +115,7 @@ def report(lab: Lab, name: str) -> str:
         made_at=datetime.now(UTC),
         warranty=warranty.warranty(lab, name),
         exclusions=cells.list_exclusions(lab, name),
-        overrides=[e for e in everything(partial(decisions.list_events, lab, name)) if e.kind == "override"],
+        overrides=[e for e in everything(partial(decisions.list_events, lab, name)) if e.kind in BY_HAND],
         styles=[(STATIC / sheet).read_text("utf-8") for sheet in ("base.css", "report.css")],
         scripts=[script.read_text("utf-8") for script in scripts],
         overtaken=_is_overtaken(lab, name, facts["verdict"]),
@@ -153,6 +158,11 @@ def _convergence_plot(lab: Lab, campaign: Campaign) -> Figure | None:
             weibull.campaign_convergence(lab, campaign.name, DEFAULT_CONFIDENCE)
         )
     return None
+
+
+def _unsettled(lab: Lab, name: str) -> list[Alert]:
+    """A dismissed alert stays here for as long as there is something to rule on."""
+    return [a for a in alerts.list_alerts(lab, name, dismissed=True).items if a.open or a.choices]
 
 
 def _quiet_channels(lab: Lab) -> dict[str | None, Channel]:

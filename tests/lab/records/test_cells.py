@@ -43,9 +43,10 @@ def test_ending_twice_is_harmless_and_a_failure_stays(station):
 
 
 def test_a_stop_stays_until_a_manager_overrides_it(station):
-    assert station.decide(rows("A", [1.0] * 20 + [0.7] * 10))["reason"] == "failed"
-    back = station.decide(rows("A", [1.0] * 12, range(31, 43)))
+    assert station.decide(rows("A", fading(50, 60)))["reason"] == "failed"
+    back = station.decide(rows("A", [0.95] * 12, range(61, 73)))
     assert (back["action"], back["reason"]) == ("stop", "failure_withdrawn")
+    assert (station.get("/cells/A")["state"], station.alerts()[0]["kind"]) == ("running", "doubtful_stop")
     assert station.override("A", "release")["decision"]["action"] == "continue"
 
 

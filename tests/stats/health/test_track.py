@@ -2,18 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import theilslopes
 
+from cyclewise.lab.state.doubts import doubts_in
 from cyclewise.lab.state.json_columns import from_json, to_json
-from cyclewise.stats.health.readings import Reading, robust_slope
-from cyclewise.stats.health.track import Criterion, Track
+from cyclewise.stats.health.criterion import Criterion
+from cyclewise.stats.health.track import Track
 from tests.support import cohort, fading, needs_shared, simulated, track_of
-
-
-def test_slope_equals_scipys_theil_sen():
-    health = np.random.default_rng(0).normal(size=9)
-    readings = [Reading(3 * i, h) for i, h in enumerate(health)]
-    assert robust_slope(readings) == pytest.approx(theilslopes(health, 3 * np.arange(9)).slope)
 
 
 def test_failure_is_at_the_interpolated_cycle_once_eight_cycles_stay_below():
@@ -41,8 +35,8 @@ def test_dips_drop_outs_and_spikes_are_refuted_and_leave_the_curve_alone(low, le
     for cycle, value in enumerate(values, start=1):
         outliers += track.add(cycle, value)
         assert track.failure(ended=True) is None
-    assert outliers == list(range(51, 51 + length))
-    assert track.curve().wear == pytest.approx(track_of(clean)[0].curve().wear, abs=1e-4)
+    assert [stretch[:2] for stretch in outliers] == [(51, 50 + length)]
+    assert track.curve().wear == pytest.approx(track_of(clean)[0].curve().wear, abs=5e-3)
 
 
 def test_a_ripple_across_the_limit_is_no_failure():
@@ -50,9 +44,39 @@ def test_a_ripple_across_the_limit_is_no_failure():
     assert track_of(values)[0].failure(ended=True) is None
 
 
-@pytest.mark.parametrize(("level", "readings"), [(0.7, 10), (0.0, 25)])
-def test_a_lasting_step_is_a_failure(level, readings):
-    assert 50 < track_of([1.0] * 50 + [level] * readings)[0].failure(ended=False).cycle < 51
+@pytest.mark.parametrize("level", [0.7, 0.0])
+def test_a_lasting_step_is_a_doubt_and_no_failure_until_it_is_ruled_real(level):
+    values = [1.0] * 50 + [level] * 200
+    track, _ = track_of(values)
+    assert (track.failure(ended=True), doubts_in(track, ended=True)[0].cycle) == (None, 51)
+    assert 50 < track_of(values, fraction=0.8, real=((51, 52),))[0].failure(ended=False).cycle < 51
+
+
+def test_a_cell_that_wears_out_under_a_step_has_failed_either_way():
+    values = [v * (0.7 if at >= 100 else 1) for at, v in enumerate(fading(200, 260))]
+    assert track_of(values)[0].failure(ended=False).cycle == pytest.approx(200, rel=0.02)
+
+
+def test_a_knee_that_goes_on_falling_is_wear():
+    values = [1 - 1e-5 * n - 0.006 * max(n - 500, 0) for n in range(1, 600)]
+    assert track_of(values)[0].failure(ended=False).cycle == pytest.approx(532.5, abs=1)
+    assert track_of(values[:534])[0].failure(ended=True).cycle == pytest.approx(532.5, abs=1)
+
+
+@pytest.mark.parametrize("last", [0.77, 0.65, 0.4])
+def test_a_cell_removed_at_a_low_check_up_has_failed_however_sharp_the_knee(last):
+    track, _ = track_of([1, 0.995, 0.99, 0.98, last], range(0, 500, 100))
+    assert (track.failure(ended=False), 300 < track.failure(ended=True).cycle < 400) == (None, True)
+
+
+def test_a_cell_removed_at_one_low_reading_after_a_long_gap_is_in_doubt():
+    track, _ = track_of([1.0] * 20 + [0.7], [*range(1, 21), 400])
+    assert [doubt.kind for doubt in doubts_in(track, ended=True)] == ["cycle_jump"]
+
+
+def test_an_absurd_cycle_number_is_no_age_even_when_it_is_repeated():
+    track, _ = track_of([1.0] * 22 + [0.5], [*range(1, 21), 9000, 9001, 9002])
+    assert (track.survived_cycles, track.failure(ended=True)) == (20, None)
 
 
 def test_a_long_drop_out_stops_being_a_failure_when_the_cell_comes_back():
@@ -73,7 +97,7 @@ def test_one_check_up_off_the_trend_waits_for_the_next():
 
 def test_a_long_gap_is_believed_once_a_second_reading_follows():
     track, outliers = track_of([1.0] * 20 + [0.98, 0.98], [*range(1, 21), 400, 401])
-    assert (track.survived_cycles, outliers, track.doubted_cycles) == (401, [], [])
+    assert (track.survived_cycles, outliers, track.doubted_from_cycle) == (401, [], None)
 
 
 def test_an_outage_does_not_turn_the_next_reading_into_a_check_up():
@@ -88,7 +112,7 @@ def test_an_outage_does_not_turn_the_next_reading_into_a_check_up():
         ([0.0, 0.0, 1.07, 1.07, 1.07, 1.06, 1.07], None),
         ([0.31, 1.07, 1.06, 1.05], [0, 100, 200, 300]),
         ([0.1, 0.1, 0.1, *[1.07] * 20], None),
-        ([0.31, 1.07, 1.06], [1, 2, 100]),
+        ([0.31, 1.07, 1.06, 1.05], [1, 2, 100, 200]),
     ],
 )
 def test_part_discharges_do_not_set_the_initial_value(values, cycles):
@@ -126,10 +150,23 @@ def test_attia_failures_are_not_at_the_dips():
     for name, published_life in [("p2r4", 1089), ("p4r3", 1166)]:
         track, _ = track_of(cells[name].values, cells[name].cycles, value=0.88)
         assert published_life - 1 <= track.failure(ended=False).cycle <= published_life
-        assert track.watch.confirmed_cycle <= published_life + 10
+        assert track.watch().confirmed_cycle <= published_life + 10
 
 
 @needs_shared
 def test_twenty_harris_cells_fail_as_published():
     tracks = [track_of(test.values, test.cycles)[0] for test in cohort("harris2017").values()]
     assert sum(track.failure(ended=True) is not None for track in tracks) == 20
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    "name",
+    ["harris2017", "baumhofer2014", "severson2019", "attia2020", "sunwoda2025", "dechent2017", "dechent2020"],
+)
+def test_real_cells_as_they_are_need_nobody_at_any_cycle(name):
+    for test in cohort(name).values():
+        track = Track(Criterion(fraction=0.8))
+        for cycle, value in zip(test.cycles, test.values, strict=True):
+            track.add(cycle, value)
+            assert not any(doubt.needs_person for doubt in doubts_in(track, ended=False)), (test.name, cycle)

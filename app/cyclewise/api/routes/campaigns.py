@@ -30,5 +30,5 @@ def get_campaign(lab: TheLab, campaign: str) -> Campaign:
 
 @router.patch("/{campaign}")
 def edit_campaign(lab: TheLab, campaign: str, body: CampaignUpdate, wait: Wait = False) -> Campaign:
-    """Changes the fields sent. Cells are read again under the new settings; stops already given stand."""
+    """Changes the fields sent. Cells are read again, and stops that rested on the old ones withdrawn."""
     return campaigns.update_campaign(lab, campaign, body, wait=wait)

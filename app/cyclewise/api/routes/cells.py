@@ -4,8 +4,8 @@ from fastapi import APIRouter
 
 from cyclewise.api.parameters import Confidence, Paging, TheLab, Wait
 from cyclewise.lab.figures import forecasts
-from cyclewise.lab.records import cells, overrides
-from cyclewise.lab.schemas.cells import Cell, End, Exclusion, Override
+from cyclewise.lab.records import cells, overrides, rulings
+from cyclewise.lab.schemas.cells import Cell, CellUpdate, End, Exclusion, Override
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, Forecast
 
@@ -24,6 +24,18 @@ def get_cell(lab: TheLab, campaign: str, cell: str, wait: Wait = False) -> Cell:
     return cells.get_cell(lab, campaign, cell, wait=wait)
 
 
+@router.patch("/{cell}")
+def edit_cell(lab: TheLab, campaign: str, cell: str, body: CellUpdate, wait: Wait = False) -> Cell:
+    """States the cell's initial value, or the offset of its station's cycle counter."""
+    return rulings.update_cell(lab, campaign, cell, body, wait=wait)
+
+
+@router.delete("/{cell}/rulings")
+def forget_rulings(lab: TheLab, campaign: str, cell: str, wait: Wait = False) -> Cell:
+    """Undoes what was ruled on the cell's steps, jumps and first readings."""
+    return rulings.forget_rulings(lab, campaign, cell, wait=wait)
+
+
 @router.get("/{cell}/forecast")
 def get_forecast(
     lab: TheLab, campaign: str, cell: str, confidence: Confidence = DEFAULT_CONFIDENCE, wait: Wait = False
@@ -36,6 +48,12 @@ def get_forecast(
 def end_cell(lab: TheLab, campaign: str, cell: str, body: End, wait: Wait = False) -> Cell:
     """Takes a cell off test. `failed` records a failure that the curve does not show."""
     return overrides.end_cell(lab, campaign, cell, body, wait=wait)
+
+
+@router.delete("/{cell}/end")
+def undo_end(lab: TheLab, campaign: str, cell: str, wait: Wait = False) -> Cell:
+    """Undoes an end, also one as `failed`. The cell goes back on its channel if that is free."""
+    return overrides.undo_end(lab, campaign, cell, wait=wait)
 
 
 @router.post("/{cell}/override")

@@ -4,7 +4,9 @@ from sqlalchemy import select
 
 from cyclewise.lab.schemas.analyses.curves import Series
 from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.stats.health.track import Criterion, Track
+from cyclewise.stats.health.criterion import Criterion
+from cyclewise.stats.health.flags import flags_of
+from cyclewise.stats.health.track import Track
 from cyclewise.store.queries import cells_of
 from cyclewise.store.tables import MeasurementRow
 
@@ -12,9 +14,13 @@ ANY_CRITERION = Criterion(fraction=0.8)  # screening does not depend on it
 
 
 def series_of(campaign: CampaignState) -> list[Series]:
-    """The ageing readings of every cell, without what is excluded."""
+    """The readings that count, of every cell, without what is excluded."""
     value = getattr(MeasurementRow, campaign.settings.metric)
-    usable = (MeasurementRow.kind == "ageing") & MeasurementRow.excluded_reason.is_(None) & value.is_not(None)
+    usable = (
+        (MeasurementRow.kind == campaign.settings.judged_on)
+        & MeasurementRow.excluded_reason.is_(None)
+        & value.is_not(None)
+    )
     query = select(MeasurementRow.cycle, value).where(usable)
     cells = []
     for row in cells_of(campaign.session, campaign.row):
@@ -29,6 +35,6 @@ def series_of(campaign: CampaignState) -> list[Series]:
 def screened(series: Series, criterion: Criterion = ANY_CRITERION) -> tuple[Track, list[tuple[int, float]]]:
     """The cell's track, and its (cycle, value) readings without dips, spikes and drop-outs."""
     track, readings = Track(criterion), sorted(zip(series.cycles, series.values, strict=True))
-    flagged = {outlier for cycle, value in readings for outlier in track.add(cycle, value)}
-    flagged.update(track.doubted_cycles)
-    return track, [reading for reading in readings if reading[0] not in flagged]
+    left_out = [stretch for cycle, value in readings for stretch in track.add(cycle, value)]
+    flags = flags_of([cycle for cycle, _ in readings], left_out, track.doubted_from_cycle)
+    return track, [reading for reading in readings if reading[0] not in flags]

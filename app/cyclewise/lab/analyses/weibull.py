@@ -71,6 +71,7 @@ def of_campaign(lab: Lab, name: str, options: WeibullOptions, *, wait: bool = Fa
             result.plot_points = [point for point in result.plot_points if point.cycles in seen]
     except NotEstimableError as error:
         result = _no_fit(str(error), options)
+    result.warnings += fitted.caveats.warnings()
     return CampaignWeibull(**dict(result), stale=stale, cells=cell_counts(fitted))
 
 

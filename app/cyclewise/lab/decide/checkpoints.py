@@ -24,7 +24,7 @@ def judge(cell: CellState, rule: Rule | Advice) -> None:
     version = cell.campaign.row.rule_version
     if isinstance(rule, Advice):
         cell.rule_state = replace(cell.rule_state.without_gp(), advice=rule, model_version=version)
-    elif cell.row.excluded_reason is None:
+    elif cell.row.excluded_reason is None and cell.row.start_doubt is None:
         try:
             _judge_new_checkpoints(cell, rule, version)
         except SQLAlchemyError:
@@ -35,10 +35,10 @@ def judge(cell: CellState, rule: Rule | Advice) -> None:
     cell.row.judged_cycle = max(cell.row.judged_cycle, cell.track.settled_cycle)
 
 
-def rewind(cell: CellState) -> None:
-    """After an exclusion: a mistyped cycle number must not keep the rule from the real ones that follow."""
+def rewind(cell: CellState, cycle: int) -> None:
+    """After a correction, lets the rule judge the checkpoints past `cycle` again."""
     row = cell.row
-    row.judged_cycle = min(row.judged_cycle, cell.track.settled_cycle)
+    row.judged_cycle = min(row.judged_cycle, cycle)
     ahead = (EvaluationRow.cell_id == row.id) & (EvaluationRow.cycle > row.judged_cycle)
     cell.campaign.session.execute(delete(EvaluationRow).where(ahead))
 

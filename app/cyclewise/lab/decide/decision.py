@@ -64,13 +64,19 @@ def _add_outlook(decision: Decision, outlook: Outlook, settings: CampaignSetting
 
 
 def _stop_at_failure_or_horizon(cell: CellState) -> None:
-    row, settings, watch = cell.row, cell.campaign.settings, cell.track.watch
+    row, settings = cell.row, cell.campaign.settings
     if cell.finished or row.held:
         return
-    if settings.stopping.at_failure and cell.crossing is not None and watch is not None:
-        row.stop_reason, row.stop_cycle = "failed", watch.confirmed_cycle
-    elif settings.horizon_cycles is not None and cell.track.survived_cycles >= settings.horizon_cycles:
+    if settings.stopping.at_failure and cell.crossing is not None:
+        row.stop_reason, row.stop_cycle = "failed", cell.track.watch().confirmed_cycle
+    elif settings.horizon_cycles is not None and _has_reached(cell, settings.horizon_cycles):
         row.stop_reason, row.stop_cycle = "horizon", settings.horizon_cycles
+
+
+def _has_reached(cell: CellState, cycle: int) -> bool:
+    """The number that a cell starts with may be mistyped, and nothing before it would tell."""
+    started = cell.opening_value is not None and cell.row.start_doubt != "late_start"
+    return started and cell.track.last_cycle >= cycle
 
 
 def _channel(cell: CellState) -> str | None:
@@ -111,12 +117,14 @@ def _continue_words(cell: CellState, rule_advice: Advice) -> tuple[str, str]:
         return "starts_below_limit", (
             "Continue: the cell was below the failure value from the start; check that value and the unit."
         )
-    if track.doubted_cycles:
+    if track.doubted_from_cycle is not None:
         return "suspect_reading", (
-            f"Continue: the reading at cycle {track.doubted_cycles[-1]} is flagged as far off the trend; "
-            "check the channel if more follow."
+            f"Continue: the readings from cycle {track.doubted_from_cycle} on are off the cell's trend, and "
+            "are not believed for now; check the channel if more follow."
         )
-    if track.watch is not None and track.watch.crossing is not None:
+    if cell.row.start_doubt is not None and cell.row.excluded_reason is None:
+        return "doubtful_start", "Continue: the cell's initial value is in doubt, so no rule judges it."
+    if track.watch().crossing is not None:
         return "confirming_failure", "Continue: the cell is below its limit, but not yet for long enough."
     if cell.row.excluded_reason is not None:
         return "excluded", "Continue: the cell is excluded from the fits, so no rule judges it."

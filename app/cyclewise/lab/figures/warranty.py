@@ -10,6 +10,7 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.campaigns import get_campaign
 from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, BLife
+from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.schemas.promises import PromiseMethod, RemainingLife, SecondLife, Verdict, Warranty
 from cyclewise.stats.life import Estimate, SurvivalModel
 from cyclewise.stats.verdict import Need, need_for_precision, need_for_warranty, precision_of
@@ -110,6 +111,9 @@ def verdict(
     else:
         need = need_for_warranty(*reached, warranty_cycles, fitted.cell_count)
         need, message = _on_warranty(fitted, b, need, warranty_cycles)
+    if need.outcome != "not_enough" and (unsettled := fitted.caveats.cells_that_could_move(b.upper)):
+        need = Need("not_enough", None)
+        message = f"B{b.percent:g} could move with what is in doubt about {named(unsettled)}: see the alerts."
     if need.more_cells:
         message += f" About {need.more_cells} more cells are needed"
         message += f", or fewer once the {len(fitted.running)} on test have run." if fitted.running else "."

@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from statistics import median
 from typing import TypeVar
 
+from cyclewise.lab.fits.caveats import Caveats
 from cyclewise.lab.fits.weibull_input import CampaignLives, CellLife
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.gp.campaign import MIN_READINGS, CampaignGP, fit_campaign
@@ -36,6 +37,7 @@ class CampaignFit:
     passage: Passage | None = None
     gp: CampaignGP | None = None
     fit_failed: bool = False
+    caveats: Caveats = field(default_factory=Caveats)
 
     @cached_property
     def failures(self) -> list[float]:

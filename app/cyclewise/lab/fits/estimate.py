@@ -30,6 +30,7 @@ def answer_by(fitted: CampaignFit, method: Method | None) -> Answer:
     else:
         answers = (by(fitted) for by in (_passage, _weibull, _gp))
         answer = next((a for a in answers if a.distribution is not None), None) or _passage(fitted)
+    answer.warnings[:0] = fitted.caveats.warnings()
     if fitted.excluded:
         answer.warnings.append(f"{cells(fitted.excluded)} excluded by hand.")
     return answer

@@ -7,18 +7,28 @@ from typing import Any, NamedTuple
 from sqlalchemy import select
 
 from cyclewise.errors import ConflictError, InvalidInputError
+from cyclewise.lab.decide.starts import usual_start
 from cyclewise.lab.schemas.measurements import MeasurementCreate, Reading
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.store.queries import KEYS_PER_QUERY
-from cyclewise.store.tables import CellRow, MeasurementRow
+from cyclewise.store.tables import MeasurementRow
 
 AMOUNTS = ("capacity_ah", "energy_wh")
 VALUES = (*AMOUNTS, "temperature_c", "resistance_ohm")
 COLUMNS = ("cycle", "channel", "kind", "measured_at", *VALUES)
 
+LEAST_USUAL_VALUE = 0.1  # Ah or Wh; below it, a dead cell cannot be told from a coin cell
+AGREEING_CELLS = 3
+
 Values = dict[str, Any]
 Numbered = tuple[int, MeasurementCreate]  # with its position in the post
+
+
+class UnitError(InvalidInputError):
+    def __init__(self, message: str, cell: str) -> None:
+        super().__init__(message)
+        self.cell = cell
 
 
 class Admitted(NamedTuple):
@@ -30,7 +40,7 @@ class Admitted(NamedTuple):
 def check_metric_is_given(campaign: CampaignState, measurements: Iterable[MeasurementCreate]) -> None:
     metric = campaign.settings.metric
     for index, measurement in enumerate(measurements):
-        if metric not in measurement.model_fields_set and measurement.kind == "ageing":
+        if metric not in measurement.model_fields_set and measurement.kind == campaign.settings.judged_on:
             raise InvalidInputError(
                 f"measurements[{index}].{metric}: required, as it is this campaign's metric. "
                 "Send null for a missing reading, or change the campaign's metric."
@@ -42,22 +52,23 @@ def check_unit(cell: CellState, readings: Iterable[tuple[int, Reading]], place: 
 
     `place` is a format for the number that comes with each reading.
     """
-    metric = cell.campaign.settings.metric
-    values = [(index, value) for index, m in readings if m.kind == "ageing" and (value := getattr(m, metric))]
+    metric, kind = cell.campaign.settings.metric, cell.campaign.settings.judged_on
+    values = [(index, value) for index, m in readings if m.kind == kind and (value := getattr(m, metric))]
     if not values:
         return
-    known = cell.track.initial_value or cell.track.level or _usual_value(cell.campaign)
+    known = _expected_value(cell)
     recent = [known] * 3 if known else []
     for index, value in values:
         ratio = value / median(recent) if recent else 1.0
-        # A drop-out can read anything near zero, but a reading like 0.001 is a meter's last digit.
-        rescaled_down = 900 <= 1 / ratio <= 1400 and (value >= 0.1 or float(f"{value:.2g}") != value)
-        if 500 <= ratio <= 2000 or rescaled_down:
+        rescaled_down = 900 <= 1 / ratio <= 1400 and not _is_next_to_nothing(value)
+        rescaled_up = 500 <= ratio <= 2000 and not _is_next_to_nothing(median(recent))
+        if rescaled_up or rescaled_down:
             unit = "Ah" if metric == "capacity_ah" else "Wh"
-            raise InvalidInputError(
+            raise UnitError(
                 f"{place.format(index)}{metric}: {value:g} for cell {cell.row.name!r} differs by a factor "
                 f"of 1000 from the {median(recent):g} expected, as if m{unit} and {unit} were mixed. Send "
-                f"{unit}; if the earlier readings are the wrong ones, exclude them."
+                f"{unit}; if the earlier readings are the wrong ones, exclude them.",
+                cell.row.name,
             )
         if not recent or 0.5 < ratio < 2:
             recent = [*recent[-2:], value]
@@ -122,13 +133,19 @@ def stored_values(cell: CellState, cycles: list[int]) -> dict[int, Values]:
     return stored
 
 
-def _usual_value(campaign: CampaignState) -> float | None:
-    """What a new cell should read: like the campaign's latest cells, or near its failure value."""
-    query = (
-        select(CellRow.initial_value)
-        .where(CellRow.campaign_id == campaign.row.id, CellRow.excluded_reason.is_(None))
-        .order_by(CellRow.id.desc())
-        .limit(9)
-    )
-    values = [value for value in campaign.session.scalars(query) if value]
-    return median(values) if values else campaign.settings.failure.value
+def _is_next_to_nothing(value: float) -> bool:
+    """A drop-out can read anything near zero, but a reading like 0.001 is a meter's last digit."""
+    return value < LEAST_USUAL_VALUE and float(f"{value:.2g}") == value
+
+
+def _expected_value(cell: CellState) -> float | None:
+    """What the cell should read, as far as that is known from cells that are alive."""
+    settings, own = cell.campaign.settings, cell.opening_value or cell.track.level
+    if own and cell.row.start_doubt != "dead_on_arrival":
+        return own
+    usual = usual_start(cell.campaign, sound_only=True)
+    if value := usual.initial_value:
+        agreeing = sum(0.5 < other / value < 2 for other in usual.initial_values)
+        if value >= LEAST_USUAL_VALUE or agreeing >= AGREEING_CELLS:
+            return value
+    return settings.nominal_value or settings.failure.value

@@ -113,7 +113,7 @@ def _cells_to_import(found: Found, request: ImportRequest) -> Cells:
     if kinds and "ageing" not in kinds and request.kind is None:
         found.notes.add(
             f"The file's labels leave no ageing cycle, and only those count. If these are the check-ups "
-            f"to go by, set {option('kind')} to ageing."
+            f"to go by, set {option('kind')} to ageing, or the campaign's judged_on to reference."
         )
     return cells
 
@@ -143,7 +143,11 @@ def _import_cells(
         cell = CellState(campaign, known.get(name) or register_cell(campaign, name, channel, next(batches)))
         admitted, source = align(cell, readings, found.opening, append=request.append)
         fresh = [(r.cycle, r) for r in readings if r.cycle + source.cycle_offset in admitted.new]
-        check_unit(cell, fresh if found.opening is None else _typical(fresh), "Cycle {}, ")
+        check_unit(
+            cell,
+            fresh if found.opening is None else _typical(fresh, campaign.settings.judged_on),
+            "Cycle {}, ",
+        )
         if source not in campaign.session:
             campaign.session.add(source)
             details = {
@@ -172,9 +176,9 @@ def _reading(name: str, row: CycleRow, channel: str | None) -> Reading:
         ) from None
 
 
-def _typical(readings: list[tuple[int, Reading]]) -> list[tuple[int, Reading]]:
+def _typical(readings: list[tuple[int, Reading]], kind: str) -> list[tuple[int, Reading]]:
     """A cycler keeps one unit throughout a file, so one ordinary cycle near the start speaks for it."""
-    early = [pair for pair in readings if pair[1].kind == "ageing" and pair[1].capacity_ah][:5]
+    early = [pair for pair in readings if pair[1].kind == kind and pair[1].capacity_ah][:5]
     middle = median_low([reading.capacity_ah or 0.0 for _, reading in early] or [0.0])
     return [pair for pair in early if pair[1].capacity_ah == middle]
 

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from sqlalchemy import insert, update
 
+from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.decide.batches import batches_for
 from cyclewise.lab.decide.checkpoints import judge
 from cyclewise.lab.decide.decision import decide, stored_decision
+from cyclewise.lab.decide.starts import check_start
 from cyclewise.lab.intake.admission import (
     VALUES,
     Admitted,
@@ -16,9 +18,11 @@ from cyclewise.lab.intake.admission import (
     check_unit,
     sort_out,
 )
+from cyclewise.lab.intake.counters import check_counter, with_offset
+from cyclewise.lab.intake.refusals import note_refusal
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.channels import note_new_data
-from cyclewise.lab.records.placing import register_cell, take_channel
+from cyclewise.lab.records.placing import place, register_cell
 from cyclewise.lab.schemas.decisions import Decision
 from cyclewise.lab.schemas.measurements import MeasurementCreate, Receipt
 from cyclewise.lab.state.campaign import CampaignState
@@ -41,14 +45,18 @@ def post_measurements(
         by_cell[measurement.cell].append((index, measurement))
     if wait:
         lab.refits.refit_rule(name)
-    with lab.changing(name, wait=wait) as campaign:
-        check_metric_is_given(campaign, measurements)
-        rule = lab.fits.current_rule(campaign)
-        known = find_cells(campaign.session, campaign.row, list(by_cell))
-        batches = iter(batches_for(campaign, len(by_cell) - len(known)))
-        results = [
-            _ingest_cell(campaign, rule, known.get(cell), sent, batches) for cell, sent in by_cell.items()
-        ]
+    try:
+        with lab.changing(name, wait=wait) as campaign:
+            check_metric_is_given(campaign, measurements)
+            rule = lab.fits.current_rule(campaign)
+            known = find_cells(campaign.session, campaign.row, list(by_cell))
+            batches = iter(batches_for(campaign, len(by_cell) - len(known)))
+            results = [
+                _ingest_cell(campaign, rule, known.get(cell), sent, batches) for cell, sent in by_cell.items()
+            ]
+    except (ConflictError, InvalidInputError) as error:
+        note_refusal(lab, name, error, by_cell)
+        raise
     duplicates = sum(count for _, count in results)
     decisions = decisions_after(lab, campaign, [row for row, _ in results], wait=wait)
     return Receipt(stored=len(measurements) - duplicates, duplicates=duplicates, decisions=decisions)
@@ -74,7 +82,9 @@ def _ingest_cell(
     row = row or register_cell(campaign, latest.cell, latest.channel, next(batches))
     cell = CellState(campaign, row)
     check_unit(cell, measurements, "measurements[{}].")
+    measurements = with_offset(cell, measurements)
     admitted = sort_out(cell, measurements)
+    check_counter(cell, measurements, list(admitted.new))
     take_in(cell, admitted, rule, latest.channel)
     return row, admitted.duplicates
 
@@ -84,15 +94,17 @@ def take_in(cell: CellState, admitted: Admitted, rule: Rule | Advice | None, cha
     if not admitted.new and not admitted.revised:
         return
     campaign, row = cell.campaign, cell.row
-    latest_cycle = max([*admitted.new, *admitted.revised])
-    # New cycles from another channel mean the cell was moved. Late data moves nothing.
-    moved = row.channel is None or (latest_cycle > row.last_cycle and channel != row.channel)
-    if channel is not None and moved and row.ended_reason in (None, "replaced"):
-        take_channel(campaign, row, channel)
+    cycles = [*admitted.new, *admitted.revised]
+    if channel is not None:
+        place(cell, channel, range(min(cycles), max(cycles) + 1))
     _store(cell, admitted)
     note_new_data(row, campaign.now)
-    row.last_cycle = max([row.last_cycle, *admitted.new])
-    row.highest_stored_cycle = max(row.highest_stored_cycle, latest_cycle)
+    row.highest_stored_cycle = max(row.highest_stored_cycle, *cycles)
+    if (leap := cell.track.leap) is not None and max(cycles) < leap.first.cycle:
+        row.last_cycle = max(cell.track.last_cycle, *cycles)  # the station has gone on below an absurd number
+    else:
+        row.last_cycle = max([row.last_cycle, *admitted.new])
+    check_start(cell)
     campaign.data_changed = True
     if rule is not None:  # else a refit is due, and it will judge these checkpoints
         judge(cell, rule)

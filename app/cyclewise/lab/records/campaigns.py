@@ -6,6 +6,7 @@ from sqlalchemy import func, select
 
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.decide.decision import decide
+from cyclewise.lab.decide.withdrawals import read_again, reconsider
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.campaigns import Campaign, CampaignCreate, CampaignSettings, CampaignUpdate, Metric
 from cyclewise.lab.schemas.common import Page
@@ -15,6 +16,8 @@ from cyclewise.lab.state.paging import EVERYTHING, Window, page
 from cyclewise.store.failures import retrying
 from cyclewise.store.queries import cells_of
 from cyclewise.store.tables import CampaignRow, CellRow, MeasurementRow
+
+SHAPE_THE_CURVES = ("metric", "failure", "nominal_value", "judged_on")
 
 
 @retrying
@@ -41,7 +44,7 @@ def get_campaign(lab: Lab, name: str) -> Campaign:
 
 
 def update_campaign(lab: Lab, name: str, update: CampaignUpdate, *, wait: bool = False) -> Campaign:
-    """Cells are read again under the new settings. Stops that were already given stand."""
+    """Cells are read again under the new settings. A stop that rested on the old ones is withdrawn."""
     if update.name not in (None, name):
         raise InvalidInputError("name: a campaign cannot be renamed, because stations post to its name.")
     with lab.changing(name, wait=wait) as campaign:
@@ -63,16 +66,23 @@ def _apply(campaign: CampaignState, after: CampaignSettings) -> None:
     campaign.log("campaign_edited", {"before": campaign.row.settings, "after": after.model_dump(mode="json")})
     campaign.settings, campaign.row.settings = after, after.model_dump(mode="json")
     campaign.evidence_changed = True
-    new_curves = (after.metric, after.failure) != (before.metric, before.failure)
+    new_curves = any(getattr(after, name) != getattr(before, name) for name in SHAPE_THE_CURVES)
+    new_grounds = _grounds_of_rule(after) != _grounds_of_rule(before)
     new_rule = (after.stopping.rule, after.gp) != (before.stopping.rule, before.gp)
     for row in cells_of(campaign.session, campaign.row):
         cell = CellState(campaign, row)
         if new_curves:
-            cell.rebuild()
+            read_again(cell)
+        reconsider(cell, by_rule_too=new_grounds)
         if new_curves or new_rule:  # earlier KL values do not compare
             kept = cell.rule_state.advice if cell.finished else None
             cell.rule_state = RuleState(model_version=cell.rule_state.model_version, advice=kept)
         decide(cell)
+
+
+def _grounds_of_rule(settings: CampaignSettings) -> tuple[object, ...]:
+    of_divergence = (settings.gp, settings.horizon_cycles) if settings.stopping.rule == "divergence" else None
+    return settings.stopping, settings.target.percent, settings.target.warranty_cycles, of_divergence
 
 
 def _check_metric_is_stored(campaign: CampaignState, metric: Metric) -> None:

@@ -4,12 +4,14 @@ from sqlalchemy import null, select
 
 from cyclewise.lab.decide.decision import stored_decision
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.schemas.cells import Cell, CellCurve, Excluded
-from cyclewise.lab.schemas.common import Page
+from cyclewise.lab.schemas.cells import Cell, CellCurve, CellTrend, Excluded
+from cyclewise.lab.schemas.common import Bounded, Page
 from cyclewise.lab.schemas.measurements import Measurement
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.paging import EVERYTHING, Window, page
 from cyclewise.stats.curves import health_from_wear
+from cyclewise.stats.health.flags import flags_of
+from cyclewise.stats.health.track import Track
 from cyclewise.store.queries import cell_named
 from cyclewise.store.tables import CellRow, MeasurementRow
 
@@ -28,8 +30,14 @@ def get_cell(lab: Lab, name: str, cell: str, *, wait: bool = False) -> Cell:
 def list_measurements(lab: Lab, name: str, cell: str, window: Window = EVERYTHING) -> Page[Measurement]:
     with lab.viewing(name) as campaign:
         row = cell_named(campaign.session, campaign.row, cell)
-        track, outliers = CellState(campaign, row).read_track()
-        flags = dict.fromkeys(outliers, "outlier") | dict.fromkeys(track.doubted_cycles, "unconfirmed")
+        track, left_out = CellState(campaign, row).read_track()
+        counted = select(MeasurementRow.cycle).where(
+            MeasurementRow.cell_id == row.id,
+            MeasurementRow.kind == campaign.settings.judged_on,
+            MeasurementRow.excluded_reason.is_(None),
+        )
+        cycles = campaign.session.scalars(counted.order_by(MeasurementRow.cycle)).all()
+        flags = flags_of(cycles, left_out, track.doubted_from_cycle)
 
         def view(measurement: MeasurementRow) -> Measurement:
             missing = getattr(measurement, campaign.settings.metric) is None
@@ -76,9 +84,9 @@ def _curve_view(cell: CellState) -> CellCurve:
 
 
 def cell_view(cell: CellState) -> Cell:
-    row, track, crossing = cell.row, cell.track, cell.crossing
+    row, track, crossing, rulings = cell.row, cell.track, cell.crossing, cell.rulings
     decision = stored_decision(row)
-    initial_value = track.initial_value or track.level
+    initial_value = track.initial_value or cell.opening_value or track.level
     return Cell(
         name=row.name,
         channel=decision.channel,
@@ -93,4 +101,17 @@ def cell_view(cell: CellState) -> Cell:
         held=row.held,
         excluded_reason=row.excluded_reason,
         decision=decision,
+        stated_initial_value=rulings.initial_value,
+        cycle_offset=rulings.cycle_offset,
+        trend=_trend_view(track),
+        doubts=[doubt.kind for doubt in cell.doubts],
+        ruled_on=bool(rulings.real or rulings.lab_steps or rulings.start_accepted),
     )
+
+
+def _trend_view(track: Track) -> CellTrend | None:
+    if (course := track.course) is None or not course.opening.closed:
+        return None
+    trend = course.trend if course.step is None else course.step.before
+    health, fade = trend.health_and_fade(course.initial)
+    return CellTrend(cycle=trend.cycle, health=Bounded.of(health), fade_per_cycle=Bounded.of(fade))

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sqlalchemy import func, select
-
 from cyclewise.errors import ConflictError, NotFoundError
-from cyclewise.lab.decide.checkpoints import rewind
 from cyclewise.lab.decide.decision import decide, forget_advice
+from cyclewise.lab.decide.starts import check_start
+from cyclewise.lab.decide.withdrawals import read_again, reconsider_rule_stops
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.cells import cell_view
 from cyclewise.lab.records.placing import occupant_of, take_channel
@@ -18,7 +17,7 @@ from cyclewise.store.tables import MeasurementRow
 
 
 def end_cell(lab: Lab, campaign: str, name: str, end: End, *, wait: bool = False) -> Cell:
-    """Takes a cell off test. A failure may still be recorded later, and is never taken back."""
+    """Takes a cell off test. A failure may still be recorded later; ending again leaves it."""
     with _acting_on(lab, campaign, name, wait) as cell:
         take_off_test(cell, end.reason)
     return cell_view(cell)
@@ -29,15 +28,41 @@ def take_off_test(cell: CellState, reason: str) -> None:
     if row.ended_reason in (None, "replaced") or (reason == "failed" != row.ended_reason):
         row.ended_reason, row.held = reason, False
         if reason == "failed":
-            row.reported_failure_cycle = row.last_cycle
-        _log(cell, "ended", reason=reason)
+            row.reported_failure_cycle = _cycle_of_fault(cell)
+        check_start(cell)
+        log_action(cell, "ended", reason=reason)
+
+
+def _cycle_of_fault(cell: CellState) -> int:
+    """Where the readings fell, if they did; and never a cycle number that is in doubt."""
+    track = cell.track
+    if track.course is None or cell.row.start_doubt == "dead_on_arrival":
+        return cell.row.last_cycle if track.last_cycle < 0 else track.first_cycle or 0
+    if (step := track.step) is not None and step.down and step.as_read.crossing is not None:
+        return step.as_read.crossing.below.cycle
+    return cell.row.last_cycle if track.leap is None else track.last_cycle
+
+
+def undo_end(lab: Lab, campaign: str, name: str, *, wait: bool = False) -> Cell:
+    """Forgets a reported failure. The cell goes back on test, unless another has its channel by now."""
+    with correcting(lab, campaign, name, wait) as cell:
+        row = cell.row
+        if row.ended_reason is not None:
+            log_action(cell, "end_undone", reason=row.ended_reason)
+            row.reported_failure_cycle = None
+            if row.channel is not None and occupant_of(cell.campaign.session, row.channel) is not None:
+                row.ended_reason = "removed"
+            else:
+                _put_back_on_test(cell)
+    return cell_view(cell)
 
 
 def override_cell(lab: Lab, campaign: str, name: str, override: Override, *, wait: bool = False) -> Cell:
     with _acting_on(lab, campaign, name, wait) as cell:
         row = cell.row
         if row.ended_reason is not None:
-            _put_back_on_test(cell, override)
+            _check_may_go_back(cell, override)
+            _put_back_on_test(cell)
         row.held = override.action == "hold"
         if override.action != "stop":
             row.stop_reason = row.stop_cycle = None
@@ -46,16 +71,16 @@ def override_cell(lab: Lab, campaign: str, name: str, override: Override, *, wai
                 forget_advice(cell)
         elif row.stop_reason is None:
             row.stop_reason, row.stop_cycle = "manual", row.last_cycle
-        _log(cell, "override", action=override.action, reason=override.reason)
+        log_action(cell, "override", action=override.action, reason=override.reason)
     return cell_view(cell)
 
 
 def exclude_cell(lab: Lab, campaign: str, name: str, reason: str | None, *, wait: bool = False) -> Cell:
     """Leaves the cell out of every fit; a `reason` of None takes it back in."""
-    with _acting_on(lab, campaign, name, wait) as cell:
+    with correcting(lab, campaign, name, wait) as cell:
         if cell.row.excluded_reason != reason:
             cell.row.excluded_reason = reason
-            _log(cell, "cell_included" if reason is None else "cell_excluded", reason=reason)
+            log_action(cell, "cell_included" if reason is None else "cell_excluded", reason=reason)
     return cell_view(cell)
 
 
@@ -63,20 +88,16 @@ def exclude_measurement(
     lab: Lab, campaign: str, name: str, cycle: int, reason: str | None, *, wait: bool = False
 ) -> Cell:
     """Leaves the measurement out of the cell's curve; a `reason` of None takes it back in."""
-    with _acting_on(lab, campaign, name, wait) as cell:
+    with correcting(lab, campaign, name, wait) as cell:
         measurement = cell.campaign.session.get(MeasurementRow, (cell.row.id, cycle))
         if measurement is None:
             raise NotFoundError(f"Cell {name!r} has no measurement at cycle {cycle}.")
         if measurement.excluded_reason != reason:
             measurement.excluded_reason = reason
-            used = (MeasurementRow.cell_id == cell.row.id) & MeasurementRow.excluded_reason.is_(None)
-            cell.row.last_cycle = (
-                cell.campaign.session.scalar(select(func.max(MeasurementRow.cycle)).where(used)) or 0
-            )
-            cell.rebuild()
-            rewind(cell)
+            cell.row.last_cycle = cell.highest_cycle()
+            read_again(cell)
             kind = "measurement_included" if reason is None else "measurement_excluded"
-            _log(cell, kind, cycle=cycle, reason=reason)
+            log_action(cell, kind, cycle=cycle, reason=reason)
     return cell_view(cell)
 
 
@@ -88,22 +109,37 @@ def _acting_on(lab: Lab, campaign_name: str, name: str, wait: bool) -> Iterator[
         decide(cell)
 
 
-def _log(cell: CellState, kind: str, **details: object) -> None:
+@contextmanager
+def correcting(lab: Lab, campaign_name: str, name: str, wait: bool) -> Iterator[CellState]:
+    """Where it changes a life that the rule had learned from, the rule's stops are judged again."""
+    with lab.changing(campaign_name, wait=wait) as campaign:
+        row = cell_named(campaign.session, campaign.row, name)
+        before, cell = (row.failure_cycle, row.excluded_reason), CellState(campaign, row)
+        yield cell
+        decide(cell)
+        if (row.failure_cycle, row.excluded_reason) != before:
+            campaign.starts_changed = True
+            reconsider_rule_stops(campaign)
+
+
+def log_action(cell: CellState, kind: str, **details: object) -> None:
     cell.campaign.log(kind, {"cycle": cell.row.last_cycle} | details, cell.row)
     cell.campaign.data_changed = True
 
 
-def _put_back_on_test(cell: CellState, override: Override) -> None:
-    """The way back for a cell that was ended or replaced by mistake."""
-    row, session = cell.row, cell.campaign.session
+def _check_may_go_back(cell: CellState, override: Override) -> None:
+    row = cell.row
     if override.action != "hold" or row.ended_reason == "failed":
         raise ConflictError(
-            f"action: cell {row.name!r} is off test ({row.ended_reason}). Only a hold puts a cell back on "
-            "its channel, and not one that was ended as failed."
+            f"action: cell {row.name!r} is off test ({row.ended_reason}). A hold puts a cell back on its "
+            "channel. For one that was ended as failed, undo that with DELETE on its /end."
         )
-    if row.channel is None:
-        row.ended_reason = None
-        return
-    if (occupant := occupant_of(session, row.channel)) is not None:
+    if row.channel is not None and (occupant := occupant_of(cell.campaign.session, row.channel)) is not None:
         raise ConflictError(f"action: channel {row.channel!r} holds cell {occupant.name!r}. End that first.")
-    take_channel(cell.campaign, row, row.channel)
+
+
+def _put_back_on_test(cell: CellState) -> None:
+    if cell.row.channel is None:
+        cell.row.ended_reason = None
+    else:
+        take_channel(cell.campaign, cell.row, cell.row.channel)

@@ -1,8 +1,14 @@
 """Which cell is on which channel."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from sqlalchemy import exists, select, update
 from sqlalchemy.orm import Session
 
+from cyclewise.lab.alerts.incidents import raise_alert
+from cyclewise.lab.alerts.sightings import Sighting
+from cyclewise.lab.decide.closing import close
 from cyclewise.lab.decide.decision import decide
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
@@ -35,20 +41,64 @@ def occupant_of(session: Session, name: str) -> CellRow | None:
     return session.scalar(query.where(ChannelRow.name == name, CellRow.ended_reason.is_(None)))
 
 
-def take_channel(campaign: CampaignState, row: CellRow, name: str) -> None:
-    """Puts the cell on the channel, and suspends the one that was there."""
-    session = campaign.session
+def place(cell: CellState, channel: str, new_cycles: range) -> None:
+    """Follows the channel that a post names. Late data moves nothing."""
+    row = cell.row
+    if row.channel is not None and new_cycles[-1] <= row.last_cycle:
+        return
+    if row.ended_reason == "replaced" and channel == row.channel:
+        return _take_back_if_mistaken(cell, channel, new_cycles[-1])
+    moved = row.ended_reason in (None, "replaced") and channel != row.channel
+    # Under a mistyped name, the stop of one cell would become another's.
+    if moved and (row.stop_reason is None or occupant_of(cell.campaign.session, channel) is None):
+        take_channel(cell.campaign, row, channel, new_cycles)
+
+
+def take_channel(campaign: CampaignState, row: CellRow, name: str, cycles: range = range(1)) -> None:
+    """Puts the cell on the channel with a post of these `cycles`, and suspends the one that was there."""
+    session, moved = campaign.session, row.channel not in (None, name)
     session.execute(update(ChannelRow).where(ChannelRow.cell_id == row.id).values(cell_id=None))
     channel = find_channel(session, name, lock=True) or ChannelRow(name=name)
     session.add(channel)
     previous_id, channel.cell_id = channel.cell_id, row.id
     campaign.log("placed", {"channel": name, "previous_channel": row.channel}, row)
-    row.channel, row.ended_reason = name, None
-    if previous_id is not None:
-        _displace(campaign, previous_id, successor=row.name)
+    row.channel, row.ended_reason, row.contested_cycle = name, None, None
+    if previous_id is None:
+        return
+    with _cell_in_any_campaign(campaign, previous_id) as previous:
+        if (displaced := previous.row).ended_reason is None:
+            displaced.ended_reason, previous.campaign.data_changed = "replaced", True
+            previous.campaign.log("ended", {"reason": "replaced", "successor": row.name}, displaced)
+            # A cell that is really new starts from the beginning, not from where this one was.
+            displaced.contested_cycle = cycles[-1] if moved or cycles[0] > displaced.last_cycle else None
 
 
-def _displace(campaign: CampaignState, cell_id: int, *, successor: str) -> None:
+def _take_back_if_mistaken(cell: CellState, name: str, cycle: int) -> None:
+    """The cell goes on counting on its channel, and the one that took it has not."""
+    row, campaign = cell.row, cell.campaign
+    channel = find_channel(campaign.session, name, lock=True)
+    other = campaign.session.get(CellRow, channel.cell_id) if channel and channel.cell_id else None
+    same_count = other is not None and row.last_cycle < (other.first_cycle or 0) <= other.last_cycle <= cycle
+    silent = other is not None and other.last_cycle <= (row.contested_cycle or -1)
+    if other is not None and not (same_count or silent):
+        return
+    take_channel(campaign, row, name, range(cycle, cycle + 1))
+    campaign.evidence_changed = True
+    if other is not None and same_count:
+        with _cell_in_any_campaign(campaign, other.id) as phantom:
+            phantom.row.excluded_reason = f"Taken for a mistyped name of {row.name}."
+            phantom.campaign.log("cell_excluded", {"reason": phantom.row.excluded_reason}, phantom.row)
+        note = f"Cycle {other.first_cycle} of cell {row.name} on {name} came under the name {other.name}."
+        seen = Sighting(row.last_cycle, note=note)
+        raise_alert(campaign, "mistyped_name", {row.name: seen, other.name: seen})
+    else:
+        note = f"A post put another cell on {name}, but cell {row.name} went on there and has it back."
+        raise_alert(campaign, "mistyped_channel", {row.name: Sighting(row.last_cycle, note=note)})
+
+
+@contextmanager
+def _cell_in_any_campaign(campaign: CampaignState, cell_id: int) -> Iterator[CellState]:
+    """Channels belong to the lab, so a post to one campaign can change a cell of another."""
     session, owner = campaign.session, campaign
     row = session.get_one(CellRow, cell_id)
     if row.campaign_id != campaign.row.id:
@@ -56,9 +106,7 @@ def _displace(campaign: CampaignState, cell_id: int, *, successor: str) -> None:
         owner = CampaignState.named(session, owner_name, lock=True)
         session.refresh(row)  # it may have changed before the lock was ours
     cell = CellState(owner, row)
-    if row.ended_reason is None:
-        row.ended_reason, owner.data_changed = "replaced", True
-        owner.log("ended", {"reason": "replaced", "successor": successor}, row)
+    yield cell
     decide(cell)
     if owner is not campaign:
-        owner.mark_refits_due()
+        close(owner)

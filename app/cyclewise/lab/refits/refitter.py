@@ -3,23 +3,29 @@
 import logging
 import threading
 from collections import defaultdict
+from dataclasses import replace
 
 from sqlalchemy import select
 
-from cyclewise.lab.decide.batches import stop_batches
 from cyclewise.lab.decide.checkpoints import judge
+from cyclewise.lab.decide.closing import close
 from cyclewise.lab.decide.decision import decide
+from cyclewise.lab.decide.starts import check_start
 from cyclewise.lab.fits.cache import FitCache, store_model
 from cyclewise.lab.fits.campaign_fit import fit_all, fit_lives
+from cyclewise.lab.fits.caveats import Caveats
 from cyclewise.lab.fits.rule_fit import RULE_DRAWS, RuleModel, fit_rule_model
 from cyclewise.lab.refits.history import estimate_now, keep_estimate
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.json_columns import to_text
+from cyclewise.stats.curves import CellRecord
 from cyclewise.stopping.base import Peer
 from cyclewise.store.database import Database
 from cyclewise.store.queries import RULE_DUE, campaign_named, cells_of
 from cyclewise.store.tables import CAMPAIGN_FIT, CampaignRow, CellRow
+
+REBUILT_TOGETHER = 10
 
 logger = logging.getLogger(__name__)
 
@@ -61,12 +67,17 @@ class Refitter:
             self._refit_campaign(name, wanted_version)
 
     def refit_rule_once(self, name: str) -> None:
+        self._rebuild_missing_tracks(name)
         with self._database.reading() as session:
             campaign = CampaignState.named(session, name)
             version = campaign.row.evidence_version
             if campaign.row.rule_version >= version:
                 return
-            peers = [Peer(cell.record_for_rule(), cell.rule_state.memory) for cell in _included(campaign)[0]]
+            cells = _included(campaign)[0]
+            records = _as_evidence(cells, [cell.record_for_rule() for cell in cells])
+            peers = [
+                Peer(record, cell.rule_state.memory) for record, cell in zip(records, cells, strict=True)
+            ]
         estimate = None
         try:
             lives = fit_lives([peer.record for peer in peers], RULE_DRAWS)
@@ -89,6 +100,18 @@ class Refitter:
                     keep_estimate(campaign, estimate)
                 self._judge_waiting_cells(campaign)
 
+    def _rebuild_missing_tracks(self, name: str) -> None:
+        """After an upgrade that has dropped them. A few at a time, so that no post waits long."""
+        missing = select(CellRow).join(CampaignRow).where(CampaignRow.name == name, CellRow.track.is_(None))
+        while self._database.peek(missing.with_only_columns(CellRow.id), {}) is not None:
+            with self._database.writing() as session:
+                campaign = CampaignState.named(session, name, lock=True)
+                for row in session.scalars(missing.order_by(CellRow.id).limit(REBUILT_TOGETHER)).all():
+                    cell = CellState(campaign, row)
+                    check_start(cell, again=True)
+                    decide(cell)
+                close(campaign)
+
     def _judge_waiting_cells(self, campaign: CampaignState) -> None:
         if (rule := self._fits.current_rule(campaign)) is None:
             return
@@ -102,19 +125,21 @@ class Refitter:
             cell = CellState(campaign, row)
             judge(cell, rule)
             decide(cell)
-        stop_batches(campaign)
-        campaign.mark_refits_due()
+        close(campaign)
 
     def _refit_campaign(self, name: str, wanted_version: int) -> None:
+        self._rebuild_missing_tracks(name)
         with self._database.reading() as session:
             campaign = CampaignState.named(session, name)
             version = campaign.row.data_version
             if campaign.row.fit_version >= wanted_version:
                 return
             cells, excluded = _included(campaign)
-            records = [cell.record() for cell in cells]
+            records = _as_evidence(cells, [cell.record() for cell in cells])
             initial_values = [cell.track.initial_value for cell in cells if cell.track.initial_value]
-        fitted = fit_all(records, initial_values, excluded, campaign.settings.gp.design)
+        fitted = replace(
+            fit_all(records, initial_values, excluded, campaign.settings.gp.design), caveats=_caveats(cells)
+        )
         payload, read_at = to_text(fitted), campaign.now
         with self._database.writing() as session:
             campaign = CampaignState.named(session, name, lock=True)
@@ -132,3 +157,24 @@ def _included(campaign: CampaignState) -> tuple[list[CellState], int]:
     rows = cells_of(campaign.session, campaign.row)
     cells = [CellState(campaign, row) for row in rows if row.excluded_reason is None]
     return cells, len(rows) - len(cells)
+
+
+def _as_evidence(cells: list[CellState], records: list[CellRecord]) -> list[CellRecord]:
+    """Beside cells that were new, one first seen in mid-test would look strong. Only its age counts."""
+    late = [cell.row.start_doubt == "late_start" for cell in cells]
+    return [
+        replace(record, curve=None) if is_late and not record.failed and not all(late) else record
+        for record, is_late in zip(records, late, strict=True)
+    ]
+
+
+def _caveats(cells: list[CellState]) -> Caveats:
+    return Caveats(
+        doubts=tuple((cell.row.name, doubt) for cell in cells for doubt in cell.doubts),
+        dipped=tuple(
+            cell.row.name
+            for cell in cells
+            if cell.rulings.lab_steps
+            or any(not cell.track.has_failed_by(d.first_cycle) for d in cell.track.dips)
+        ),
+    )

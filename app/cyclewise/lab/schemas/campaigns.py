@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool, model_validator
 
-from cyclewise.lab.schemas.common import Count, Cycle, Input, Name, Number
+from cyclewise.lab.schemas.common import Count, Cycle, Input, Name, Number, Value
 from cyclewise.stats.gp.kernels import KernelName
 from cyclewise.stats.gp.means import MeanName
 from cyclewise.stats.gp.noises import NoiseName
 from cyclewise.stats.gp.prior import Design, Training
-from cyclewise.stats.health.track import Criterion
+from cyclewise.stats.health.criterion import Criterion
 
 DEFAULT_FAILURE_FRACTION = 0.8
 
@@ -22,7 +22,7 @@ class Failure(Input):
     """A `fraction` of the cell's own initial value, or an absolute `value` in the metric's unit."""
 
     fraction: Annotated[Number, Field(gt=0, lt=1)] | None = None
-    value: Annotated[Number, Field(ge=1e-12, le=1e12)] | None = None
+    value: Value | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -74,6 +74,10 @@ class Target(Input):
 class CampaignSettings(Input):
     metric: Metric = "capacity_ah"
     failure: Failure = Failure()
+    nominal_value: Value | None = Field(
+        None, description="The initial value of every cell, in place of its own."
+    )
+    judged_on: Literal["ageing", "reference"] = Field("ageing", description="The kind of cycle that counts.")
     horizon_cycles: Annotated[Cycle, Field(ge=1)] | None = None
     stopping: Stopping = Stopping()
     target: Target = Target()

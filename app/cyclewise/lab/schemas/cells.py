@@ -1,11 +1,11 @@
 """Cells, and what a manager can do to them."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StrictInt
 
-from cyclewise.lab.schemas.common import Input, Reason
+from cyclewise.lab.schemas.common import MAX_CYCLE, Bounded, Input, Reason, Value
 from cyclewise.lab.schemas.decisions import Decision
 
 
@@ -24,6 +24,24 @@ class Exclusion(Input):
     reason: Reason
 
 
+class CellUpdate(Input):
+    """Only the fields that are sent change."""
+
+    initial_value: Value | None = Field(None, description="Null goes back to the cell's own.")
+    cycle_offset: Annotated[StrictInt, Field(ge=-MAX_CYCLE, le=MAX_CYCLE)] | None = Field(
+        None, description="Added to the cycle numbers posted from now on, and to those behind a jump."
+    )
+    reason: Reason | None = Field(None, description="For the log.")
+
+
+class CellTrend(BaseModel):
+    """The cell's own GP at its latest reading before any step, with 90% intervals."""
+
+    cycle: int
+    health: Bounded
+    fade_per_cycle: Bounded = Field(description="The health that is lost with each cycle.")
+
+
 class Cell(BaseModel):
     name: str
     channel: str | None
@@ -38,6 +56,11 @@ class Cell(BaseModel):
     held: bool
     excluded_reason: str | None
     decision: Decision
+    stated_initial_value: float | None
+    cycle_offset: int
+    trend: CellTrend | None
+    doubts: list[str] = Field(description="What is unsettled about the cell; the alerts say more.")
+    ruled_on: bool = Field(description="A manager has settled a doubt about it.")
 
 
 class CellCurve(BaseModel):

@@ -52,6 +52,7 @@ Name = Annotated[str, Field(max_length=MAX_NAME_LENGTH), AfterValidator(_check_n
 Reason = Annotated[str, Field(max_length=2000), AfterValidator(_check_text)]
 Number = Annotated[float, Strict(), BeforeValidator(_refuse_non_finite)]
 Cycle = Annotated[int, Strict(), Field(ge=0, le=MAX_CYCLE), BeforeValidator(_whole)]
+Value = Annotated[Number, Field(ge=1e-12, le=1e12)]  # in the unit of a campaign's metric
 Count = Annotated[int, Strict(), Field(ge=1, le=1_000_000), BeforeValidator(_whole)]
 Confidence = Annotated[Number, Field(ge=0.01, le=0.9999)]
 Percents = Annotated[tuple[Annotated[Number, Field(ge=0.001, le=99.9)], ...], Field(max_length=100)]

@@ -1,10 +1,15 @@
-"""Validation errors in words."""
+"""Validation errors and lists of names, in words."""
 
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 ERRORS_SHOWN = 5
+
+
+def named(names: Collection[str], most: int = 8) -> str:
+    return ", ".join(islice(names, most)) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def describe_errors(errors: Sequence[Mapping[str, Any]]) -> str:

@@ -23,6 +23,8 @@ class CampaignState:
         self.now = datetime.now(UTC)
         self.data_changed = False
         self.evidence_changed = False
+        self.starts_changed = False
+        self.doubts_changed = False
 
     @classmethod
     def named(cls, session: Session, name: str, *, lock: bool = False) -> "CampaignState":

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.doubts import Doubt, Doubts, StartDoubt, doubts_in
 from cyclewise.lab.state.json_columns import from_json, to_json
+from cyclewise.lab.state.rulings import Restart, Rulings
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.health.checkpoints import spacing_for
 from cyclewise.stats.health.failure import Crossing
+from cyclewise.stats.health.step import Stretch
 from cyclewise.stats.health.track import Track
 from cyclewise.stopping.base import Advice, Memory
+from cyclewise.store.column_types import Json
 from cyclewise.store.tables import CellRow, MeasurementRow
 
 IGNORED_STOP_FACTOR = 2  # a cell that ran this far past its stop was not ended by the rule
@@ -41,12 +45,38 @@ class CellState:
         self.campaign = campaign
         self.row = row
         self.rule_state = RuleState() if row.rule_state is None else from_json(RuleState, row.rule_state)
+        self.rulings = Rulings() if row.rulings is None else from_json(Rulings, row.rulings)
+        self.restart = None if row.restart is None else from_json(Restart, row.restart)
         self.track = self.read_track()[0] if row.track is None else from_json(Track, row.track)
         self._evidence_before = self._evidence()
 
     @property
     def crossing(self) -> Crossing | None:
-        return self.track.failure(ended=self.row.ended_reason is not None)
+        """Noise around nothing crosses any limit, so a cell that was dead on arrival has none."""
+        dead = self.row.start_doubt == "dead_on_arrival"
+        return None if dead else self.track.failure(ended=self.row.ended_reason is not None)
+
+    @property
+    def opening_value(self) -> float | None:
+        """The cell's own initial value, as soon as most of the readings for it are in."""
+        course = self.track.course
+        if course is None or not (course.opening.closed or course.rhythm.count > 2 or self.row.ended_reason):
+            return None
+        return course.opening.value * course.unit
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        row, ended = self.row, self.row.ended_reason is not None
+        if row.excluded_reason is not None or row.reported_failure_cycle is not None:
+            return ()
+        found = [] if row.start_doubt == "dead_on_arrival" else doubts_in(self.track, ended=ended)
+        if row.start_doubt is not None:
+            found.append(Doubt(cast(StartDoubt, row.start_doubt), row.first_cycle or 0))
+        if self.restart is not None and self.restart.likely and self.failure_cycle is None:
+            found.append(Doubt("counter_restart", self.restart.after_cycle))
+        if row.stop_reason == "failed" and not ended and self.failure_cycle is None:
+            found.append(Doubt("doubtful_stop", row.stop_cycle or 0))
+        return tuple(found)
 
     @property
     def failure_cycle(self) -> float | None:
@@ -67,11 +97,16 @@ class CellState:
     def record(self) -> CellRecord:
         """The cell with all its data."""
         failure_cycle, crossing = self.failure_cycle, self.crossing
+        if self.row.start_doubt == "dead_on_arrival":
+            return CellRecord(None, failure_cycle or 0, failure_cycle is not None, not self.row.ended_reason)
+        by_check_ups = crossing and crossing.between_check_ups and crossing.cycle == failure_cycle
         return CellRecord(
             self.track.curve(),
             age_cycles=self.track.survived_cycles if failure_cycle is None else failure_cycle,
             failed=failure_cycle is not None,
-            failed_between=crossing.check_ups if crossing and crossing.cycle == failure_cycle else None,
+            failed_between=(crossing.above.cycle, crossing.below.cycle)
+            if crossing and by_check_ups
+            else None,
             running=self.row.ended_reason is None,
             stopped_by_rule=self.row.stop_reason == "low_information"
             and self.track.survived_cycles <= IGNORED_STOP_FACTOR * (self.row.stop_cycle or 0),
@@ -85,7 +120,7 @@ class CellState:
             return record
         age_cycles = record.age_cycles if record.failed else min(record.age_cycles, cutoff)
         # Later readings may have thinned the checkpoints, so thin them as far in every case.
-        curve = self.track.curve(cutoff)
+        curve = record.curve and self.track.curve(cutoff)
         if curve is not None and curve.last_cycle >= spacing_for(cutoff):
             curve = curve.coarsened(spacing_for(cutoff))
         return replace(record, curve=curve, age_cycles=age_cycles)
@@ -93,39 +128,58 @@ class CellState:
     def advance(self, points: list[Point], *, history_changed: bool = False) -> None:
         """Takes in newly stored points. Only late data makes it read the cell's history again."""
         points = sorted(points)
-        if history_changed or (points and points[0].cycle <= self.track.last_cycle):
+        if history_changed or (points and not self.track.can_take(points[0].cycle, points[-1].cycle)):
             self.rebuild()
-        elif self.track.initial_value is None:
+        elif self.track.own_initial_value is None:
             self.track = self.read_track()[0]
         else:
-            _feed(self.track, points)
+            self._feed(self.track, points)
 
     def rebuild(self) -> None:
         self.track = self.read_track()[0]
         self.rule_state = self.rule_state.without_gp()
         self.campaign.evidence_changed |= self.finished
 
-    def read_track(self) -> tuple[Track, list[int]]:
-        """A track from the stored measurements, and the cycles that it finds to be outliers."""
+    def read_track(self) -> tuple[Track, list[Stretch]]:
+        """A track from the stored measurements, and the stretches that it leaves out."""
         settings = self.campaign.settings
         query = (
             select(MeasurementRow.cycle, MeasurementRow.kind, getattr(MeasurementRow, settings.metric))
             .where(MeasurementRow.cell_id == self.row.id, MeasurementRow.excluded_reason.is_(None))
             .order_by(MeasurementRow.cycle)
         )
-        track = Track(settings.failure.criterion)
-        return track, _feed(track, map(Point._make, self.campaign.session.execute(query)))
+        criterion = replace(
+            settings.failure.criterion,
+            initial_value=self.rulings.initial_value or settings.nominal_value,
+            real=self.rulings.real,
+            lab_steps=self.rulings.lab_steps,
+        )
+        track = Track(criterion)
+        return track, self._feed(track, map(Point._make, self.campaign.session.execute(query)))
+
+    def highest_cycle(self, *, below: int | None = None, excluded_too: bool = False) -> int:
+        query = select(func.max(MeasurementRow.cycle)).where(MeasurementRow.cell_id == self.row.id)
+        if below is not None:
+            query = query.where(MeasurementRow.cycle < below)
+        if not excluded_too:
+            query = query.where(MeasurementRow.excluded_reason.is_(None))
+        return self.campaign.session.scalar(query) or 0
 
     def save(self) -> None:
-        self.row.track, self.row.rule_state = to_json(self.track), to_json(self.rule_state)
-        self.row.failure_cycle, self.row.initial_value = self.failure_cycle, self.track.initial_value
-        self.campaign.evidence_changed |= self._evidence() != self._evidence_before
+        row, campaign, doubts = self.row, self.campaign, self.doubts
+        row.track, row.rule_state = to_json(self.track), to_json(self.rule_state)
+        row.rulings = None if self.rulings == Rulings() else to_json(self.rulings)
+        row.restart = None if self.restart is None else to_json(self.restart)
+        row.failure_cycle = self.failure_cycle
+        if doubts != stored_doubts(row.doubts):
+            row.doubts = to_json(Doubts(doubts)) if doubts else None
+            campaign.doubts_changed = campaign.data_changed = True
+        campaign.evidence_changed |= self._evidence() != self._evidence_before
 
     def _cutoff_cycle(self) -> int | None:
-        watch = self.track.watch
-        if self.row.stop_cycle is not None and watch is not None and watch.confirmed_cycle is not None:
-            return max(self.row.stop_cycle, watch.confirmed_cycle)
-        return self.row.stop_cycle
+        if self.row.stop_cycle is None:
+            return None
+        return max(self.row.stop_cycle, self.track.watch().confirmed_cycle or 0)
 
     def _evidence(self) -> tuple[object, ...]:
         """Differs whenever the rule would see this cell differently, other than by a running cell's age."""
@@ -134,12 +188,15 @@ class CellState:
         extent = (self._cutoff_cycle() or self.track.last_cycle) if self.finished else None
         return extent, self.failure_cycle
 
+    def _feed(self, track: Track, points: Iterable[Point]) -> list[Stretch]:
+        left_out, judged_on = [], self.campaign.settings.judged_on
+        for cycle, kind, value in points:
+            if kind != judged_on:
+                track.skip(cycle, delays_opening=judged_on == "ageing")
+            elif value is not None:
+                left_out += track.add(cycle, value)
+        return left_out
 
-def _feed(track: Track, points: Iterable[Point]) -> list[int]:
-    outliers: list[int] = []
-    for cycle, kind, value in points:
-        if kind != "ageing":
-            track.skip(cycle)
-        elif value is not None:
-            outliers += track.add(cycle, value)
-    return outliers
+
+def stored_doubts(stored: Json | None) -> tuple[Doubt, ...]:
+    return () if stored is None else from_json(Doubts, stored).items

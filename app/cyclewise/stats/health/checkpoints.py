@@ -1,14 +1,12 @@
-"""A cell's curve as a bounded number of robust values on a power-of-two grid."""
+"""A cell's curve as a bounded number of its GP's levels, on a power-of-two grid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from statistics import median
 
-from cyclewise.stats.health.readings import Reading, robust_slope
+from cyclewise.stats.health.readings import Reading
 
 CELL_CHECKPOINTS = 128
 CAMPAIGN_CHECKPOINTS = 64
-SMOOTHING_WINDOW_CYCLES = 12
 
 
 def spacing_for(last_cycle: float, most: int = CAMPAIGN_CHECKPOINTS) -> int:
@@ -17,15 +15,6 @@ def spacing_for(last_cycle: float, most: int = CAMPAIGN_CHECKPOINTS) -> int:
     while last_cycle > spacing * most:
         spacing *= 2
     return spacing
-
-
-def smoothed_health(recent: Sequence[Reading], cycle: int) -> float:
-    """Health at `cycle`, which lies between the last two of the `recent` readings."""
-    window = [r for r in recent if r.cycle > cycle - SMOOTHING_WINDOW_CYCLES]
-    if len(window) < 3:
-        window = list(recent[-2:])
-    slope = robust_slope(window)
-    return median(r.health + slope * (cycle - r.cycle) for r in window)
 
 
 @dataclass
@@ -37,15 +26,23 @@ class Checkpoints:
     """
 
     spacing: int = 1
-    health: list[float] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
     settled_cycles: list[int] = field(default_factory=list)  # the reading that fixed each entry
+    latest: Reading | None = None
 
-    def extend(self, recent: Sequence[Reading], settled_cycle: int) -> None:
-        """Adds the checkpoints up to the last of the `recent` readings."""
-        while recent[-1].cycle > self.spacing * CELL_CHECKPOINTS:
+    def extend(self, reading: Reading, settled_cycle: int) -> None:
+        """Adds the checkpoints up to `reading`, on the line from the one before."""
+        before, self.latest = self.latest or reading, reading
+        while reading.cycle > self.spacing * CELL_CHECKPOINTS:
             self.spacing *= 2
-            self.health, self.settled_cycles = self.health[1::2], self.settled_cycles[1::2]
-        while (cycle := (len(self.health) + 1) * self.spacing) <= recent[-1].cycle:
+            self.values, self.settled_cycles = self.values[1::2], self.settled_cycles[1::2]
+        slope = (reading.value - before.value) / max(reading.cycle - before.cycle, 1)
+        while (cycle := (len(self.values) + 1) * self.spacing) <= reading.cycle:
             # Rounded so that a change of units cannot reach the fits through the last bits.
-            self.health.append(round(smoothed_health(recent, cycle), 8))
+            self.values.append(float(f"{reading.value + slope * (cycle - reading.cycle):.8g}"))
             self.settled_cycles.append(settled_cycle)
+
+    def adjust(self, moved: Callable[[float], float]) -> None:
+        """For when the start of the test turns out to have run under other conditions."""
+        self.values = [moved(value) for value in self.values]
+        self.latest = self.latest and Reading(self.latest.cycle, moved(self.latest.value))

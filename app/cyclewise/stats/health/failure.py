@@ -1,12 +1,11 @@
-"""Finds the cycle from which a screened curve stays below its limit."""
+"""Finds the cycle from which a curve stays below its limit."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
-from cyclewise.stats.health.readings import Reading, are_check_ups
+from cyclewise.stats.health.readings import LARGE_STEP, Reading
 
 CONFIRMING_CYCLES = 8  # real curves ripple across the limit for several cycles at a time
-ABRUPT_FALL = 0.1  # health
-CLEAR_RECOVERY = 0.05  # health above the limit; more than a rest gives back
 
 
 @dataclass(frozen=True)
@@ -16,37 +15,35 @@ class Crossing:
     cycle: float
     above: Reading
     below: Reading
-
-    @property
-    def check_ups(self) -> tuple[int, int] | None:
-        """The cycles on each side, if they are too far apart to interpolate with confidence."""
-        cycles = self.above.cycle, self.below.cycle
-        return cycles if are_check_ups(cycles) else None
+    between_check_ups: bool = False  # too far apart to interpolate with confidence
 
 
-@dataclass
+@dataclass(frozen=True)
 class FailureWatch:
-    limit_health: float
     last_above: Reading | None = None
     crossing: Crossing | None = None
     confirmed_cycle: int | None = None
+    recovered_cycle: int | None = None  # since when a failed cell has been well above its limit again
 
-    def add(self, reading: Reading, *, check_up: bool) -> None:
-        if self.confirmed_cycle is not None and not self._was_drop_out(reading):
-            return
-        if reading.health > self.limit_health:
-            self.last_above, self.crossing, self.confirmed_cycle = reading, None, None
-        elif (above := self.last_above) is not None:
-            if self.crossing is None:
-                share = (above.health - self.limit_health) / (above.health - reading.health)
-                self.crossing = Crossing(above.cycle + share * (reading.cycle - above.cycle), above, reading)
-            if check_up or reading.cycle - self.crossing.below.cycle + 1 >= CONFIRMING_CYCLES:
-                self.confirmed_cycle = reading.cycle
+    def after(
+        self, reading: Reading, limit: float, *, check_up: bool, sure: bool | None = None
+    ) -> "FailureWatch":
+        """A check-up needs no others to confirm it. `sure` says outright whether this reading can."""
 
-    def _was_drop_out(self, reading: Reading) -> bool:
-        """A plunge that the cell comes back from was the channel's fault, however long it lasted."""
-        return (
-            self.crossing is not None
-            and self.crossing.above.health - self.crossing.below.health > ABRUPT_FALL
-            and reading.health > self.limit_health + CLEAR_RECOVERY
-        )
+        def lasted(since_cycle: int) -> bool:
+            long_enough = check_up or reading.cycle - since_cycle + 1 >= CONFIRMING_CYCLES
+            return long_enough if sure is None else sure
+
+        if self.confirmed_cycle is not None:
+            if reading.value <= limit * math.exp(LARGE_STEP):
+                return replace(self, recovered_cycle=None)
+            since = self.recovered_cycle or reading.cycle
+            return FailureWatch(reading) if lasted(since) else replace(self, recovered_cycle=since)
+        if reading.value > limit:
+            return FailureWatch(reading)
+        if (above := self.last_above) is None or above.value <= limit:
+            return self
+        share = (above.value - limit) / (above.value - reading.value)
+        cycle = above.cycle + share * (reading.cycle - above.cycle)
+        crossing = self.crossing or Crossing(cycle, above, reading, check_up)
+        return FailureWatch(above, crossing, reading.cycle if lasted(crossing.below.cycle) else None)

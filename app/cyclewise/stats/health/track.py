@@ -1,34 +1,27 @@
 """All that is kept about a cell's readings: a small state that each new reading advances."""
 
+import math
 from dataclasses import dataclass, field
-from statistics import median
 
 import numpy as np
 
 from cyclewise.stats.curves import FadeCurve
-from cyclewise.stats.health.checkpoints import Checkpoints
+from cyclewise.stats.health.course import Course
+from cyclewise.stats.health.criterion import Criterion
 from cyclewise.stats.health.failure import Crossing, FailureWatch
-from cyclewise.stats.health.readings import Reading, are_check_ups
-from cyclewise.stats.health.screen import Screen
+from cyclewise.stats.health.readings import LARGE_STEP, LONG_LEAP_CYCLES, Reading
+from cyclewise.stats.health.step import Step, Stretch
 
-INITIAL_CYCLES = 5
-INITIAL_TOLERANCE = 0.15  # health; a first reading further from the median is a part discharge
-IMPOSSIBLE_HEALTH = 1.25
-FALSE_START_READINGS = 30  # a lasting jump this early shows that the initial value was wrong
+KEPT_DIPS = 2  # enough to show a schedule
 
 
-@dataclass(frozen=True)
-class Criterion:
-    """Failure at a `fraction` of the initial value, or at an absolute `value`."""
+@dataclass
+class Leap:
+    """Readings from a cycle number on that may be mistyped. None of them is used yet."""
 
-    fraction: float | None = None
-    value: float | None = None
-
-    def limit_health(self, initial_value: float) -> float:
-        if self.value is not None:
-            return round(self.value / initial_value, 10)
-        assert self.fraction is not None
-        return self.fraction
+    first: Reading
+    last_cycle: int
+    count: int = 1
 
 
 @dataclass
@@ -36,129 +29,144 @@ class Track:
     """Feed it a cell's readings in rising order of cycle."""
 
     criterion: Criterion
-    last_cycle: int = -1
-    opening: list[tuple[int, float]] = field(default_factory=list)  # (cycle, value)
-    opening_end_cycle: int = 0
-    initial_value: float | None = None
-    believed_count: int = 0
-    screen: Screen = field(default_factory=Screen)
-    checkpoints: Checkpoints = field(default_factory=Checkpoints)
-    watch: FailureWatch | None = None
+    first_cycle: int | None = None  # of any kind
+    last_cycle: int = -1  # before any leap
+    blank_count: int = 0  # readings of zero before the first of more
+    course: Course | None = None
+    leap: Leap | None = None
+    dips: list[Stretch] = field(default_factory=list)  # the latest large ones that have passed
 
-    def add(self, cycle: int, value: float) -> list[int]:
-        """Takes an ageing reading; returns the cycles that it shows to be outliers."""
-        self.last_cycle = cycle
-        if self.initial_value is not None:
-            return self._screen(Reading(cycle, round(value / self.initial_value, 10)))
-        if self.opening and cycle > self.opening_end_cycle:
-            return self._close_opening() + self.add(cycle, value)
-        if value <= 0:
-            return [cycle]
-        if not self.opening:
-            self.opening_end_cycle = cycle + INITIAL_CYCLES - 1
-        self.opening.append((cycle, value))
-        return self._close_opening() if cycle == self.opening_end_cycle else []
+    def add(self, cycle: int, value: float) -> list[Stretch]:
+        """Takes a reading that counts. Gives the stretches that it shows to be no part of the curve."""
+        self._note(cycle)
+        if (course := self.course) is None:
+            self.last_cycle, self.blank_count = cycle, self.blank_count + (value <= 0)
+            self.course = Course.starting(self.criterion, cycle, value) if value > 0 else None
+            return [] if value > 0 else [Stretch(cycle, cycle, -math.inf)]
+        reading = Reading(cycle, course.relative(value))
+        if (leap := self.leap) is not None and cycle > leap.last_cycle:
+            if leap.count > 1 or not self._bears_out(course, leap, cycle):
+                leap.last_cycle, leap.count = cycle, leap.count + 1
+                return []
+            self.leap = None
+            return self._take(course, leap.first) + self._take(course, reading)
+        if course.rhythm.is_leap(cycle) and not self.criterion.is_real(cycle):
+            self.leap = Leap(reading, cycle)
+            return []
+        return self._take(course, reading)
 
-    def skip(self, cycle: int) -> None:
-        """Notes a cycle that is not an ageing cycle, and so not one of the first five."""
-        if self.opening and cycle <= self.opening_end_cycle:
-            self.opening_end_cycle += 1
+    def skip(self, cycle: int, *, delays_opening: bool = True) -> None:
+        """Notes a cycle of a kind that does not count."""
+        self._note(cycle)
+        if self.course is not None and delays_opening:
+            self.course.opening.skip(cycle)
+
+    def can_take(self, first_cycle: int, last_cycle: int) -> bool:
+        """Whether adding readings from that span now gives what reading the whole record would."""
+        if self.leap is None or self.course is None:
+            return first_cycle > self.last_cycle
+        # A station that goes on counting after one absurd number stays far below it.
+        far_below = 5 * last_cycle + LONG_LEAP_CYCLES < self.leap.first.cycle
+        usual = first_cycle > self.last_cycle and not self.course.rhythm.is_leap(last_cycle)
+        return first_cycle > self.leap.last_cycle or (far_below and usual)
+
+    @property
+    def step(self) -> Step | None:
+        return None if self.course is None else self.course.step
+
+    @property
+    def own_initial_value(self) -> float | None:
+        course = self.course
+        return course.opening.value * course.unit if course and course.opening.closed else None
+
+    @property
+    def initial_value(self) -> float | None:
+        return self.criterion.initial_value or self.own_initial_value
 
     @property
     def level(self) -> float | None:
         """The latest believed value, in the readings' own unit."""
-        if self.initial_value is not None:
-            return self.screen.recent[-1].health * self.initial_value
-        return median(value for _, value in self.opening) if self.opening else None
+        return None if self.course is None else self.course.believed.value * self.course.unit
 
     @property
     def survived_cycles(self) -> int:
         """The cycle of the latest believed reading."""
-        readings = self.screen.recent or self.opening
-        return readings[-1][0] if readings else 0
+        return 0 if self.course is None else self.course.believed.cycle
 
     @property
     def settled_cycle(self) -> int:
         """No checkpoint was fixed later. Even a doubted reading can fix some, by ending the opening."""
-        return max([self.survived_cycles, *self.checkpoints.settled_cycles[-1:]])
+        if self.course is None or not self.course.opening.closed:
+            return 0
+        return max([self.survived_cycles, *self.course.checkpoints.settled_cycles[-1:]])
 
     @property
-    def doubted_cycles(self) -> list[int]:
-        """Readings that are off the trend and not yet settled."""
-        if (level := self.level) is not None and self.initial_value is None:
-            return [cycle for cycle, value in self.opening if abs(value / level - 1) > INITIAL_TOLERANCE]
-        return [reading.cycle for reading in self.screen.doubted]
+    def doubted_from_cycle(self) -> int | None:
+        """From here on, the readings are off the trend and not yet settled."""
+        if self.step is not None:
+            return self.step.cycle
+        return None if self.leap is None else self.leap.first.cycle
 
     @property
     def starts_below_limit(self) -> bool:
-        return self.watch is not None and self.watch.limit_health >= 1
+        course = self.course
+        if course is None or not course.opening.closed:
+            return False
+        return course.limit >= min(course.initial, course.opening.value)
+
+    def watch(self, *, ended: bool = False) -> FailureWatch:
+        """While a step is open, it is the reading of the record that is kinder to the cell."""
+        if (course := self.course) is None or not course.opening.closed or self.starts_below_limit:
+            return FailureWatch()
+        if (step := course.step) is None:
+            return course.watch
+        if step.cycle in self.criterion.lab_steps:
+            return course.watch
+        # A lab that takes a cell off at a low check-up, or as it dives, has judged that to be real.
+        taken_off_for_it = ended and ((step.across_check_ups and not step.dead) or step.sliding)
+        nearly_own = ended and not step.large and step.as_read.confirmed_cycle is not None
+        return step.as_read if not step.down or taken_off_for_it or nearly_own else course.watch
 
     def failure(self, *, ended: bool) -> Crossing | None:
         """Many labs take a cell off at its first low reading, so an ended cell needs no confirmation."""
-        if self.watch is None or self.starts_below_limit:
-            return None
-        return self.watch.crossing if ended or self.watch.confirmed_cycle is not None else None
+        watch = self.watch(ended=ended)
+        return watch.crossing if ended or watch.confirmed_cycle is not None else None
+
+    def has_failed_by(self, cycle: float) -> bool:
+        confirmed = self.watch().confirmed_cycle
+        return confirmed is not None and confirmed <= cycle
 
     def curve(self, known_by_cycle: int | None = None) -> FadeCurve | None:
         """The curve as it stood at `known_by_cycle`, or now; None until the cell has one."""
-        if self.watch is None or self.starts_below_limit:
+        if (course := self.course) is None or not course.opening.closed or self.starts_below_limit:
             return None
-        settled = np.array(self.checkpoints.settled_cycles, dtype=float)
+        settled = np.array(course.checkpoints.settled_cycles, dtype=float)
         if known_by_cycle is not None:
             settled = settled[settled <= known_by_cycle]
         if not len(settled):
             return None
-        health = np.array([1.0, *self.checkpoints.health[: len(settled)]])
-        return FadeCurve(
-            cycles=np.arange(len(health), dtype=float) * self.checkpoints.spacing,
-            wear=(1 - health) / (1 - self.watch.limit_health),
-            settled_cycles=np.append(0.0, settled),
-            limit_health=self.watch.limit_health,
-        )
+        cycles = np.arange(len(settled) + 1.0) * course.checkpoints.spacing
+        health = np.append(1.0, np.array(course.checkpoints.values[: len(settled)]) / course.initial)
+        # Before its first reading, a cell is taken to have faded evenly from its initial value.
+        health = 1 + (health - 1) * np.minimum(cycles / max(course.rhythm.first_cycle, 1), 1.0)
+        limit_health = round(course.limit / course.initial, 8)
+        return FadeCurve(cycles, (1 - health) / (1 - limit_health), np.append(0.0, settled), limit_health)
 
-    def has_failed_by(self, cycle: float) -> bool:
-        confirmed = None if self.watch is None else self.watch.confirmed_cycle
-        return confirmed is not None and confirmed <= cycle
+    def _note(self, cycle: int) -> None:
+        self.first_cycle = cycle if self.first_cycle is None else min(self.first_cycle, cycle)
 
-    def _close_opening(self) -> list[int]:
-        outliers = self.doubted_cycles
-        if len(outliers) == len(self.opening):  # two camps: part discharges are the lower one
-            middle = median(value for _, value in self.opening)
-            outliers = [cycle for cycle, value in self.opening if value < middle]
-            self.opening = [(cycle, value) for cycle, value in self.opening if cycle not in outliers]
-        initial = self.initial_value = median(value for _, value in self.opening)
-        self.watch = FailureWatch(self.criterion.limit_health(initial))
-        believed = [Reading(c, round(value / initial, 10)) for c, value in self.opening if c not in outliers]
-        self._believe([], believed)
-        self.screen.trust(believed)
-        self.opening = []
-        return outliers
+    def _take(self, course: Course, reading: Reading) -> list[Stretch]:
+        self.last_cycle, left_out = reading.cycle, course.add(reading)
+        dips = [s for s in left_out if s.size <= -LARGE_STEP and s.last_cycle > s.first_cycle]
+        self.dips = (self.dips + dips)[-KEPT_DIPS:]
+        return left_out
 
-    def _screen(self, reading: Reading) -> list[int]:
-        impossible = reading.health > IMPOSSIBLE_HEALTH and (
-            reading.health > self.screen.recent[-1].health + INITIAL_TOLERANCE
-        )
-        if impossible and self.believed_count > FALSE_START_READINGS:
-            return [reading.cycle]
-        earlier = self.screen.recent
-        believed, refuted = self.screen.add(reading)
-        outliers = [r.cycle for r in refuted]
-        if impossible and believed:
-            return outliers + [r.cycle for r in earlier] + self._start_again(believed)
-        self._believe(earlier, believed)
-        return outliers
-
-    def _start_again(self, readings: list[Reading]) -> list[int]:
-        assert self.initial_value is not None
-        values = [(reading.cycle, reading.health * self.initial_value) for reading in readings]
-        vars(self).update(vars(Track(self.criterion)))
-        return [outlier for cycle, value in values for outlier in self.add(cycle, value)]
-
-    def _believe(self, earlier: list[Reading], readings: list[Reading]) -> None:
-        assert self.watch is not None
-        recent = list(earlier)
-        for reading in readings:
-            recent.append(reading)
-            self.checkpoints.extend(recent, self.last_cycle)
-            self.watch.add(reading, check_up=are_check_ups([r.cycle for r in recent[-3:]]))
-        self.believed_count += len(readings)
+    @staticmethod
+    def _bears_out(course: Course, leap: Leap, next_cycle: int) -> bool:
+        """A second reading does, unless the cell would have more than doubled its age without ageing."""
+        gap_cycles = leap.first.cycle - course.rhythm.last_cycle
+        if gap_cycles <= max(course.rhythm.last_cycle, LONG_LEAP_CYCLES):
+            return True
+        as_sparse = 10 * (next_cycle - leap.first.cycle) >= gap_cycles
+        aged = leap.first.value < math.exp(course.trend.level - course.trend.tolerance)
+        return as_sparse or (aged and gap_cycles <= 10 * max(course.rhythm.last_cycle, LONG_LEAP_CYCLES))

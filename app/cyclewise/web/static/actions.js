@@ -11,6 +11,9 @@ document.addEventListener("click", ({ target }) => {
   action = JSON.parse(target.dataset.action);
   form.reset();
   form.reason.disabled = form.reason.parentElement.hidden = !action.asksReason;
+  form.number.disabled = form.number.parentElement.hidden = !action.number;
+  dialog.querySelector("#confirm-number").textContent = action.number?.label ?? "";
+  form.number.value = action.number?.value ?? "";
   dialog.querySelector("#confirm-title").textContent = action.title;
   dialog.querySelector("#confirm-text").textContent = action.text;
   dialog.querySelector(".primary").textContent = target.textContent;
@@ -19,6 +22,7 @@ document.addEventListener("click", ({ target }) => {
 
 onSubmit(form, async () => {
   const body = action.asksReason ? { ...action.body, reason: form.reason.value } : action.body;
+  if (action.number) body[action.number.field] = form.number.value === "" ? null : Number(form.number.value);
   await call(action.method, action.url, body);
   await refresh();
   dialog.close();

@@ -14,6 +14,8 @@ if (form) {
       name: given.name.trim(),
       metric: given.metric,
       failure: given.limit_kind === "percent" ? { fraction: limit / 100 } : { value: limit },
+      nominal_value: numberOrNull(given.nominal_value),
+      judged_on: given.judged_on,
       horizon_cycles: numberOrNull(given.horizon_cycles),
       stopping: { rule: given.rule },
       target: { percent: Number(given.percent), warranty_cycles: numberOrNull(given.warranty_cycles) },

@@ -1,0 +1,1 @@
+"""What needs a person: one alert for each incident."""

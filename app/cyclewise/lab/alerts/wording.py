@@ -1,0 +1,94 @@
+"""An alert in words: what was seen, what the service did, what to check, and the rulings that settle it."""
+
+import math
+from collections.abc import Mapping
+from statistics import median
+
+from cyclewise.lab.alerts.sightings import Sighting
+from cyclewise.lab.schemas.alerts import Choice, Ruling
+from cyclewise.lab.schemas.messages import named
+
+MESSAGES = {
+    "common_drop": "{cells} fell together by about {size} at {cycle}. That is the lab's doing, not wear: the "
+    "readings are left out and no cell is stopped for them. Check the chamber and the schedule.",
+    "drop": "{cells} fell by about {size} at {cycle}, too suddenly for wear. The readings are left out and "
+    "the cell is not stopped for them. Check its contacts, its channel and the cell itself.",
+    "rise": "{cells} rose by about {size} at {cycle} and stayed there. No cell is stopped early on those "
+    "readings. Check the chamber and the schedule.",
+    "dead_cell": "{cells} gave next to nothing from {cycle} on. That counts as no failure until you say so. "
+    "Check the leads and the fuse, then the cell.",
+    "dead_on_arrival": "{cells} gave next to nothing from the start, so the fits do not use the readings. "
+    "Check the leads and the unit, then the cell.",
+    "late_start": "{cells} first reported at {cycle}, in mid-test, so the initial value is not known and the "
+    "rule gives no early stop. Import the earlier cycles, or state the initial value.",
+    "initial_value": "{cells} started far from the other cells, or below the failure value, so the rule "
+    "gives no early stop. Check the cell type, the unit and the campaign's limit.",
+    "cycle_jump": "{cells} jumped far ahead in the cycle count after {cycle}. The later readings are stored "
+    "but not used. Check the station's counter.",
+    "counter_restart": "{cells} began counting again after {cycle}. Those posts are refused, so that no life "
+    "is cut short. Check that it is the same cell; once you have ruled, have the station send them again.",
+    "doubtful_stop": "{cells} got a stop at {cycle} for a failure that the readings no longer show. The stop "
+    "stands until you release it. Check what made the readings low.",
+    "mistyped_name": "{notes} The cell has its channel back, and the new name is left out of the fits. Check "
+    "the name in the station.",
+    "mistyped_channel": "{notes} No cell was stopped for it. Check the station's channel list.",
+    "refused_posts": "Posts for {names} are refused. {notes}",
+    "quiet": "{cells} should be cycling, but data is overdue on {notes}. The advice stays continue. Check "
+    "the station and the cycler.",
+}
+STEP_CHOICES: dict[Ruling, tuple[str, str]] = {
+    "leave_out": ("Leave this stretch out", "The step was the lab's. Wear is followed underneath it."),
+    "real": ("These readings are real", "They count as they are: a cell below its limit has failed."),
+}
+START_CHOICES: dict[Ruling, tuple[str, str]] = {
+    "usual_value": ("Use the usual initial value", "The median of the campaign's sound cells is stated."),
+    "real": ("Use the first readings", "They give the initial value, as for a new cell."),
+    "leave_out": ("Exclude from the fits", "The data stays stored, and the report lists the exclusion."),
+}
+CHOICES: dict[str, dict[Ruling, tuple[str, str]]] = {
+    "drop": STEP_CHOICES,
+    "rise": STEP_CHOICES,
+    "dead_cell": {
+        "real": ("These were real failures", "Each cell has failed where its readings fell."),
+        "leave_out": ("It was the channel", "Each cell counts as a survivor up to there."),
+    },
+    "dead_on_arrival": {
+        "real": ("These were real failures", "Each cell is ended as failed at its first cycle."),
+        "leave_out": START_CHOICES["leave_out"],
+    },
+    "late_start": START_CHOICES,
+    "initial_value": START_CHOICES,
+    "cycle_jump": {
+        "count_on": ("Count on from before", "The later readings are renumbered, and so are those to come."),
+        "real": ("The numbers are right", "The cycles in between were run, but not reported."),
+    },
+    "counter_restart": {
+        "count_on": ("Count on from before", "The cycles done before are added to every number posted."),
+        "real": ("The counter is right again", "Cycle numbers are taken as they are posted."),
+    },
+    "doubtful_stop": {"release": ("Release", "The stop is withdrawn, and the rule decides again.")},
+}
+
+
+def shown_kind(kind: str, cells: int) -> str:
+    return "common_drop" if kind == "drop" and cells > 1 else kind
+
+
+def message_of(kind: str, seen: Mapping[str, Sighting]) -> str:
+    cycles, notes = (
+        sorted({s.cycle for s in seen.values()}),
+        list(dict.fromkeys(s.note for s in seen.values())),
+    )
+    return MESSAGES[shown_kind(kind, len(seen))].format(
+        cells=f"Cell {named(seen)}" if len(seen) == 1 else f"{len(seen)} cells ({named(seen, 4)})",
+        names=named(seen),
+        cycle=f"cycle {cycles[0]}" if len(cycles) == 1 else f"cycles {cycles[0]} to {cycles[-1]}",
+        size=f"{abs(math.expm1(median(s.size for s in seen.values()))):.0%}",
+        notes=named(notes, 4) if kind == "quiet" else " ".join(notes[:3]),
+    )
+
+
+def choices_for(kind: str) -> list[Choice]:
+    return [
+        Choice(ruling=r, label=label, effect=effect) for r, (label, effect) in CHOICES.get(kind, {}).items()
+    ]

@@ -1,0 +1,82 @@
+"""Whether a cell's first readings are those of a new, sound cell like the others."""
+
+import math
+from dataclasses import dataclass
+from statistics import median_high, median_low
+
+from sqlalchemy import select
+
+from cyclewise.lab.decide.decision import decide
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.doubts import StartDoubt
+from cyclewise.stats.health.course import DEAD_SHARE
+from cyclewise.stats.health.readings import LARGE_STEP, SETTLING_CYCLES
+from cyclewise.store.tables import CellRow
+
+PEERS = 25  # the campaign's first cells show what is usual
+NEW_UNTIL_CYCLE = 2 * SETTLING_CYCLES  # formation often goes unrecorded
+MISSED_READINGS = 8  # some labs take no check-up at the start
+
+
+@dataclass(frozen=True)
+class UsualStart:
+    initial_values: list[float]
+    first_cycle: int | None
+
+    @property
+    def initial_value(self) -> float | None:
+        return median_high(self.initial_values) if self.initial_values else None
+
+
+def usual_start(campaign: CampaignState, *, sound_only: bool = False) -> UsualStart:
+    query = select(CellRow.initial_value, CellRow.first_cycle).where(
+        CellRow.campaign_id == campaign.row.id,
+        CellRow.excluded_reason.is_(None),
+        CellRow.initial_value.is_not(None),
+    )
+    if sound_only:
+        query = query.where(CellRow.start_doubt.is_(None))
+    peers = campaign.session.execute(query.order_by(CellRow.id).limit(PEERS)).all()
+    values, cycles = [value for value, _ in peers if value], [cycle or 0 for _, cycle in peers]
+    return UsualStart(values, median_low(cycles) if cycles else None)
+
+
+def check_start(cell: CellState, *, again: bool = False) -> None:
+    """Call before a rule sees the cell. It costs a query only while the first readings change."""
+    row, start = cell.row, (cell.track.first_cycle, cell.opening_value)
+    if again or start != (row.first_cycle, row.initial_value):
+        row.first_cycle, row.initial_value = start
+        row.start_doubt, cell.campaign.starts_changed = _doubt(cell, usual_start(cell.campaign)), True
+
+
+def check_first_cells_again(campaign: CampaignState) -> None:
+    """They had few others to be compared with."""
+    query = select(CellRow).where(CellRow.campaign_id == campaign.row.id).order_by(CellRow.id)
+    rows = campaign.session.scalars(query.limit(PEERS)).all()
+    usual = usual_start(campaign)
+    for cell in (CellState(campaign, row) for row in rows if row.decision is not None):
+        if (doubt := _doubt(cell, usual)) != cell.row.start_doubt:
+            cell.row.start_doubt, campaign.evidence_changed = doubt, True
+            decide(cell)
+
+
+def _doubt(cell: CellState, usual: UsualStart) -> StartDoubt | None:
+    track, own = cell.track, cell.opening_value
+    if track.course is None or cell.rulings.start_accepted:
+        return None
+    stated = track.criterion.initial_value
+    if own and own < DEAD_SHARE * (stated or track.criterion.value or usual.initial_value or 0):
+        return "dead_on_arrival"
+    if track.starts_below_limit:
+        return "odd_start"
+    if stated is not None:
+        return None
+    first_cycle, rhythm = track.first_cycle or 0, track.course.rhythm
+    others_are_new = usual.first_cycle is not None and usual.first_cycle <= NEW_UNTIL_CYCLE
+    missed_many = rhythm.count > 1 and first_cycle > MISSED_READINGS * rhythm.mean_gap_cycles
+    if first_cycle > NEW_UNTIL_CYCLE and (others_are_new or missed_many):
+        return "late_start"
+    if own and usual.initial_value and len(usual.initial_values) > 2:
+        return "odd_start" if abs(math.log(own / usual.initial_value)) > 2 * LARGE_STEP else None
+    return None

@@ -1,0 +1,38 @@
+"""What a campaign's figures must say about mishaps and unsettled cells."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from cyclewise.lab.schemas.messages import named
+from cyclewise.lab.state.doubts import Doubt, DoubtKind
+
+WARNINGS: dict[DoubtKind, str] = {
+    "drop": "Fell suddenly, and not counted as failed for it until someone rules on it",
+    "rise": "Rose suddenly, so the life may be too long until someone rules on it",
+    "dead": "Gave next to nothing, and counted as surviving up to there until someone rules on it",
+    "dead_on_arrival": "Dead from the start, and left out until someone rules on it",
+    "late_start": "First seen in mid-test, so the life may be too long until the initial value is stated",
+    "odd_start": "Started far from the others or below the limit, so the life is in doubt",
+    "cycle_jump": "Jumped in the cycle count, so the later readings are not used",
+    "counter_restart": "Began counting again, so the later readings are missing",
+}
+
+
+@dataclass(frozen=True)
+class Caveats:
+    doubts: tuple[tuple[str, Doubt], ...] = ()  # with the cell's name
+    dipped: tuple[str, ...] = ()
+
+    def cells_that_could_move(self, cycles: float | None) -> list[str]:
+        """Those in doubt that may have failed by then."""
+        moving = (
+            name for name, d in self.doubts if d.kind in WARNINGS and (cycles is None or d.cycle <= cycles)
+        )
+        return list(dict.fromkeys(moving))
+
+    def warnings(self) -> list[str]:
+        names = defaultdict(list)
+        for name, doubt in self.doubts:
+            names[doubt.kind].append(name)
+        found = [f"{text}: {named(names[kind], 50)}." for kind, text in WARNINGS.items() if kind in names]
+        return found + [f"Readings during a dip are left out: {named(self.dipped)}."] * bool(self.dipped)

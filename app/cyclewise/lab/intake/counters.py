@@ -1,0 +1,90 @@
+"""A station's cycle counter: its offset, and the signs that it has started again."""
+
+import math
+from collections.abc import Sequence
+
+from sqlalchemy import select
+
+from cyclewise.errors import ConflictError, InvalidInputError
+from cyclewise.lab.intake.admission import Numbered, stored_values
+from cyclewise.lab.schemas.common import MAX_CYCLE
+from cyclewise.lab.schemas.measurements import MeasurementCreate
+from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.rulings import Restart
+from cyclewise.stats.health.readings import LARGE_STEP
+from cyclewise.store.tables import MeasurementRow
+
+
+def with_offset(cell: CellState, sent: list[Numbered]) -> list[Numbered]:
+    if not (offset := cell.rulings.cycle_offset):
+        return sent
+    for index, measurement in sent:
+        if not 0 <= measurement.cycle + offset <= MAX_CYCLE:
+            raise InvalidInputError(
+                f"measurements[{index}].cycle: with the cycle_offset of cell {cell.row.name!r}, it would be "
+                f"{measurement.cycle + offset}. If the counter is right again, set the offset to 0."
+            )
+    return [(index, m.model_copy(update={"cycle": m.cycle + offset})) for index, m in sent]
+
+
+def check_counter(cell: CellState, sent: list[Numbered], new_cycles: Sequence[int]) -> None:
+    """Refuses new cycles from a restarted counter: stored, they would make the cell younger than it is."""
+    if not new_cycles:
+        return
+    restart, cycle = cell.restart, min(new_cycles)
+    index, first = next(pair for pair in sent if pair[1].cycle == cycle)
+    if (restart is not None and restart.blocks_new_cycles) or _goes_on_from_the_latest(cell, first):
+        raise ConflictError(
+            f"measurements[{index}].cycle: cell {cell.row.name!r} seems to have begun counting again after "
+            f"cycle {cell.row.last_cycle}. Nothing was stored. A manager can settle the alert, or set the "
+            "cell's cycle_offset; then send this again."
+        )
+    cell.restart = None
+
+
+def note_restart(cell: CellState, sent: list[Numbered]) -> None:
+    """Learns from a refused post whether the cell's counter has started again, and how far it has come."""
+    metric, restart = cell.campaign.settings.metric, cell.restart
+    stored = stored_values(cell, [m.cycle for _, m in sent])
+    odd = [m for _, m in sent if m.cycle not in stored or stored[m.cycle][metric] != getattr(m, metric)]
+    if not odd:
+        return
+    first, last_cycle = min(odd, key=lambda m: m.cycle), max(m.cycle for m in odd)
+    if restart is None:
+        clashes = first.cycle in stored and stored[first.cycle]["kind"] != "partial"
+        # A counter from 0 may have a number to spare before its first clash.
+        clashes |= first.cycle == 0 and any(m.cycle == 1 for m in odd) and 1 in stored
+        early = first.cycle - cell.rulings.cycle_offset <= max(cell.row.last_cycle / 2, 1)
+        if early and (clashes or _goes_on_from_the_latest(cell, first)):
+            from_zero = first.cycle == cell.rulings.cycle_offset
+            cell.restart = Restart(cell.row.last_cycle, last_cycle, len(odd), from_zero)
+    elif first.cycle <= restart.after_cycle or restart.blocks_new_cycles:
+        count = restart.count + sum(m.cycle > restart.seen_cycle for m in odd)
+        seen_cycle = max(restart.seen_cycle, last_cycle)
+        cell.restart = Restart(restart.after_cycle, seen_cycle, count, restart.counts_from_zero)
+
+
+def _goes_on_from_the_latest(cell: CellState, late: MeasurementCreate) -> bool:
+    """Between check-ups a restarted counter hits no stored cycle, but its readings are an old cell's."""
+    course, settings = cell.track.course, cell.campaign.settings
+    value = getattr(late, settings.metric)
+    if course is None or not value or late.kind != settings.judged_on:
+        return False
+    if (
+        not cell.rulings.counter_trusted_to_cycle
+        < late.cycle
+        < cell.track.last_cycle / (1 if cell.restart else 2)
+    ):
+        return False
+    column = getattr(MeasurementRow, settings.metric)
+    query = select(column).where(
+        MeasurementRow.cell_id == cell.row.id,
+        MeasurementRow.cycle > late.cycle,
+        MeasurementRow.kind == late.kind,
+        column > 0,
+    )
+    following = cell.campaign.session.scalar(query.order_by(MeasurementRow.cycle).limit(1))
+    next_cycle = course.trend.cycle + math.ceil(course.rhythm.mean_gap_cycles)
+    step = course.trend.step_to(next_cycle, math.log(value / course.unit))
+    on_trend = step <= 0 if cell.restart else step == 0
+    return following is not None and on_trend and math.log(following / value) > LARGE_STEP / 3

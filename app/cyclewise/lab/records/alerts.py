@@ -1,0 +1,126 @@
+"""Listing, dismissing and settling alerts."""
+
+from collections import defaultdict
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from cyclewise.errors import ConflictError, InvalidInputError, NotFoundError
+from cyclewise.lab.alerts.incidents import FROM_DOUBTS, match_alerts, strike_off
+from cyclewise.lab.alerts.sightings import Sighting, sightings_of
+from cyclewise.lab.alerts.wording import CHOICES, choices_for, message_of, shown_kind
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.channels import is_quiet
+from cyclewise.lab.records.rulings import rule_on
+from cyclewise.lab.schemas.alerts import Alert, Settlement
+from cyclewise.lab.schemas.common import Page
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.paging import EVERYTHING, Window, page
+from cyclewise.store.failures import retrying
+from cyclewise.store.queries import campaign_named, find_cells
+from cyclewise.store.tables import AlertRow, CampaignRow, CellRow
+
+_WITH_CAMPAIGN = select(AlertRow, CampaignRow.name).join(CampaignRow, CampaignRow.id == AlertRow.campaign_id)
+_OPEN = _WITH_CAMPAIGN.where(AlertRow.closed_at.is_(None))
+
+
+def list_alerts(
+    lab: Lab, campaign: str | None = None, window: Window = EVERYTHING, *, dismissed: bool = False
+) -> Page[Alert]:
+    """With `dismissed`, also those that were put aside while their cause lasts."""
+    catch_up_with_the_clock(lab)
+    query = _OPEN if dismissed else _OPEN.where(AlertRow.dismissed_at.is_(None))
+    with lab.database.reading() as session:
+        if campaign is not None:
+            query = query.where(AlertRow.campaign_id == campaign_named(session, campaign).id)
+        return page(session, query, AlertRow.id, window, _view)
+
+
+def dismiss_alert(lab: Lab, alert_id: int) -> Alert:
+    """Takes it off the list. It rules on nothing, so the figures keep their warnings."""
+    with lab.changing(_campaign_of(lab, alert_id)) as campaign:
+        row = campaign.session.get_one(AlertRow, alert_id)
+        if row.dismissed_at is None and row.closed_at is None:
+            row.dismissed_at = campaign.now
+            if row.kind not in (*FROM_DOUBTS.values(), "quiet", "counter_restart", "refused_posts"):
+                row.closed_at = campaign.now
+            campaign.log("alert_dismissed", {"message": message_of(row.kind, sightings_of(row))})
+    return _view(row, campaign.row.name)
+
+
+@retrying
+def settle_alert(lab: Lab, alert_id: int, settlement: Settlement, *, wait: bool = False) -> Alert:
+    with lab.changing(_campaign_of(lab, alert_id), wait=wait) as campaign:
+        row = campaign.session.get_one(AlertRow, alert_id)
+        if row.closed_at is not None:
+            raise ConflictError(
+                f"Alert {alert_id} is closed: it has passed or was settled. Nothing was changed."
+            )
+        if settlement.ruling not in (fitting := CHOICES.get(row.kind, {})):
+            way_out = f"Give one of: {', '.join(fitting)}." if fitting else "Dismiss it instead."
+            raise InvalidInputError(f"ruling: {settlement.ruling!r} does not settle this alert. {way_out}")
+        names = list(row.cells) if settlement.cells is None else settlement.cells
+        if strangers := [name for name in names if name not in row.cells]:
+            raise InvalidInputError(f"cells: the alert is not about {strangers[0]!r}. Leave it out.")
+        cells = find_cells(campaign.session, campaign.row, names)
+        rule_on(campaign, row.kind, list(cells.values()), settlement)
+    return _view(row, campaign.row.name)
+
+
+def catch_up_with_the_clock(lab: Lab) -> None:
+    """No post announces a silence, so whoever asks finds it. This writes only where something has changed."""
+    with lab.database.reading() as session:
+        quiet = {
+            name: {c: s.cycle for c, s in seen.items()} for name, seen in _quiet_cells(lab, session).items()
+        }
+        listed: dict[str, dict[str, int]] = defaultdict(dict)
+        for row, name in session.execute(_OPEN.where(AlertRow.kind == "quiet")):
+            listed[name] |= {cell: sighting.cycle for cell, sighting in sightings_of(row).items()}
+        behind = {name for name in {*quiet, *listed} if quiet.get(name) != listed.get(name)}
+        heard_again = _heard_again(session)
+    for name in sorted({*behind, *heard_again}):
+        with lab.database.writing() as session:
+            campaign = CampaignState.named(session, name, lock=True)
+            match_alerts(campaign, {"quiet": _quiet_cells(lab, session).get(name, {})})
+            strike_off(campaign, "refused_posts", heard_again.get(name, []))
+
+
+def _quiet_cells(lab: Lab, session: Session) -> dict[str, dict[str, Sighting]]:
+    query = select(CampaignRow.name, CellRow.name, CellRow.last_cycle, CellRow.channel).join(CellRow)
+    found: dict[str, dict[str, Sighting]] = defaultdict(dict)
+    for campaign, cell, cycle, channel in session.execute(query.where(is_quiet(lab)).order_by(CellRow.id)):
+        found[campaign][cell] = Sighting(cycle, note=channel or "")
+    return found
+
+
+def _heard_again(session: Session) -> dict[str, list[str]]:
+    """Cells whose posts were refused, and are now taken."""
+    found: dict[str, list[str]] = defaultdict(list)
+    for row, name in session.execute(_OPEN.where(AlertRow.kind == "refused_posts")).all():
+        seen = sightings_of(row)
+        for cell in find_cells(session, campaign_named(session, name), list(seen)).values():
+            if cell.last_posted_at > (seen[cell.name].at or row.since):
+                found[name].append(cell.name)
+    return found
+
+
+def _campaign_of(lab: Lab, alert_id: int) -> str:
+    with lab.database.reading() as session:
+        found = session.execute(_WITH_CAMPAIGN.where(AlertRow.id == alert_id)).first()
+    if found is None:
+        raise NotFoundError(f"There is no alert {alert_id}. GET /v1/alerts lists them.")
+    return found[1]
+
+
+def _view(row: AlertRow, campaign: str) -> Alert:
+    seen = sightings_of(row)
+    return Alert(
+        id=row.id,
+        kind=shown_kind(row.kind, len(seen)),
+        campaign=campaign,
+        cells=list(seen),
+        since=row.since,
+        message=message_of(row.kind, seen),
+        choices=choices_for(row.kind) if row.closed_at is None else [],
+        open=row.closed_at is None and row.dismissed_at is None,
+    )

@@ -1,0 +1,37 @@
+"""What is known of a cell beside its readings."""
+
+from dataclasses import dataclass
+
+from cyclewise.stats.health.criterion import Span
+
+
+@dataclass(frozen=True)
+class Rulings:
+    """What managers have said. Like the measurements, it cannot be derived."""
+
+    initial_value: float | None = None
+    start_accepted: bool = False
+    real: tuple[Span, ...] = ()
+    lab_steps: tuple[int, ...] = ()
+    cycle_offset: int = 0  # added to the cycle numbers that are posted
+    counter_trusted_to_cycle: int = -1
+
+
+@dataclass(frozen=True)
+class Restart:
+    """Refused posts that count through cycles which the cell has already run."""
+
+    after_cycle: int
+    seen_cycle: int
+    count: int
+    counts_from_zero: bool
+
+    @property
+    def likely(self) -> bool:
+        """One such reading is a slip of the hand, unless it has a counter's first number."""
+        return self.count > 1 or self.seen_cycle <= 1
+
+    @property
+    def blocks_new_cycles(self) -> bool:
+        """A counter that has come this far has not been put right, and will soon pass the stored cycles."""
+        return self.count > 1 and 2 * self.seen_cycle >= self.after_cycle

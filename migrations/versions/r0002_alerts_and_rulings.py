@@ -1,0 +1,40 @@
+"""Alerts and rulings. Tracks and fits have a new form, and are made again from the measurements."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0002"
+down_revision = "0001"
+
+
+def upgrade() -> None:
+    op.create_table(
+        "alerts",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("campaign_id", sa.Integer(), nullable=False),
+        sa.Column("kind", sa.String(), nullable=False),
+        sa.Column("cells", sa.Text(), nullable=False),
+        sa.Column("since", sa.DateTime(), nullable=False),
+        sa.Column("dismissed_at", sa.DateTime(), nullable=True),
+        sa.Column("closed_at", sa.DateTime(), nullable=True),
+        sa.ForeignKeyConstraint(["campaign_id"], ["campaigns.id"], name=op.f("fk_alerts_campaign_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_alerts")),
+    )
+    with op.batch_alter_table("alerts", schema=None) as batch_op:
+        batch_op.create_index(batch_op.f("ix_alerts_campaign_id"), ["campaign_id"], unique=False)
+        batch_op.create_index(batch_op.f("ix_alerts_closed_at"), ["closed_at"], unique=False)
+
+    with op.batch_alter_table("cells", schema=None) as batch_op:
+        batch_op.add_column(sa.Column("first_cycle", sa.Integer(), nullable=True))
+        batch_op.add_column(sa.Column("start_doubt", sa.String(), nullable=True))
+        batch_op.add_column(sa.Column("contested_cycle", sa.Integer(), nullable=True))
+        batch_op.add_column(sa.Column("rulings", sa.Text(), nullable=True))
+        batch_op.add_column(sa.Column("restart", sa.Text(), nullable=True))
+        batch_op.add_column(sa.Column("doubts", sa.Text(), nullable=True))
+
+    op.execute("UPDATE cells SET track = NULL")
+    op.execute("DELETE FROM models")
+    op.execute(
+        "UPDATE campaigns SET data_version = data_version + 1, awaited_version = data_version + 1, "
+        "evidence_version = evidence_version + 1"
+    )
