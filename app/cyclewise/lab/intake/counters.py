@@ -46,8 +46,9 @@ def note_restart(cell: CellState, sent: list[Numbered]) -> None:
     """Learns from a refused post whether the cell's counter has started again, and how far it has come."""
     metric, restart = cell.campaign.settings.metric, cell.restart
     stored = stored_values(cell, [m.cycle for _, m in sent])
-    odd = [m for _, m in sent if m.cycle not in stored or stored[m.cycle][metric] != getattr(m, metric)]
-    if not odd:
+    behind = [m for _, m in sent if m.cycle <= cell.row.last_cycle]
+    odd = [m for m in behind if m.cycle not in stored or stored[m.cycle][metric] != getattr(m, metric)]
+    if 2 * len(odd) <= len(behind):  # a history that is sent again with a few values changed
         return
     first, last_cycle = min(odd, key=lambda m: m.cycle), max(m.cycle for m in odd)
     if restart is None:
@@ -58,7 +59,7 @@ def note_restart(cell: CellState, sent: list[Numbered]) -> None:
         if early and (clashes or _goes_on_from_the_latest(cell, first)):
             from_zero = first.cycle == cell.rulings.cycle_offset
             cell.restart = Restart(cell.row.last_cycle, last_cycle, len(odd), from_zero)
-    elif first.cycle <= restart.after_cycle or restart.blocks_new_cycles:
+    else:
         count = restart.count + sum(m.cycle > restart.seen_cycle for m in odd)
         seen_cycle = max(restart.seen_cycle, last_cycle)
         cell.restart = Restart(restart.after_cycle, seen_cycle, count, restart.counts_from_zero)
