@@ -32,6 +32,8 @@ def upgrade() -> None:
         batch_op.add_column(sa.Column("restart", sa.Text(), nullable=True))
         batch_op.add_column(sa.Column("doubts", sa.Text(), nullable=True))
 
+    op.add_column("campaigns", sa.Column("milestones", sa.Integer(), nullable=False, server_default="0"))
+
     op.execute("UPDATE cells SET track = NULL")
     op.execute("DELETE FROM models")
     op.execute(

@@ -10,13 +10,17 @@ from cyclewise.lab.replay.run import replay
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from tests.exports import arbin
 from tests.processes import Server
-from tests.support import cohort, fading, needs_shared, simulated
+from tests.support import cohort, fading, needs_shared, record_of, simulated
 
 
 def test_the_demo_starts_in_mid_test(tmp_path):
     with Server(tmp_path, command="demo") as server:
-        life = server.client.get("/v1/campaigns/simulated-45c/life").json()
-    assert (life["status"], life["cells"]["running"] > 0) == ("ok", True)
+        queue, together = (
+            server.client.get(f"/v1/campaigns/simulated-{name}/life").json() for name in ("queue", "together")
+        )
+        reasons = {d["reason"] for d in server.client.get("/v1/decisions").json()["items"]}
+    assert (queue["status"], queue["cells"]["running"] > 0) == ("ok", True)
+    assert (sum(together["cells"].values()), {"sentinel", "low_information"} <= reasons) == (24, True)
 
 
 @pytest.fixture
@@ -40,6 +44,18 @@ def test_replay_compares_the_rules_beside_the_baseline(table):
     assert scores[0][2:] == scores[2][2:] == ("0.0", "0.0", "0.0")  # at fraction 0 no cell is stopped
     assert float(scores[1][2]) > 5
     assert "sudden_death" in result.output
+
+
+def test_replay_of_cells_loaded_together_beats_ending_at_the_deciding_failure(table):
+    result = CliRunner().invoke(
+        app, ["replay", table, "--together", "--rule", "early_failure", "--fraction", "0.5"]
+    )
+    lives = sorted(record_of(test).age_cycles + 8 for test in simulated(12, eta=150, every_cycles=2))
+    plain, saved = (
+        float(re.search(rf"{row} +([\d.]+)%", result.output)[1]) for row in ("end at B10", r"0\.5 +[\d,]+")
+    )
+    assert plain == pytest.approx(100 * (1 - np.minimum(lives, lives[1]).sum() / sum(lives)), abs=3)
+    assert saved > plain
 
 
 @pytest.mark.parametrize(

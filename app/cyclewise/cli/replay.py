@@ -33,6 +33,13 @@ def replay(
         int | None, typer.Option(min=1, help="Random orderings.", show_default="2 to 10")
     ] = None,
     channels: Annotated[int, typer.Option(min=1)] = 4,
+    together: Annotated[
+        bool, typer.Option("--together", help="Start all cells at once, each on a channel.")
+    ] = False,
+    cells: Annotated[
+        int | None,
+        typer.Option(min=1, help="Test this many, drawn anew for each ordering.", show_default="all"),
+    ] = None,
     seed: int = 0,
     jobs: Annotated[
         int | None, typer.Option(min=1, max=60, help="Processes.", show_default="all cores")
@@ -76,16 +83,19 @@ def replay(
         with file.open("rb") as opened:
             found = read_file(opened, reading)
         tests = past_tests(found, by_energy=energy_column is not None)
-        orders = orders or min(max(CELLS_PER_CANDIDATE // len(tests), 2), 10)
+        count = min(cells or len(tests), len(tests))
+        all_alike = together and count == len(tests)  # no queue and no draw, so every ordering is the same
+        orders = 1 if all_alike else orders or min(max(CELLS_PER_CANDIDATE // count, 2), 10)
         task = progress.add_task(f"Replaying {len(tests)} cells", total=1 + orders * len(candidates))
         comparison = compare(
             tests,
             settings,
             candidates,
             orders=orders,
-            channels=channels,
+            channels=count if together else channels,
+            cells=count,
             seed=seed,
             jobs=jobs,
             on_run_done=lambda: progress.advance(task),
         )
-    show(comparison, percent, orders, found.notes.sentences())
+    show(comparison, percent, None if all_alike else orders, found.notes.sentences())

@@ -8,25 +8,39 @@ FEW_ORDERS = 10
 RULES_WITHOUT_FRACTION = ("sudden_death", "none")
 
 
-def show(comparison: Comparison, percent: float, orders: int, notes: list[str]) -> None:
+def show(comparison: Comparison, percent: float, orders: int | None, notes: list[str]) -> None:
     full, console = comparison.full, terminal.console()
-    savings = table("Rule", "Fraction", "Cycles", "Saved", f"B{percent:g} error", "Worst", "Fewer cells")
+    savings = table(
+        "Rule", "Fraction", "Cycles", "Saved", f"B{percent:g} error", "Worst", "Fewer cells", "Drift"
+    )
     lives = table("Rule", "Fraction", *(f"B{p:g}" for p in full.b_lives))
     savings.add_row("no stopping", "", f"{full.used_cycles:,}")
     lives.add_row("no stopping", "", *map(figure, full.b_lives.values()))
+    if comparison.plain_saved is not None:
+        savings.add_row(f"end at B{percent:g}", "", "", figure(comparison.plain_saved, ".1%"))
     for score in comparison.scores:
         rule = score.stopping.rule
         name = rule, "" if rule in RULES_WITHOUT_FRACTION else f"{score.stopping.fraction:g}"
         shares = (score.saved, score.error, score.worst_error, score.fewer_cells_error)
-        savings.add_row(*name, f"{score.used_cycles:,.0f}", *(figure(s, ".1%") for s in shares))
+        savings.add_row(
+            *name,
+            f"{score.used_cycles:,.0f}",
+            *(figure(s, ".1%") for s in shares),
+            figure(score.drift, "+.1%"),
+        )
         lives.add_row(*name, *map(figure, score.b_lives.values()))
     failed = sum(cell.failed for cell in full.cells.values())
     console.print(
-        f"{len(full.cells)} cells, of which {failed} failed. Means over {orders} orderings:", savings
+        f"{len(full.cells)} cells, of which {failed} failed."
+        + (f" Means over {orders} orderings:" if orders else ""),
+        savings,
     )
     console.print("Errors are against no stopping. 'Fewer cells' is the error from spending the")
-    console.print("same cycles on fewer cells, each run to failure: a rule should beat it.\n")
+    console.print("same cycles on fewer cells, each run to failure: a rule should beat it.")
+    console.print("'Drift' is how far stopping moved the B-life of the very same cells.\n")
     console.print("B-lives in cycles:", lives)
-    advice = ["So few orderings give rough errors: try --orders 20."] if orders < FEW_ORDERS else []
+    advice = (
+        ["So few orderings give rough errors: try --orders 20."] if orders and orders < FEW_ORDERS else []
+    )
     for note in notes + full.warnings + advice:
         console.print(terminal.printable(f"Note: {note}"))

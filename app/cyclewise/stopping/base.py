@@ -1,5 +1,6 @@
 """What a rule is given, and what it answers."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -14,6 +15,7 @@ class Memory:
     gp_state: tuple[float, ...] = ()  # valid for one fitted model only
     kl_sum: float = 0.0
     kl_count: int = 0
+    compared_cycles: float = 0.0  # the age at which it was last ranked against the others
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Peer:
 
     record: CellRecord
     memory: Memory = field(default_factory=Memory)
+    lot: float = 0.0
+    doubted_from_cycle: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Snapshot:
     curve: FadeCurve
     memory: Memory
     first_on_channel: bool
+    lot: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -54,4 +59,11 @@ class Rule(Protocol):
     def spacing(self) -> int:
         """Cycles between the checkpoints at which cells are judged."""
 
+    @property
+    def latest_only(self) -> bool:
+        """Whether advice on an old checkpoint is void once later readings are in."""
+
     def judge(self, cell: Snapshot) -> tuple[Advice, Memory]: ...
+
+    def has_news_for(self, peer: Peer) -> bool:
+        """Whether a cell's latest checkpoint should be judged again, by this fit."""

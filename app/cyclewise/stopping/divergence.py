@@ -48,6 +48,8 @@ def fit(peers: Sequence[Peer], horizon_cycles: int | None, design: Design) -> Di
 
 
 class DivergenceRule:
+    latest_only = False
+
     def __init__(self, model: DivergenceModel, fraction: float) -> None:
         self._model = model
         self._fraction = fraction
@@ -77,3 +79,6 @@ class DivergenceRule:
         else:
             reason, message = "low_information", f"Stop: this cell adds little to what is known {figures}."
         return Advice(reason == "low_information", reason, message, kl, threshold), memory
+
+    def has_news_for(self, peer: Peer) -> bool:
+        return False

@@ -39,6 +39,9 @@ class CampaignRow(Base):
     awaited_version: Mapped[Version]  # no read may be older than this
     evidence_version: Mapped[Version]  # counts changes to what the rule learns from
     rule_version: Mapped[Version]
+    milestones: Mapped[int] = mapped_column(
+        default=0, server_default="0"
+    )  # passed since the evidence changed
     fit_due_at: Mapped[datetime | None] = mapped_column("report_due_at")
     rule_due_at: Mapped[datetime | None]
     refit_failures: Mapped[int] = mapped_column(default=0)

@@ -12,6 +12,7 @@ from cyclewise.lab.figures import forecasts, warranty
 from cyclewise.lab.figures import life as figures
 from cyclewise.lab.figures.headlines import headline
 from cyclewise.lab.figures.savings import savings
+from cyclewise.lab.figures.verdict import verdict as verdict_on
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records import alerts, campaigns, cells, channels, decisions
 from cyclewise.lab.schemas.alerts import Alert
@@ -125,12 +126,12 @@ def report(lab: Lab, name: str) -> str:
 
 def _is_overtaken(lab: Lab, name: str, shown: Verdict) -> bool:
     _, stale = figures.read_fit(lab, name, wait=False)
-    return stale or warranty.verdict(lab, name) != shown
+    return stale or verdict_on(lab, name) != shown
 
 
 def _campaign_facts(lab: Lab, name: str) -> dict[str, Any]:
     """What the campaign's page and its report share."""
-    campaign, verdict = campaigns.get_campaign(lab, name), warranty.verdict(lab, name)
+    campaign, verdict = campaigns.get_campaign(lab, name), verdict_on(lab, name)
     life = figures.life(lab, name, percents=sorted({*DEFAULT_PERCENTS, campaign.target.percent}))
     fit = weibull.of_campaign(lab, name, WeibullOptions(b=campaign_plots.PAPER_PERCENTS))
     curve, curves = forecasts.campaign_curve(lab, name), everything(partial(cells.list_curves, lab, name))

@@ -34,8 +34,8 @@ def test_a_whole_batch_stops_only_when_every_cell_would(client):
     station = Station(client, stopping={"whole_batch": True})
     step(station, {"a": 190, "b": 200, "c": 210}, 220)
     step(station, {"x": 400, "y": 400}, 20)
-    assert step(station, {"x": 400}, 120) == {"x": "waiting_for_batch"}
-    assert step(station, {"y": 400}, 120) == {"y": "low_information"}
+    assert step(station, {"x": 400}, 240) == {"x": "waiting_for_batch"}
+    assert step(station, {"y": 400}, 240) == {"y": "low_information"}
     assert station.get("/cells/x")["decision"]["action"] == "stop"
 
 

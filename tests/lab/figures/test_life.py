@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support import Station, fading, rows, simulated, weibull_of
+from tests.support import SHARED, Station, fading, needs_shared, rows, simulated, weibull_of
 
 METHODS = ["passage", "gp", "weibull"]
 
@@ -31,7 +31,7 @@ def test_before_any_failure_figures_are_marked_and_promise_no_more_than_was_test
     station.post([row for life in (380, 400, 420, 440) for row in rows(f"c{life}", fading(life, 120))])
     headline = station.get("/life", b=50)
     assert (headline["method"], headline["status"]) == ("passage", "extrapolated")
-    assert 120 < headline["b_lives"][0]["lower"] < 410 < headline["b_lives"][0]["upper"]
+    assert (headline["b_lives"][0]["lower"], headline["b_lives"][0]["upper"]) == (120, None)
     assert "knee" in headline["warnings"][0]
     life = station.get("/life", b=50, method="gp")
     assert life["status"] == "extrapolated"
@@ -40,7 +40,8 @@ def test_before_any_failure_figures_are_marked_and_promise_no_more_than_was_test
     assert "knee" in life["warnings"][0]
 
 
-def test_weibull_takes_running_and_ended_cells_as_suspensions(station):
+def test_weibull_takes_running_and_ended_cells_as_suspensions(client):
+    station = Station(client, stopping={"rule": "none"})
     station.post([row for life in (30, 40, 50, 400, 500) for row in rows(f"c{life}", fading(life, 70))])
     station.end("c400")
     answer, expected = station.get("/weibull"), weibull_of([30, 40, 50], [70, 70])
@@ -134,3 +135,13 @@ def test_the_headline_says_when_its_failures_are_interpolated(client, every_cycl
         [row for t in simulated(5, every_cycles=every_cycles) for row in rows(t.name, t.values, t.cycles)]
     )
     assert ("check-ups up to 60 cycles apart" in " ".join(station.get("/life")["warnings"])) == warned
+
+
+@needs_shared
+def test_the_fade_gp_follows_attias_cells_which_leave_just_above_their_limit(station):
+    station.upload((SHARED / "cohorts/attia2020.csv").read_bytes(), finished=True)
+    assert station.get("/life", b=50, method="gp")["b_lives"][0]["cycles"] == pytest.approx(790, rel=0.2)
+    curve = station.get("/curve")
+    assert curve["upper"][-1] < 0.9
+    assert max(np.diff(curve["upper"][50:])) <= 1e-9
+    assert station.alerts() == []

@@ -4,7 +4,7 @@ from scipy import stats
 
 from cyclewise.stats.passage.distribution import PassageLife
 from cyclewise.stats.verdict import need_for_precision, precision_of
-from tests.support import fading, rows
+from tests.support import Station, fading, rows
 
 TRUTH = stats.weibull_min(5, scale=200)
 
@@ -69,7 +69,30 @@ def test_nothing_is_promised_beyond_what_was_tested(station):
     assert station.get("/verdict")["verdict"] == "not_enough"
     assert station.get("/warranty", cycles=100)["longest_warranty_cycles"] is None
     assert station.get("/second-life", survived_cycles=10)["status"] == "insufficient_data"
-    station.post([row for life in range(400, 420) for row in rows(f"c{life}", fading(life, 100))])
+    station.post([row for life in range(400, 429) for row in rows(f"c{life}", fading(life, 100))])
     assert station.get("/warranty")["longest_warranty_cycles"] == 100
     assert station.get("/verdict", warranty_cycles=110)["verdict"] == "not_enough"
     assert station.get("/verdict", precision=1)["verdict"] == "not_enough"
+
+
+@pytest.mark.parametrize(
+    ("cells", "verdict", "more"), [(8, "not_enough", 21), (28, "not_enough", 1), (29, "enough", 0)]
+)
+def test_without_failures_only_enough_survivors_show_a_warranty(station, cells, verdict, more):
+    station.post([row for life in range(400, 400 + cells) for row in rows(f"c{life}", fading(life, 100))])
+    answer, warranty = station.get("/verdict", warranty_cycles=90), station.get("/warranty", cycles=90)
+    assert (answer["verdict"], answer["basis"], answer["more_cells"]) == (verdict, "counting", more)
+    assert answer["warnings"] == []
+    assert warranty["longest_warranty_cycles"] == (100 if verdict == "enough" else None)
+    assert warranty["fraction_failed"]["upper"] >= 1 - 0.05 ** (1 / cells) - 1e-9
+
+
+def test_the_verdict_says_when_it_rests_on_the_model(client):
+    station = Station(client, stopping={"rule": "none"})
+    station.post([row for life in range(200, 260, 5) for row in rows(f"c{life}", fading(life, 270))])
+    answer = station.get("/verdict", warranty_cycles=100)
+    assert (answer["verdict"], answer["basis"], "by the model" in answer["message"]) == (
+        "enough",
+        "model",
+        True,
+    )

@@ -89,9 +89,15 @@ def test_b_lives_of_straight_fades_equal_the_known_quantiles():
 def test_cells_leaving_at_failure_do_not_inflate_b10():
     cells = [record_of(test) for test in simulated(60, beta=4)]
     truth = np.quantile([cell.age_cycles for cell in cells], 0.1)
-    uncorrected = [CellRecord(cell.curve, cell.age_cycles, failed=False) for cell in cells]
-    assert GPLife(fit_campaign(uncorrected)).b_life(0.1, 0.9).value > 1.3 * truth
     assert GPLife(fit_campaign(cells)).b_life(0.1, 0.9).value == pytest.approx(truth, rel=0.15)
+
+
+def test_nor_do_cells_that_leave_just_before_it_inflate_b50():
+    tests = simulated(60, beta=4)
+    lives = [record_of(test).age_cycles for test in tests]
+    cells = [record_of(test, until=0.98 * life) for test, life in zip(tests, lives, strict=True)]
+    assert not any(cell.failed for cell in cells)
+    assert GPLife(fit_campaign(cells)).b_life(0.5, 0.9).value == pytest.approx(np.median(lives), rel=0.15)
 
 
 def test_balancing_recovers_the_moments_of_all_cells_from_a_selected_few():

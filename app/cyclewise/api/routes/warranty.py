@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query
 from cyclewise.api.parameters import Confidence, Percent, Percents, TheLab, Wait
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.figures import warranty
+from cyclewise.lab.figures.verdict import verdict
 from cyclewise.lab.schemas.common import MAX_CYCLE
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE
 from cyclewise.lab.schemas.promises import PromiseMethod, SecondLife, Verdict, Warranty
@@ -61,7 +62,7 @@ def get_verdict(
     """Is there enough evidence for a precision or a warranty? Defaults come from the campaign's target."""
     if precision is not None and warranty_cycles is not None:
         raise InvalidInputError("precision: give either precision or warranty_cycles, not both.")
-    return warranty.verdict(
+    return verdict(
         lab,
         campaign,
         percent=b,

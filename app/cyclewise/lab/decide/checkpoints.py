@@ -1,4 +1,4 @@
-"""Shows a rule each checkpoint of a cell once, in order, however the readings were split into posts."""
+"""Shows a rule each checkpoint of a cell, in order, however the readings were split into posts."""
 
 import logging
 import math
@@ -11,14 +11,21 @@ from sqlalchemy.exc import SQLAlchemyError
 from cyclewise.lab.fits.rule_fit import FIT_FAILED
 from cyclewise.lab.state.cell import CellState, RuleState
 from cyclewise.stats.curves import FadeCurve
+from cyclewise.stats.health.readings import SETTLING_CYCLES
 from cyclewise.stopping.base import Advice, Rule, Snapshot
+from cyclewise.stopping.sentinels import lot_of
 from cyclewise.store.tables import EvaluationRow
+
+STALE_SHARE = 0.1  # of the age; an imported history must not stop a cell for how it once looked
 
 logger = logging.getLogger(__name__)
 
 
-def judge(cell: CellState, rule: Rule | Advice) -> None:
-    """Judges the checkpoints since the last call; the first advice to stop stands."""
+def judge(cell: CellState, rule: Rule | Advice, *, again: bool = False) -> None:
+    """Judges the checkpoints since the last call; the first advice to stop stands.
+
+    With `again`, the latest is judged once more if there is no new one, unless a manager has released it.
+    """
     if cell.finished:
         return
     version = cell.campaign.row.rule_version
@@ -26,7 +33,7 @@ def judge(cell: CellState, rule: Rule | Advice) -> None:
         cell.rule_state = replace(cell.rule_state.without_gp(), advice=rule, model_version=version)
     elif cell.row.excluded_reason is None and cell.row.start_doubt is None:
         try:
-            _judge_new_checkpoints(cell, rule, version)
+            _judge_new_checkpoints(cell, rule, version, again and cell.rule_state.advice is not None)
         except SQLAlchemyError:
             raise
         except Exception:
@@ -43,32 +50,37 @@ def rewind(cell: CellState, cycle: int) -> None:
     cell.campaign.session.execute(delete(EvaluationRow).where(ahead))
 
 
-def _judge_new_checkpoints(cell: CellState, rule: Rule, version: int) -> None:
+def _judge_new_checkpoints(cell: CellState, rule: Rule, version: int, again: bool) -> None:
     row, settings = cell.row, cell.campaign.settings
-    for curve in _new_curves(cell, rule.spacing):
+    for curve in _new_curves(cell, rule, again):
         cycle = int(curve.settled_cycles[-1])
         if cell.track.has_failed_by(cycle) or cycle >= (settings.horizon_cycles or math.inf):
             return
         state = cell.rule_state if cell.rule_state.model_version == version else cell.rule_state.without_gp()
-        advice, memory = rule.judge(Snapshot(curve, state.memory, row.first_on_channel))
-        if advice.kl is not None and advice.threshold is not None:
+        advice, memory = rule.judge(Snapshot(curve, state.memory, row.first_on_channel, lot_of(row.name)))
+        stops, is_new = advice.stop and not row.held, cycle > row.judged_cycle
+        if stops and not is_new:  # the history must show what a stop rested on
+            rewind(cell, cycle - 1)
+        if (is_new or stops) and advice.kl is not None and advice.threshold is not None:
             if not math.isfinite(advice.kl + advice.threshold):
                 raise FloatingPointError(f"KL {advice.kl}, threshold {advice.threshold}")
             evaluation = {"cell_id": row.id, "cycle": cycle, "rule": settings.stopping.rule}
             figures = {"kl": advice.kl, "threshold": advice.threshold, "model_version": version}
             cell.campaign.session.connection().execute(insert(EvaluationRow), evaluation | figures)
-        cell.rule_state, row.judged_cycle = RuleState(memory, version, advice), cycle
-        if advice.stop and not row.held and not settings.stopping.whole_batch:
+        cell.rule_state, row.judged_cycle = RuleState(memory, version, advice), max(row.judged_cycle, cycle)
+        if stops and not settings.stopping.whole_batch:
             row.stop_reason, row.stop_cycle = advice.reason, cycle
             return
 
 
-def _new_curves(cell: CellState, spacing: int) -> Iterator[FadeCurve]:
+def _new_curves(cell: CellState, rule: Rule, again: bool) -> Iterator[FadeCurve]:
     """The curve as of each new reading that completed a checkpoint."""
     if (curve := cell.track.curve()) is None:
         return
-    curve = curve.coarsened(spacing)
+    curve = curve.coarsened(rule.spacing)
     settled = curve.settled_cycles
-    for at in (settled > cell.row.judged_cycle).nonzero()[0]:
+    stale_cycles = max(STALE_SHARE * cell.track.last_cycle, SETTLING_CYCLES) if rule.latest_only else math.inf
+    judged_cycle = min(cell.row.judged_cycle, max(settled[-1] - 1, 0)) if again else cell.row.judged_cycle
+    for at in (settled > max(judged_cycle, cell.track.last_cycle - stale_cycles)).nonzero()[0]:
         if at + 1 == len(settled) or settled[at + 1] > settled[at]:
             yield curve.until(curve.cycles[at])

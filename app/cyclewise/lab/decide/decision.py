@@ -56,7 +56,7 @@ def forget_advice(cell: CellState) -> None:
 
 
 def _add_outlook(decision: Decision, outlook: Outlook, settings: CampaignSettings) -> None:
-    decision.predicted_life_cycles = Bounded.of(outlook.life_cycles)
+    decision.predicted_life_cycles = Bounded.of(outlook.life_cycles) if outlook.life_cycles.value else None
     decision.early_failure_probability = outlook.early_failure_probability
     ends = (settings.horizon_cycles, outlook.life_cycles.value if settings.stopping.at_failure else None)
     if known := [end for end in ends if end is not None]:

@@ -12,6 +12,7 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, Curve, Forecast, Knee
 from cyclewise.lab.state.cell import CellState
+from cyclewise.stats.arrays import Floats
 from cyclewise.stats.curves import health_from_wear
 from cyclewise.stats.gp.campaign import MIN_READINGS, CampaignGP
 from cyclewise.stats.gp.forecast import forecast_from_gp
@@ -33,8 +34,7 @@ def campaign_curve(
     cycles = np.linspace(0, max(gp.extent_cycles, median_life or 2 * gp.extent_cycles), CURVE_POINTS)
     mean, variance = gp.marginal(cycles)
     margin = ndtri((1 + confidence) / 2) * np.sqrt(variance + gp.prior.noise(cycles))
-    # A Gaussian's strong side would have cells regain capacity as the spread grows.
-    least_wear = np.maximum(mean - margin, (mean - margin)[: CURVE_POINTS // 5].min())
+    least_wear = _strong_edge(gp, cycles, mean - margin)
     return Curve(
         status="ok" if fitted.failures else "extrapolated",
         stale=stale,
@@ -50,6 +50,16 @@ def campaign_curve(
         log_likelihood=gp.log_likelihood,
         warnings=gp_warnings(fitted),
     )
+
+
+def _strong_edge(gp: CampaignGP, cycles: Floats, gaussian: Floats) -> Floats:
+    """Weak cells widen a Gaussian on both sides. But no cell beat the strongest, or regains capacity."""
+    least, edge = gp.groups.least, gaussian.copy()
+    if least:
+        edge = np.maximum(edge, np.interp(cycles, gp.groups.cycles[: len(least)], least))
+    best = int(edge[: CURVE_POINTS // 5].argmin())
+    edge[best:] = np.maximum.accumulate(edge[best:])
+    return edge
 
 
 def knees_of(gp: CampaignGP) -> list[Knee]:
@@ -98,6 +108,8 @@ def cell_forecast(
         health_from_wear(np.interp(cycles, forecast.cycles, wear), curve.limit_health).tolist()
         for wear in (forecast.wear, forecast.fast, forecast.slow)
     )
+    if not fitted.failures:
+        life["upper"] = None
     answer.life_cycles = Bounded(**life)
     answer.remaining_cycles = Bounded(**{key: cycle and cycle - age for key, cycle in life.items()})
     answer.status = "ok" if fitted.failures else "extrapolated"

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 from cyclewise.lab.figures.freshness import figures_version
 from cyclewise.lab.figures.savings import savings
-from cyclewise.lab.figures.warranty import verdict
+from cyclewise.lab.figures.verdict import verdict
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.figures import Savings
 from cyclewise.lab.schemas.promises import Verdict

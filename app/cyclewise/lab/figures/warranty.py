@@ -1,4 +1,4 @@
-"""What can be promised: warranties, second life, and whether the evidence is enough."""
+"""What can be promised: warranties and second life."""
 
 from collections.abc import Sequence
 
@@ -10,10 +10,9 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.campaigns import get_campaign
 from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, BLife
-from cyclewise.lab.schemas.messages import named
-from cyclewise.lab.schemas.promises import PromiseMethod, RemainingLife, SecondLife, Verdict, Warranty
+from cyclewise.lab.schemas.promises import PromiseMethod, RemainingLife, SecondLife, Warranty
+from cyclewise.stats.counting import count_at, longest_shown
 from cyclewise.stats.life import Estimate, SurvivalModel
-from cyclewise.stats.verdict import Need, need_for_precision, need_for_warranty, precision_of
 
 SECOND_LIFE_PERCENTS = (10.0, 50.0)
 
@@ -37,6 +36,9 @@ def warranty(
     warnings, failed = warnings_for(fitted, answer, [b_life]), None
     if cycles is not None and isinstance(answer.distribution, SurvivalModel):
         failed = Bounded.of(answer.distribution.failed_by(cycles, confidence))
+        if len(fitted.failures) < FEW_FAILURES:  # the model may not promise more than the cells have shown
+            failed.upper = max(failed.upper or 0, count_at(fitted.cells, cycles).most_failing(confidence))
+            failed.lower = failed.lower if fitted.failures else 0.0
         warnings = warnings + _reach_warnings(fitted, cycles)
         if (failed.value or 0) * fitted.cell_count < 1:
             warnings.append(f"The fraction failed by cycle {cycles:g} rests on an assumed tail.")
@@ -48,9 +50,7 @@ def warranty(
         cycles=cycles,
         fraction_failed=failed,
         b_life=b_life,
-        longest_warranty_cycles=None
-        if b_life.lower is None
-        else int(min(b_life.lower, fitted.tested_cycles)),
+        longest_warranty_cycles=_longest(fitted, b_life, confidence),
         warnings=warnings,
     )
 
@@ -71,7 +71,8 @@ def second_life(
 
     def remaining(percent: float) -> RemainingLife:
         found = model.remaining_life(survived_cycles, percent / 100, confidence) if model else Estimate(None)
-        return RemainingLife(percent=percent, cycles=found.value, lower=found.lower, upper=found.upper)
+        upper = found.upper if fitted.failures else None
+        return RemainingLife(percent=percent, cycles=found.value, lower=found.lower, upper=upper)
 
     beyond: list[str] = _reach_warnings(fitted, survived_cycles) if model else []
     return SecondLife(
@@ -85,68 +86,12 @@ def second_life(
     )
 
 
-def verdict(
-    lab: Lab,
-    name: str,
-    *,
-    percent: float | None = None,
-    precision: float | None = None,
-    warranty_cycles: float | None = None,
-    confidence: float = DEFAULT_CONFIDENCE,
-    wait: bool = False,
-) -> Verdict:
-    """Judges a warranty if one is named, here or in the campaign's target; else the precision."""
-    target = get_campaign(lab, name).target
-    if precision is None:
-        warranty_cycles = warranty_cycles or target.warranty_cycles
-    wanted = precision or target.precision
-    fitted, stale = read_fit(lab, name, wait=wait)
-    answer = answer_by(fitted, None)
-    [b] = b_lives_of(fitted, answer, [percent or target.percent], confidence)
-    reached = None if b.cycles is None or b.lower is None or b.upper is None else (b.cycles, b.lower, b.upper)
-    if reached is None:
-        need, message = Need("not_enough", None), f"There is no bounded estimate of B{b.percent:g} yet."
-    elif warranty_cycles is None:
-        need, message = _on_precision(fitted, b, precision_of(*reached), wanted)
-    else:
-        need = need_for_warranty(*reached, warranty_cycles, fitted.cell_count)
-        need, message = _on_warranty(fitted, b, need, warranty_cycles)
-    if need.outcome != "not_enough" and (unsettled := fitted.caveats.cells_that_could_move(b.upper)):
-        need = Need("not_enough", None)
-        message = f"B{b.percent:g} could move with what is in doubt about {named(unsettled)}: see the alerts."
-    if need.more_cells:
-        message += f" About {need.more_cells} more cells are needed"
-        message += f", or fewer once the {len(fitted.running)} on test have run." if fitted.running else "."
-    return Verdict(
-        verdict=need.outcome,
-        message=message,
-        more_cells=need.more_cells,
-        method=answer.method,
-        status=answer.status,
-        stale=stale,
-        confidence=confidence,
-        b_life=b,
-        precision=reached and precision_of(*reached),
-        wanted_precision=wanted if warranty_cycles is None else None,
-        warranty_cycles=warranty_cycles,
-        warnings=warnings_for(fitted, answer, [b]),
-    )
-
-
-def _on_precision(fitted: CampaignFit, b: BLife, precision: float, wanted: float) -> tuple[Need, str]:
-    if len(fitted.failures) < FEW_FAILURES:
-        return Need("not_enough", None), "Fewer than three cells have failed: keep testing."
-    need = need_for_precision(precision, wanted, fitted.cell_count)
-    return need, f"B{b.percent:g} is known to ±{precision:.1%}, and ±{wanted:.1%} is wanted."
-
-
-def _on_warranty(fitted: CampaignFit, b: BLife, need: Need, cycles: float) -> tuple[Need, str]:
-    claim = f"A warranty of {cycles:g} cycles with at most {b.percent:g}% failing"
-    if cycles > fitted.tested_cycles and (need.outcome != "refuted" or len(fitted.failures) < FEW_FAILURES):
-        return Need("not_enough", None), f"{claim} cannot be judged: no cell has been tested that far."
-    words = {"enough": "is demonstrated", "not_enough": "is not demonstrated", "refuted": "is ruled out"}
-    figures = f"B{b.percent:g} is {b.cycles:.0f} ({b.lower:.0f} to {b.upper:.0f})"
-    return need, f"{claim} {words[need.outcome]}: {figures}."
+def _longest(fitted: CampaignFit, b_life: BLife, confidence: float) -> int | None:
+    """Until a few cells have failed, only counting can show one."""
+    counted = longest_shown(fitted.cells, b_life.percent / 100, confidence)
+    if b_life.lower is None or len(fitted.failures) < FEW_FAILURES:
+        return counted
+    return max(int(min(b_life.lower, fitted.tested_cycles)), counted or 0)
 
 
 def _reach_warnings(fitted: CampaignFit, cycles: float) -> list[str]:

@@ -1,6 +1,7 @@
 """B-lives with their flags, and the warnings that go with them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from cyclewise.lab.fits.campaign_fit import CampaignFit
 from cyclewise.lab.fits.estimate import Answer, answer_by
@@ -9,6 +10,12 @@ from cyclewise.stats.life import Estimate
 
 DISAGREEMENT = 0.1
 OTHER_METHODS: dict[Method, str] = {"weibull": "the Weibull fit", "gp": "the fade GP"}
+
+
+class Disagreement(NamedTuple):
+    name: str
+    b_life: BLife
+    cycles: float
 
 
 def cell_counts(fitted: CampaignFit) -> CellCounts:
@@ -20,19 +27,28 @@ def cell_counts(fitted: CampaignFit) -> CellCounts:
 def b_lives_of(
     fitted: CampaignFit, answer: Answer, percents: Sequence[float], confidence: float
 ) -> list[BLife]:
+    """Before any failure, a knee may come with the next cycle, so no lower bound passes the cycles tested."""
+
     def b_life(percent: float) -> BLife:
         distribution = answer.distribution
         found = Estimate(None) if distribution is None else distribution.b_life(percent / 100, confidence)
         return BLife(
             percent=percent,
             cycles=found.value,
-            lower=found.lower,
-            upper=found.upper,
+            lower=found.lower if fitted.failures else found.lower and min(found.lower, fitted.tested_cycles),
+            upper=None if _is_out_of_sight(fitted, answer, percent, found) else found.upper,
             extrapolated=found.value is None or found.value > fitted.tested_cycles or not fitted.failures,
             assumed_tail=percent * fitted.cell_count < 100,
         )
 
     return [b_life(percent) for percent in percents]
+
+
+def _is_out_of_sight(fitted: CampaignFit, answer: Answer, percent: float, found: Estimate) -> bool:
+    """Past the cycles tested, and far past the failures seen, nothing says that fade will not slow down."""
+    unseen = percent / 100 * fitted.cell_count > 2 * len(fitted.failures)
+    beyond = (found.upper or 0) > fitted.tested_cycles or not fitted.failures
+    return answer.method != "weibull" and unseen and beyond
 
 
 def warnings_for(fitted: CampaignFit, answer: Answer, b_lives: Sequence[BLife]) -> list[str]:
@@ -44,6 +60,9 @@ def warnings_for(fitted: CampaignFit, answer: Answer, b_lives: Sequence[BLife]) 
         f"Beyond the {fitted.tested_cycles:.0f} cycles tested": [
             b for b in given if b.extrapolated and fitted.failures
         ],
+        "Too far past the failures seen for an upper bound": [
+            b for b in given if b.upper is None and fitted.failures
+        ],
         f"Resting on an assumed tail, as {fitted.cell_count} cells are too few to show so early a failure": [
             b for b in given if b.assumed_tail
         ],
@@ -51,20 +70,24 @@ def warnings_for(fitted: CampaignFit, answer: Answer, b_lives: Sequence[BLife]) 
     listed = [
         f"{note}: {', '.join(f'B{b.percent:g}' for b in some)}." for note, some in notes.items() if some
     ]
-    return answer.warnings + listed + (_disagreements(fitted, given) if answer.method == "passage" else [])
+    differing = [
+        f"The methods disagree: by {name}, B{b.percent:g} is {cycles:.0f}, not {b.cycles:.0f}."
+        for name, b, cycles in (disagreeing(fitted, given) if answer.method == "passage" else [])
+    ]
+    return answer.warnings + listed + differing
 
 
-def _disagreements(fitted: CampaignFit, b_lives: Sequence[BLife]) -> list[str]:
+def disagreeing(fitted: CampaignFit, b_lives: Sequence[BLife]) -> list[Disagreement]:
     """For each other method, the B-life on which it differs most. Assumed tails always differ."""
-    warnings = []
+    found = []
     compared = [b for b in b_lives if not b.assumed_tail] or b_lives
     for method, name in OTHER_METHODS.items():
         others = b_lives_of(fitted, answer_by(fitted, method), [b.percent for b in compared], 0.9)
-        gaps = [
-            (abs(other.cycles / b.cycles - 1), f"B{b.percent:g} is {other.cycles:.0f}, not {b.cycles:.0f}")
+        gaps = {
+            abs(other.cycles / b.cycles - 1): Disagreement(name, b, other.cycles)
             for b, other in zip(compared, others, strict=True)
             if b.cycles and other.cycles
-        ]
-        if gaps and max(gaps)[0] > DISAGREEMENT:
-            warnings.append(f"The methods disagree: by {name}, {max(gaps)[1]}.")
-    return warnings
+        }
+        if gaps and max(gaps) > DISAGREEMENT:
+            found.append(gaps[max(gaps)])
+    return found

@@ -9,16 +9,18 @@ from typing import TypeVar
 
 from cyclewise.lab.fits.caveats import Caveats
 from cyclewise.lab.fits.weibull_input import CampaignLives, CellLife
+from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.gp.campaign import MIN_READINGS, CampaignGP, fit_campaign
 from cyclewise.stats.gp.life import GPLife
-from cyclewise.stats.gp.prior import DEFAULT_DESIGN, Design
 from cyclewise.stats.passage.distribution import PassageLife
 from cyclewise.stats.passage.model import Passage, fit_passage
+from cyclewise.stats.ranking.standings import rank_cells
 from cyclewise.stats.weibull.data import NotEstimableError
 from cyclewise.stats.weibull.fitting import fit_weibull
 from cyclewise.stats.weibull.model import WeibullFit
 from cyclewise.stats.weibull.pooled import pool
+from cyclewise.stopping.early_failure import ranked_share
 
 FIT_DRAWS = 500
 
@@ -37,6 +39,7 @@ class CampaignFit:
     passage: Passage | None = None
     gp: CampaignGP | None = None
     fit_failed: bool = False
+    misled_until_cycles: float = 0.0
     caveats: Caveats = field(default_factory=Caveats)
 
     @cached_property
@@ -120,13 +123,24 @@ def fit_all(
     cells: Sequence[CellRecord],
     initial_values: Sequence[float],
     excluded: int,
-    design: Design = DEFAULT_DESIGN,
+    settings: CampaignSettings,
 ) -> CampaignFit:
     fitted = fit_lives(cells, FIT_DRAWS)
-    gp, fit_failed = _attempt(lambda: fit_campaign(cells, design, balanced=fitted.stopped_by_rule > 0))
+    gp, fit_failed = _attempt(
+        lambda: fit_campaign(cells, settings.gp.design, balanced=fitted.stopped_by_rule > 0)
+    )
     initial_value = median(initial_values) if initial_values else None
     fit_failed |= fitted.fit_failed
-    return replace(fitted, gp=gp, fit_failed=fit_failed, excluded=excluded, initial_value=initial_value)
+    standings, _ = _attempt(lambda: rank_cells(cells, ranked_share(settings.target.percent)))
+    misled_until_cycles = standings.misled_until_cycles if standings and fitted.failures else 0.0
+    return replace(
+        fitted,
+        gp=gp,
+        fit_failed=fit_failed,
+        excluded=excluded,
+        initial_value=initial_value,
+        misled_until_cycles=misled_until_cycles,
+    )
 
 
 def _attempt(fit: Callable[[], Model | None]) -> tuple[Model | None, bool]:

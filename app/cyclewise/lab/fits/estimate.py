@@ -11,7 +11,8 @@ FEW_CELLS = 8
 FIT_FAILED = "The model could not be fitted; see the service's log."
 NO_FAILURE = (
     "No cell has failed: these figures extend the fade seen so far. A knee in the curve could make lives "
-    "much shorter, so do not base a warranty on them."
+    "much shorter and a slowing fade much longer, so they have no upper bound. Only counting survivors can "
+    "show a warranty."
 )
 
 
@@ -30,10 +31,13 @@ def answer_by(fitted: CampaignFit, method: Method | None) -> Answer:
     else:
         answers = (by(fitted) for by in (_passage, _weibull, _gp))
         answer = next((a for a in answers if a.distribution is not None), None) or _passage(fitted)
-    answer.warnings[:0] = fitted.caveats.warnings()
-    if fitted.excluded:
-        answer.warnings.append(f"{cells(fitted.excluded)} excluded by hand.")
+    answer.warnings[:0] = warnings_on_cells(fitted)
     return answer
+
+
+def warnings_on_cells(fitted: CampaignFit) -> list[str]:
+    """Those that hold whichever way the cells are evaluated."""
+    return fitted.caveats.warnings() + [f"{cells(fitted.excluded)} excluded by hand."] * bool(fitted.excluded)
 
 
 def cells(count: int) -> str:
@@ -50,8 +54,8 @@ def gp_warnings(fitted: CampaignFit) -> list[str]:
     warnings = [] if fitted.failures else [NO_FAILURE]
     if fitted.gp is not None and fitted.gp.continued_cells:
         warnings.append(
-            f"Survivor bias: {cells(fitted.gp.continued_cells)} not cycled on after failing, and continued "
-            "at the last rate of fade to correct for that. Early B-lives can still be about 10% too high, "
+            f"Survivor bias: {cells(fitted.gp.continued_cells)} last seen at or near failure, and continued "
+            "at the last rate of fade to correct for that. Early B-lives can still be about 15% too high, "
             "and the interval does not allow for it."
         )
     if fitted.stopped_by_rule:
@@ -78,6 +82,11 @@ def _passage(fitted: CampaignFit) -> Answer:
         warnings.append(
             f"{count - failures} of the {count} lives are predicted. The rule runs the early failures to "
             "the end, so later B-lives lean more on the model."
+        )
+    if fitted.misled_until_cycles:
+        warnings.append(
+            f"Early fade misleads here: up to cycle {fitted.misled_until_cycles:.0f}, cells that looked "
+            "strong went on to fail first. The default rule stops no cell on its rank before that age."
         )
     if gaps := [
         cell.failed_between[1] - cell.failed_between[0] for cell in fitted.cells if cell.failed_between

@@ -14,7 +14,7 @@ from cyclewise.lab.decide.batches import batches_for
 from cyclewise.lab.decide.decision import decide, stored_decision
 from cyclewise.lab.intake.admission import check_unit
 from cyclewise.lab.intake.aligning import align
-from cyclewise.lab.intake.posts import decisions_after, take_in
+from cyclewise.lab.intake.posts import decisions_after, rule_to_judge_by, take_in
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.overrides import take_off_test
 from cyclewise.lab.records.placing import occupant_of, register_cell
@@ -134,8 +134,8 @@ def _import_cells(
     request: ImportRequest,
     receipt: ImportReceipt,
 ) -> Iterator[CellRow]:
-    rule = lab.fits.current_rule(campaign)
     known = find_cells(campaign.session, campaign.row, list(cells))
+    rule = rule_to_judge_by(lab, campaign, known, {name: rows[-1].cycle for name, rows in cells.items()})
     batches = iter(batches_for(campaign, len(cells) - len(known)))
     for summary, (name, rows) in zip(receipt.cells, cells.items(), strict=True):
         readings = [_reading(name, row, request.channel) for row in rows]

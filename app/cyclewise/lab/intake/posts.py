@@ -1,7 +1,7 @@
 """The way of a measurement: stored, folded into its cell, judged and answered in one transaction."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from sqlalchemy import insert, update
 
@@ -9,6 +9,7 @@ from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.decide.batches import batches_for
 from cyclewise.lab.decide.checkpoints import judge
 from cyclewise.lab.decide.decision import decide, stored_decision
+from cyclewise.lab.decide.progress import note_progress
 from cyclewise.lab.decide.starts import check_start
 from cyclewise.lab.intake.admission import (
     VALUES,
@@ -48,8 +49,10 @@ def post_measurements(
     try:
         with lab.changing(name, wait=wait) as campaign:
             check_metric_is_given(campaign, measurements)
-            rule = lab.fits.current_rule(campaign)
             known = find_cells(campaign.session, campaign.row, list(by_cell))
+            rule = rule_to_judge_by(
+                lab, campaign, known, {c: max(m.cycle for _, m in s) for c, s in by_cell.items()}
+            )
             batches = iter(batches_for(campaign, len(by_cell) - len(known)))
             results = [
                 _ingest_cell(campaign, rule, known.get(cell), sent, batches) for cell, sent in by_cell.items()
@@ -60,6 +63,14 @@ def post_measurements(
     duplicates = sum(count for _, count in results)
     decisions = decisions_after(lab, campaign, [row for row, _ in results], wait=wait)
     return Receipt(stored=len(measurements) - duplicates, duplicates=duplicates, decisions=decisions)
+
+
+def rule_to_judge_by(
+    lab: Lab, campaign: CampaignState, known: Mapping[str, CellRow], last_cycles: Mapping[str, int]
+) -> Rule | Advice | None:
+    """None where these readings make a refit due: it will judge them, and know of them all."""
+    advances = ((known[name].last_cycle if name in known else 0, last) for name, last in last_cycles.items())
+    return None if note_progress(campaign, advances) else lab.fits.current_rule(campaign)
 
 
 def decisions_after(lab: Lab, campaign: CampaignState, rows: list[CellRow], *, wait: bool) -> list[Decision]:

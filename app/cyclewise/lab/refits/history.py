@@ -27,7 +27,13 @@ def estimate_now(campaign: CampaignState, fitted: CampaignFit) -> PastEstimate:
 
 
 def keep_estimate(campaign: CampaignState, estimate: PastEstimate) -> None:
+    """Not while cells only run on: that refits the rule often, and says little."""
+    latest = select(EstimateRow.payload).where(EstimateRow.campaign_id == campaign.row.id)
+    before = campaign.session.scalar(latest.order_by(EstimateRow.version.desc()).limit(1))
     payload = estimate.model_dump(mode="json")
+    left = ("failed", "suspended")
+    if [payload["cells"][key] for key in left] == [before["cells"][key] if before else 0 for key in left]:
+        return
     campaign.session.add(
         EstimateRow(campaign_id=campaign.row.id, version=estimate.model_version, payload=payload)
     )

@@ -13,16 +13,15 @@ from cyclewise.lab.decide.decision import decide
 from cyclewise.lab.decide.starts import check_start
 from cyclewise.lab.fits.cache import FitCache, store_model
 from cyclewise.lab.fits.campaign_fit import fit_all, fit_lives
-from cyclewise.lab.fits.caveats import Caveats
-from cyclewise.lab.fits.rule_fit import RULE_DRAWS, RuleModel, fit_rule_model
+from cyclewise.lab.fits.rule_fit import RULE_DRAWS, RuleModel, build_rule, fit_rule_model
+from cyclewise.lab.refits.evidence import as_evidence, as_peer, caveats_of, included_cells
 from cyclewise.lab.refits.history import estimate_now, keep_estimate
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.json_columns import to_text
-from cyclewise.stats.curves import CellRecord
-from cyclewise.stopping.base import Peer
+from cyclewise.stopping.base import Advice
 from cyclewise.store.database import Database
-from cyclewise.store.queries import RULE_DUE, campaign_named, cells_of
+from cyclewise.store.queries import KEYS_PER_QUERY, RULE_DUE, campaign_named
 from cyclewise.store.tables import CAMPAIGN_FIT, CampaignRow, CellRow
 
 REBUILT_TOGETHER = 10
@@ -73,16 +72,19 @@ class Refitter:
             version = campaign.row.evidence_version
             if campaign.row.rule_version >= version:
                 return
-            cells = _included(campaign)[0]
-            records = _as_evidence(cells, [cell.record_for_rule() for cell in cells])
-            peers = [
-                Peer(record, cell.rule_state.memory) for record, cell in zip(records, cells, strict=True)
-            ]
-        estimate = None
+            cells = included_cells(campaign)[0]
+            records = as_evidence(cells, [cell.record_for_rule() for cell in cells])
+            peers = [as_peer(cell, record) for record, cell in zip(records, cells, strict=True)]
+        estimate, with_news = None, []
         try:
             lives = fit_lives([peer.record for peer in peers], RULE_DRAWS)
             model = fit_rule_model(campaign.settings, peers, lives)
             estimate = estimate_now(campaign, lives)
+            if not isinstance(rule := build_rule(campaign.settings.stopping, model), Advice):
+                running = (
+                    (cell, peer) for cell, peer in zip(cells, peers, strict=True) if peer.record.running
+                )
+                with_news = [cell.row.id for cell, peer in running if rule.has_news_for(peer)]
         except Exception:
             logger.exception("The rule of campaign %r could not be fitted", name)
             model = RuleModel(fit_failed=True)
@@ -98,7 +100,7 @@ class Refitter:
                 store_model(campaign, "rule", version, payload)
                 if estimate is not None:
                     keep_estimate(campaign, estimate)
-                self._judge_waiting_cells(campaign)
+                self._judge_waiting_cells(campaign, with_news)
 
     def _rebuild_missing_tracks(self, name: str) -> None:
         """After an upgrade that has dropped them. A few at a time, so that no post waits long."""
@@ -112,18 +114,18 @@ class Refitter:
                     decide(cell)
                 close(campaign)
 
-    def _judge_waiting_cells(self, campaign: CampaignState) -> None:
+    def _judge_waiting_cells(self, campaign: CampaignState, with_news: list[int]) -> None:
         if (rule := self._fits.current_rule(campaign)) is None:
             return
         waiting = select(CellRow).where(
             CellRow.campaign_id == campaign.row.id,
             CellRow.ended_reason.is_(None),
             CellRow.stop_reason.is_(None),
-            CellRow.judged_cycle < CellRow.last_cycle,
+            (CellRow.judged_cycle < CellRow.last_cycle) | CellRow.id.in_(with_news[:KEYS_PER_QUERY]),
         )
         for row in campaign.session.scalars(waiting.order_by(CellRow.id)).all():
             cell = CellState(campaign, row)
-            judge(cell, rule)
+            judge(cell, rule, again=row.id in with_news)
             decide(cell)
         close(campaign)
 
@@ -134,11 +136,11 @@ class Refitter:
             version = campaign.row.data_version
             if campaign.row.fit_version >= wanted_version:
                 return
-            cells, excluded = _included(campaign)
-            records = _as_evidence(cells, [cell.record() for cell in cells])
+            cells, excluded = included_cells(campaign)
+            records = as_evidence(cells, [cell.record() for cell in cells])
             initial_values = [cell.track.initial_value for cell in cells if cell.track.initial_value]
         fitted = replace(
-            fit_all(records, initial_values, excluded, campaign.settings.gp.design), caveats=_caveats(cells)
+            fit_all(records, initial_values, excluded, campaign.settings), caveats=caveats_of(cells)
         )
         payload, read_at = to_text(fitted), campaign.now
         with self._database.writing() as session:
@@ -150,31 +152,3 @@ class Refitter:
                 )
                 row.refit_failures += fitted.fit_failed
                 store_model(campaign, CAMPAIGN_FIT, version, payload)
-
-
-def _included(campaign: CampaignState) -> tuple[list[CellState], int]:
-    """The cells that fits use, and the number that are excluded."""
-    rows = cells_of(campaign.session, campaign.row)
-    cells = [CellState(campaign, row) for row in rows if row.excluded_reason is None]
-    return cells, len(rows) - len(cells)
-
-
-def _as_evidence(cells: list[CellState], records: list[CellRecord]) -> list[CellRecord]:
-    """Beside cells that were new, one first seen in mid-test would look strong. Only its age counts."""
-    late = [cell.row.start_doubt == "late_start" for cell in cells]
-    return [
-        replace(record, curve=None) if is_late and not record.failed and not all(late) else record
-        for record, is_late in zip(records, late, strict=True)
-    ]
-
-
-def _caveats(cells: list[CellState]) -> Caveats:
-    return Caveats(
-        doubts=tuple((cell.row.name, doubt) for cell in cells for doubt in cell.doubts),
-        dipped=tuple(
-            cell.row.name
-            for cell in cells
-            if cell.rulings.lab_steps
-            or any(not cell.track.has_failed_by(d.first_cycle) for d in cell.track.dips)
-        ),
-    )

@@ -14,6 +14,7 @@ from cyclewise.lab.fits.estimate import answer_by
 from cyclewise.lab.replay.bench import PastTest
 from cyclewise.lab.replay.run import Outcome, replay
 from cyclewise.lab.schemas.campaigns import CampaignSettings, Stopping
+from cyclewise.stats.curves import CellRecord
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,14 @@ class Score:
     error: float | None
     worst_error: float | None
     fewer_cells_error: float | None
+    drift: float | None  # signed, and against the same cells
 
 
 @dataclass(frozen=True)
 class Comparison:
     full: Outcome
     scores: list[Score]
+    plain_saved: float | None  # with cells loaded together: from ending the test at the deciding failure
 
 
 def compare(
@@ -42,13 +45,15 @@ def compare(
     *,
     orders: int,
     channels: int = 4,
+    cells: int | None = None,
     seed: int = 0,
     jobs: int | None = None,
     on_run_done: Callable[[], None] = lambda: None,
 ) -> Comparison:
-    """Runs every candidate on the same random orderings, and once without stopping."""
+    """Runs every candidate on the same random orderings of `cells` of the tests, and all without stopping."""
     rng = random.Random(seed)
-    orderings = [rng.sample(tests, len(tests)) for _ in range(orders)]
+    count = min(cells or len(tests), len(tests))
+    orderings = [rng.sample(tests, count) for _ in range(orders)]
     unstopped = settings.stopping.model_copy(update={"rule": "none"})
     runs = [(tests, unstopped)] + [(order, stopping) for stopping in candidates for order in orderings]
     pool = ProcessPoolExecutor(jobs, mp_context=get_context("spawn"))
@@ -67,7 +72,16 @@ def compare(
         _score(stopping, outcomes[at * orders : (at + 1) * orders], full, settings.target.percent)
         for at, stopping in enumerate(candidates)
     ]
-    return Comparison(full, scores)
+    plain = [_plain_saving(order, full, settings.target.percent) for order in orderings]
+    return Comparison(full, scores, _mean(plain) if channels >= count else None)
+
+
+def _plain_saving(order: Sequence[PastTest], full: Outcome, percent: float) -> float:
+    costs = [full.cycles_by_cell[test.name] for test in order]
+    failed = sorted(full.cycles_by_cell[test.name] for test in order if full.cells[test.name].failed)
+    deciding = math.ceil(len(order) * percent / 100 + 0.5)
+    end_cycle = failed[deciding - 1] if len(failed) >= deciding else math.inf
+    return 1 - sum(min(cost, end_cycle) for cost in costs) / max(sum(costs), 1)
 
 
 def _score(stopping: Stopping, outcomes: Sequence[Outcome], full: Outcome, percent: float) -> Score:
@@ -75,16 +89,25 @@ def _score(stopping: Stopping, outcomes: Sequence[Outcome], full: Outcome, perce
         truth = full.b_lives[percent]
         return abs(cycles / truth - 1) if cycles and truth else None
 
+    def drift(outcome: Outcome) -> float | None:
+        stopped, own = (
+            outcome.b_lives[percent],
+            _b_life([full.cells[name] for name in outcome.cells], percent),
+        )
+        return stopped / own - 1 if stopped and own else None
+
     used_cycles = mean(outcome.used_cycles for outcome in outcomes)
+    full_cycles = mean(sum(full.cycles_by_cell[name] for name in outcome.cells) for outcome in outcomes)
     errors = [error(outcome.b_lives[percent]) for outcome in outcomes]
     return Score(
         stopping,
         used_cycles,
-        saved=1 - used_cycles / full.used_cycles if full.used_cycles else 0.0,
+        saved=1 - used_cycles / full_cycles if full_cycles else 0.0,
         b_lives={p: _mean([outcome.b_lives[p] for outcome in outcomes]) for p in full.b_lives},
         error=_mean(errors),
         worst_error=None if None in errors else max(e or 0.0 for e in errors),
         fewer_cells_error=_mean([error(_with_fewer_cells(outcome, full, percent)) for outcome in outcomes]),
+        drift=_mean([drift(outcome) for outcome in outcomes]),
     )
 
 
@@ -97,6 +120,10 @@ def _with_fewer_cells(outcome: Outcome, full: Outcome, percent: float) -> float 
         for name, start in zip(queue, started_at, strict=False)
         if start < outcome.used_cycles
     ]
+    return _b_life(records, percent)
+
+
+def _b_life(records: Sequence[CellRecord], percent: float) -> float | None:
     life = answer_by(fit_lives(records, FIT_DRAWS), None).distribution
     return life.b_life(percent / 100, 0.9).value if life else None
 

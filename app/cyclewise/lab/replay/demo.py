@@ -17,7 +17,6 @@ from cyclewise.lab.schemas.campaigns import CampaignCreate
 from cyclewise.lab.schemas.cells import End
 from cyclewise.lab.schemas.measurements import MeasurementCreate
 
-CELLS = 80
 HEAD_START_STEP_CYCLES = 150
 STEP_CYCLES = 4
 PATIENCE_STEPS = 20  # a stop waits this long for the visitor to confirm it
@@ -26,13 +25,15 @@ PATIENCE_STEPS = 20  # a stop waits this long for the visitor to confirm it
 class SimulatedCampaign:
     """Starts in mid-test, so that there is something to look at."""
 
-    def __init__(self, lab: Lab, name: str, cycler: str, channels: int, life_cycles: int, steps: int) -> None:
+    def __init__(
+        self, lab: Lab, name: str, cycler: str, cells: int, channels: int, life_cycles: int, steps: int
+    ) -> None:
         rng = np.random.default_rng(1)
-        cells = simulate_cells(
-            life_cycles * rng.weibull(5, CELLS), rng, every_cycles=STEP_CYCLES, prefix=f"sim-{cycler}"
+        tests = simulate_cells(
+            life_cycles * rng.weibull(5, cells), rng, every_cycles=STEP_CYCLES, prefix=f"sim-{cycler}"
         )
         self._lab, self._name = lab, name
-        self._bench = Bench(cells, [f"{cycler}:{n}" for n in range(1, channels + 1)], HEAD_START_STEP_CYCLES)
+        self._bench = Bench(tests, [f"{cycler}:{n}" for n in range(1, channels + 1)], HEAD_START_STEP_CYCLES)
         self._steps_since_stop: Counter[str] = Counter()
         create_campaign(lab, CampaignCreate(name=name))
         for _ in range(steps):
@@ -60,8 +61,10 @@ class SimulatedCampaign:
 class SimulatedLab:
     def __init__(self, lab: Lab) -> None:
         self._campaigns = [
-            SimulatedCampaign(lab, "simulated-45c", "a", channels=12, life_cycles=600, steps=6),
-            SimulatedCampaign(lab, "simulated-25c", "b", channels=3, life_cycles=1400, steps=4),
+            SimulatedCampaign(
+                lab, "simulated-together", "a", cells=24, channels=24, life_cycles=1200, steps=4
+            ),
+            SimulatedCampaign(lab, "simulated-queue", "b", cells=80, channels=6, life_cycles=600, steps=7),
         ]
 
     def run(self, interval_s: float, stop: threading.Event) -> None:

@@ -8,6 +8,7 @@ from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.figures import BLife, Fitted, Method, Status
 from cyclewise.stats.verdict import Outcome
 
+Basis = Literal["counting", "model"]
 PromiseMethod = Literal["passage", "weibull"]
 
 
@@ -22,7 +23,7 @@ class Warranty(Promise):
     fraction_failed: Bounded | None = Field(description="By `cycles`, from 0 to 1.")
     b_life: BLife = Field(description="Where the allowed percentage has failed.")
     longest_warranty_cycles: int | None = Field(
-        description="The B-life's lower bound, but no more than the cycles tested."
+        description="By counting; or, from three failures on, the B-life's lower bound as far as tested."
     )
 
 
@@ -42,6 +43,7 @@ class SecondLife(Promise):
 
 class Verdict(Promise):
     verdict: Outcome
+    basis: Basis = Field(description="`counting` rests on survivors and failures alone, and on no model.")
     message: str
     more_cells: int | None = Field(description="Roughly. Null where more cells are not what is missing.")
     b_life: BLife

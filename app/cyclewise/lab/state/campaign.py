@@ -48,6 +48,7 @@ class CampaignState:
             self.row.fit_due_at = self.row.fit_due_at or self.now
         if self.evidence_changed:
             self.row.evidence_version += 1
+            self.row.milestones = 0
             self.row.rule_due_at = self.row.rule_due_at or self.now
             # Noted now, so that the refit sees the same data however late it runs.
             self.session.execute(

@@ -186,7 +186,10 @@ class CellState:
         if self.row.excluded_reason is not None:
             return ("excluded",)
         extent = (self._cutoff_cycle() or self.track.last_cycle) if self.finished else None
-        return extent, self.failure_cycle
+        warranty_cycles = self.campaign.settings.target.warranty_cycles
+        if warranty_cycles is None:
+            return extent, self.failure_cycle
+        return extent, self.failure_cycle, self.track.survived_cycles >= warranty_cycles, len(self.doubts)
 
     def _feed(self, track: Track, points: Iterable[Point]) -> list[Stretch]:
         left_out, judged_on = [], self.campaign.settings.judged_on

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cyclewise.stats.arrays import Floats
-from cyclewise.stats.curves import CellRecord
+from cyclewise.stats.curves import WORN_OUT_WEAR, CellRecord
 from cyclewise.stats.health.checkpoints import spacing_for
 
 # Far past failure the exact wear says nothing about lives, but would swamp a Gaussian's spread.
 CONTINUED_WEAR_LIMIT = 3.0
+ENVELOPE_CELLS = 10  # fewer do not show how strong a cell can be
 MAX_SPREAD_GROWTH = 2.0  # from one checkpoint to the next; a steeper fit to a few cells is noise
 
 
@@ -22,6 +23,7 @@ class Groups:
     counts: tuple[int, ...]
     means: tuple[float, ...]
     sums_of_squares: tuple[float, ...]
+    least: tuple[float, ...] = ()  # the strongest cell's wear, for as long as nearly all are there
 
     @property
     def cycles(self) -> Floats:
@@ -40,9 +42,8 @@ def group(rows: Sequence[Floats], spacing: int, *, balanced: bool = False) -> Gr
     means, variances = np.nanmean(table, axis=0), np.nanvar(table, axis=0)
     if balanced:
         _undo_selection(table, means, variances)
-    return Groups(
-        spacing, tuple(counts.tolist()), tuple(means.tolist()), tuple((variances * counts).tolist())
-    )
+    least = np.nanmin(table, axis=0)[counts >= max(0.9 * len(rows), ENVELOPE_CELLS)]
+    return Groups(spacing, *(tuple(column.tolist()) for column in (counts, means, variances * counts, least)))
 
 
 def _undo_selection(table: Floats, means: Floats, variances: Floats) -> None:
@@ -65,8 +66,8 @@ def _undo_selection(table: Floats, means: Floats, variances: Floats) -> None:
 def group_cells(cells: Sequence[CellRecord], *, balanced: bool) -> tuple[Groups, int]:
     """Groups the cells that have a curve; also counts those continued against survivor bias.
 
-    Were failed cells simply to drop out, only strong ones would remain at high cycles. So a cell that
-    left after wearing out goes on at its last rate of wear.
+    Were failed cells simply to drop out, only strong ones would remain at high cycles. So a cell whose
+    record ends worn out, or nearly so, goes on at its last rate of wear.
     """
     curves = [(cell, cell.curve) for cell in cells if cell.curve is not None]
     extent_cycles = max(curve.last_cycle for _, curve in curves)
@@ -75,7 +76,7 @@ def group_cells(cells: Sequence[CellRecord], *, balanced: bool) -> tuple[Groups,
     rows, continued = [], 0
     for cell, curve in curves:
         row = curve.on_grid(spacing)
-        if cell.worn_out and len(row) < len(grid):
+        if (cell.worn_out or curve.wear[-1] > WORN_OUT_WEAR) and len(row) < len(grid):
             ahead = curve.wear[-1] + max(curve.recent_rate(), 0.0) * (grid[len(row) :] - curve.last_cycle)
             row = np.append(row, np.minimum(ahead, max(CONTINUED_WEAR_LIMIT, curve.wear[-1])))
             continued += 1

@@ -135,7 +135,10 @@ def fit_chain(ladder: Ladder, progress: Progress, draws: int, rng: np.random.Gen
         rate = 1 / TYPICAL_SIGMA**2 + SIGMA_PRIOR_CELLS / 2 * (sigma[:, 1:] ** -2).sum(axis=1)
         shared_variance = np.maximum(rng.gamma(1 + SIGMA_PRIOR_CELLS / 2 * (count - 1), 1 / rate), 1e-4)
         kept.append((coefficients, sigma))
-    return Chain(ladder, *map(np.concatenate, zip(*kept[BURN_IN_SWEEPS:], strict=True)))
+    # Rounded, as the draws are stored as text with every refit.
+    return Chain(
+        ladder, *(np.concatenate(part).round(4) for part in zip(*kept[BURN_IN_SWEEPS:], strict=True))
+    )
 
 
 def _coefficient_prior(bands: int) -> tuple[Floats, Floats]:

@@ -20,8 +20,8 @@ MIN_TAIL_SLOPE = 0.002
 MAX_LOG_CYCLES = 40.0
 # Weak cells that a small sample missed: in this share of the curves, the early tail is this much longer.
 HIDDEN_WEAK_SHARE, HIDDEN_WEAK_STRETCH = 0.3, 3.0
-SMOOTHING = 0.6  # standard errors of a quantile's rank
-MAX_SMOOTHING = 0.25  # on the grid's scale
+SMOOTHING = 0.3  # standard errors of a quantile's rank
+MAX_SMOOTHING = 0.15  # on the grid's scale
 
 
 def log_hazard(fraction: Floats | float) -> Floats:
@@ -39,7 +39,7 @@ class PassageLife:
         draws, count = lives.shape
         log_lives = np.log(np.maximum(np.sort(lives, axis=1), 0.5)) + 1e-6 * np.arange(count)  # no ties
         hazen = log_hazard((np.arange(count) + 0.5) / count)
-        best = _with_tails(hazen[None], np.median(log_lives, axis=0)[None], hazen, 1.0)
+        best = _with_tails(hazen[None], log_lives.mean(axis=0)[None], hazen, 1.0)
         self._best = _smoothed(best[0][0], best[1][0], count)
         rng = np.random.default_rng(SEED)
         ranks, fractions = _sorted_uniforms(count, rng)

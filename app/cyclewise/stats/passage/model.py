@@ -8,6 +8,7 @@ import numpy as np
 from cyclewise.stats.arrays import Floats, StoredFloats
 from cyclewise.stats.curves import CellRecord, FadeCurve, Forecast
 from cyclewise.stats.passage.chain import Chain, fit_chain
+from cyclewise.stats.passage.donors import heed_donors
 from cyclewise.stats.passage.ladder import Climb, build_ladder
 
 SEED = 0  # fixed, so that the same data gives the same answer
@@ -104,5 +105,6 @@ def fit_passage(cells: Sequence[CellRecord], draws: int) -> Passage | None:
         drawn = predictor.lives([climbs[index] for index in unfinished], rng)
         remaining = np.maximum(drawn - ages[unfinished], 0.0)
         lives[:, unfinished] += remaining * rng.lognormal(0, MODEL_ERROR, (draws, 1))
+    heed_donors(cells, lives, rng)
     used = [index for index, cell in enumerate(cells) if cell.failed or index in climbs]
     return Passage(predictor, lives[:, used].round(2), tuple(used))

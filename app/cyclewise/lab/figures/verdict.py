@@ -1,0 +1,136 @@
+"""Whether the evidence is enough, for a precision or a warranty."""
+
+from dataclasses import dataclass
+
+from cyclewise.lab.figures.life import read_fit
+from cyclewise.lab.fits.b_lives import b_lives_of, disagreeing, warnings_for
+from cyclewise.lab.fits.campaign_fit import CampaignFit
+from cyclewise.lab.fits.estimate import FEW_FAILURES, answer_by, warnings_on_cells
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.campaigns import get_campaign
+from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, BLife
+from cyclewise.lab.schemas.messages import named
+from cyclewise.lab.schemas.promises import Basis, Verdict
+from cyclewise.stats.counting import count_at
+from cyclewise.stats.verdict import Need, need_for_precision, need_for_warranty, precision_of
+
+UNDECIDED = Need("not_enough", None)
+WORDS = {"enough": "is demonstrated", "not_enough": "is not demonstrated", "refuted": "is ruled out"}
+
+
+@dataclass(frozen=True)
+class _Finding:
+    need: Need
+    message: str
+    basis: Basis = "model"
+
+
+def verdict(
+    lab: Lab,
+    name: str,
+    *,
+    percent: float | None = None,
+    precision: float | None = None,
+    warranty_cycles: float | None = None,
+    confidence: float = DEFAULT_CONFIDENCE,
+    wait: bool = False,
+) -> Verdict:
+    """Judges a warranty if one is named, here or in the campaign's target; else the precision."""
+    target = get_campaign(lab, name).target
+    if precision is None:
+        warranty_cycles = warranty_cycles or target.warranty_cycles
+    wanted = precision or target.precision
+    fitted, stale = read_fit(lab, name, wait=wait)
+    answer = answer_by(fitted, None)
+    [b] = b_lives_of(fitted, answer, [percent or target.percent], confidence)
+    if warranty_cycles is None:
+        found = _on_precision(fitted, b, wanted)
+    else:
+        found = _on_warranty(fitted, b, warranty_cycles, confidence)
+    counted = found.basis == "counting"
+    unsettled = fitted.caveats.cells_that_could_move(warranty_cycles if counted else b.upper)
+    if unsettled and found.need.outcome != "not_enough":
+        doubt = f"B{b.percent:g} could move with what is in doubt about {named(unsettled)}: see the alerts."
+        found = _Finding(UNDECIDED, doubt, found.basis)
+    if counted and warranty_cycles is not None and found.need.outcome != "not_enough":
+        b = _in_line_with_count(b, warranty_cycles, shown=found.need.outcome == "enough")
+    bounds = _bounds(b)
+    return Verdict(
+        verdict=found.need.outcome,
+        basis=found.basis,
+        message=found.message + _more_cells(fitted, found.need),
+        more_cells=found.need.more_cells,
+        method=answer.method,
+        status=answer.status,
+        stale=stale,
+        confidence=confidence,
+        b_life=b,
+        precision=bounds and precision_of(*bounds),
+        wanted_precision=wanted if warranty_cycles is None else None,
+        warranty_cycles=warranty_cycles,
+        # A count does not rest on the model, so the model's warnings do not bear on it.
+        warnings=warnings_on_cells(fitted) if counted else warnings_for(fitted, answer, [b]),
+    )
+
+
+def _bounds(b: BLife) -> tuple[float, float, float] | None:
+    return None if b.cycles is None or b.lower is None or b.upper is None else (b.cycles, b.lower, b.upper)
+
+
+def _on_precision(fitted: CampaignFit, b: BLife, wanted: float) -> _Finding:
+    if b.cycles is not None and len(fitted.failures) < FEW_FAILURES:
+        return _Finding(UNDECIDED, "Fewer than three cells have failed: keep testing.")
+    if (bounds := _bounds(b)) is None:
+        return _Finding(UNDECIDED, f"There is no bounded estimate of B{b.percent:g} yet.")
+    precision = precision_of(*bounds)
+    message = f"B{b.percent:g} is known to ±{precision:.1%}, and ±{wanted:.1%} is wanted."
+    return _Finding(need_for_precision(precision, wanted, fitted.cell_count), message)
+
+
+def _on_warranty(fitted: CampaignFit, b: BLife, cycles: float, confidence: float) -> _Finding:
+    claim = f"A warranty of {cycles:g} cycles with at most {b.percent:g}% failing"
+    count, bounds = count_at(fitted.cells, cycles), _bounds(b)
+    outcome, failed = count.outcome(b.percent / 100, confidence), count.failed + count.straddling
+    if outcome == "not_enough" and bounds is not None and len(fitted.failures) >= FEW_FAILURES:
+        return _by_model(fitted, b, bounds, cycles, claim)
+    message = f"{claim} {WORDS[outcome]} by counting: {count.passed} cell(s) passed it, and {failed} failed."
+    if outcome != "not_enough":
+        return _Finding(Need(outcome, 0 if outcome == "enough" else None), message, "counting")
+    if count.stopped_early:
+        return _Finding(UNDECIDED, f"{message} Others were stopped before it.", "counting")
+    needed = count.survivors_needed(b.percent / 100, confidence)
+    on_their_way = sum(age < cycles for age in fitted.running)
+    more = max(needed - count.passed - on_their_way, 0) or None
+    return _Finding(Need(outcome, more), f"{message} {needed} must pass, and no other fail.", "counting")
+
+
+def _by_model(
+    fitted: CampaignFit, b: BLife, bounds: tuple[float, float, float], cycles: float, claim: str
+) -> _Finding:
+    need = need_for_warranty(*bounds, cycles, fitted.cell_count)
+    if cycles > fitted.tested_cycles and need.outcome != "refuted":
+        return _Finding(UNDECIDED, f"{claim} cannot be judged: no cell has been tested that far.")
+    figures = f"B{b.percent:g} is {b.cycles:.0f} ({b.lower:.0f} to {b.upper:.0f})"
+    for other in disagreeing(fitted, [b]) if need.outcome != "not_enough" else ():
+        if (other.cycles < cycles) == (need.outcome == "enough"):
+            return _Finding(
+                UNDECIDED, f"{claim} is not settled: {figures}, but {other.cycles:.0f} by {other.name}."
+            )
+    return _Finding(need, f"{claim} {WORDS[need.outcome]} by the model: {figures}.")
+
+
+def _in_line_with_count(b: BLife, cycles: float, *, shown: bool) -> BLife:
+    """The count bounds the B-life on one side, whatever the model makes of it."""
+    bound, side = (max, "lower") if shown else (min, "upper")
+    figures = {
+        name: value and bound(value, cycles) for name, value in b if name in ("cycles", "lower", "upper")
+    }
+    return b.model_copy(update=figures | {side: figures[side] or cycles})
+
+
+def _more_cells(fitted: CampaignFit, need: Need) -> str:
+    if not need.more_cells:
+        return ""
+    may_fall = fitted.running and len(fitted.failures) >= FEW_FAILURES
+    fewer = f", or fewer once the {len(fitted.running)} on test have run" if may_fall else ""
+    return f" About {need.more_cells} more cells are needed{fewer}."

@@ -1,0 +1,45 @@
+"""What a refit reads of a campaign's cells."""
+
+import math
+from dataclasses import replace
+
+from cyclewise.lab.fits.caveats import Caveats
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.cell import CellState
+from cyclewise.stats.curves import CellRecord
+from cyclewise.stopping.base import Peer
+from cyclewise.stopping.sentinels import lot_of
+from cyclewise.store.queries import cells_of
+
+
+def included_cells(campaign: CampaignState) -> tuple[list[CellState], int]:
+    """The cells that fits use, and the number that are excluded."""
+    rows = cells_of(campaign.session, campaign.row)
+    cells = [CellState(campaign, row) for row in rows if row.excluded_reason is None]
+    return cells, len(rows) - len(cells)
+
+
+def as_evidence(cells: list[CellState], records: list[CellRecord]) -> list[CellRecord]:
+    """Beside cells that were new, one first seen in mid-test would look strong. Only its age counts."""
+    late = [cell.row.start_doubt == "late_start" for cell in cells]
+    return [
+        replace(record, curve=None) if is_late and not record.failed and not all(late) else record
+        for record, is_late in zip(records, late, strict=True)
+    ]
+
+
+def caveats_of(cells: list[CellState]) -> Caveats:
+    return Caveats(
+        doubts=tuple((cell.row.name, doubt) for cell in cells for doubt in cell.doubts),
+        dipped=tuple(
+            cell.row.name
+            for cell in cells
+            if cell.rulings.lab_steps
+            or any(not cell.track.has_failed_by(d.first_cycle) for d in cell.track.dips)
+        ),
+    )
+
+
+def as_peer(cell: CellState, record: CellRecord) -> Peer:
+    doubted_from_cycle = min((doubt.cycle for doubt in cell.doubts), default=math.inf)
+    return Peer(record, cell.rule_state.memory, lot_of(cell.row.name), doubted_from_cycle)

@@ -1,0 +1,31 @@
+"""The figure by which cells are ranked: the life that their level and recent rate point to."""
+
+import numpy as np
+
+from cyclewise.stats.arrays import Floats
+from cyclewise.stats.curves import CellRecord, FadeCurve
+
+RATE_SHARES = (0.08, 0.2, 0.5)  # of the age. The fastest counts: one sees a knee soon, another past a rest
+LONGEST = 50.0  # times the age; a flatter curve points nowhere
+
+
+def projected(curve: FadeCurve, ages: Floats) -> Floats:
+    """Log life in cycles, if wear went straight on from each of `ages`. It uses nothing later."""
+    wear = np.interp(ages, curve.cycles, curve.wear)
+    rises = [
+        (wear - np.interp((1 - share) * ages, curve.cycles, curve.wear)) / share for share in RATE_SHARES
+    ]
+    left = np.maximum(1 - wear, 0.0)
+    return np.log(ages * (1 + left / np.maximum(np.max(rises, axis=0), left / LONGEST + 1e-12)))
+
+
+def projections(cell: CellRecord, ages: Floats) -> Floats:
+    """The cell's log life once it has failed, and NaN past the end of its record."""
+    known = np.full(len(ages), np.nan)
+    if cell.curve is not None:
+        reach = cell.age_cycles if cell.failed else cell.curve.last_cycle
+        inside = np.minimum(ages, cell.curve.last_cycle)
+        known = np.where(ages <= reach, projected(cell.curve, np.maximum(inside, 1.0)), np.nan)
+    if cell.failed:
+        known[ages >= cell.age_cycles] = np.log(max(cell.age_cycles, 1.0))
+    return known
