@@ -135,7 +135,9 @@ def _trusts(ages: Floats, scores: Floats, cuts: Floats, end: int) -> tuple[Float
     prior, shown = np.arctanh(np.clip([expected, held], -0.97, 0.97))
     trusts = np.tanh((TRUST_PRIOR_CELLS * prior + evidence * shown) / (TRUST_PRIOR_CELLS + evidence))
     grown = 3 * ages >= ages[end]  # a young cell's rank is noise
-    wrong = grown & (shown * np.sqrt(evidence) < -MISLED_SDS)
+    latest = followed[np.isfinite(followed).sum(axis=0) - 1, np.arange(followed.shape[1])]  # or the life
+    in_the_end = np.arctanh(np.clip(rank_correlations(followed, latest), -0.97, 0.97))
+    wrong = grown & (in_the_end * np.sqrt(evidence) < -MISLED_SDS)
     return trusts, float(ages[wrong].max(initial=0.0))
 
 
