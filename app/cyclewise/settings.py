@@ -2,6 +2,7 @@
 
 import re
 from typing import Annotated, Literal
+from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -19,6 +20,12 @@ def _origin(given: str) -> str:
     if not re.fullmatch(r"\*|https?://[^/*]+", origin):
         raise ValueError("an origin has a scheme and no path, as in https://dashboards.example:3000")
     return origin
+
+
+def _zone(given: str) -> str:
+    if given not in available_timezones():
+        raise ValueError("give a time zone's name, such as Europe/Berlin")
+    return given
 
 
 def _upper(given: object) -> object:
@@ -42,5 +49,6 @@ class Settings(BaseSettings):
     max_body_bytes: int = Field(32 * 2**20, gt=0)
     max_upload_bytes: int = Field(2**30, gt=0)
     quiet_after_s: float = Field(DEFAULT_QUIET_AFTER_S, gt=0, le=1e9)
+    timezone: Annotated[str, AfterValidator(_zone)] | None = None
     log_level: Annotated[Literal["DEBUG", "INFO", "WARNING", "ERROR"], BeforeValidator(_upper)] = "INFO"
     log_format: Literal["json", "text"] | None = None

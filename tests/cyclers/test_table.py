@@ -60,7 +60,7 @@ def test_cells_may_have_a_column_or_a_sheet_each(data):
 
 
 def test_missing_and_repeated_values_are_reported():
-    found = read(f"{CLEAN}Zelle-ä,2,1.0\nZelle-ä,3,NaN\nZelle-ä,4,\n")
+    found = read(f"{CLEAN}Zelle-ä,2,1.05\nZelle-ä,3,NaN\nZelle-ä,4,\n")
     assert [row.capacity_ah for row in found.cells["Zelle-ä"]] == [1.07, 1.06, None, None]
     missing, repeated = found.notes.sentences()
     assert ("missing: line 5, 6" in missing, "cycle 2 of Zelle-ä" in repeated) == (True, True)

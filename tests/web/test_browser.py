@@ -34,7 +34,7 @@ def test_from_an_empty_lab_through_an_upload_to_a_confirmed_stop(page, server, t
     page.get_by_role("button", name="Create").click()
     page.wait_for_url("**/campaigns/*")
 
-    page.get_by_role("button", name="Upload an export").click()
+    page.get_by_role("button", name="Upload exports").click()
     upload = page.locator("#upload")
     upload.locator("[name=file]").set_input_files(file)
     upload.get_by_label("Cell", exact=True).fill("A07")
@@ -57,7 +57,7 @@ def test_a_refused_upload_says_why_and_a_changed_option_needs_a_new_preview(page
     (file := tmp_path / "table.csv").write_text("cell,cycle,capacity\nA,1,1070\nA,2,1069\n")
     Station(server.client)
     page.goto("/campaigns/lfp")
-    page.get_by_role("button", name="Upload an export").click()
+    page.get_by_role("button", name="Upload exports").click()
     page.locator("[name=file]").set_input_files(file)
     page.get_by_role("button", name="Preview").click()
     expect(page.locator("#upload .error")).to_contain_text("unit")
@@ -169,3 +169,20 @@ def test_an_alert_leads_the_lab_and_is_settled_and_an_initial_value_is_stated(pa
     dialog.get_by_label("Reason").fill("from the data sheet")
     dialog.get_by_role("button", name="Initial value").click()
     expect(page.locator("#summary")).to_contain_text("of its initial 1.05 Ah")
+
+
+def test_many_files_are_uploaded_at_once_and_a_refused_one_holds_up_none(page, server, tmp_path):
+    files = {"A07.csv": arbin([1.0, 0.99]), "B.2.csv": arbin([1.1, 1.09]), "notes.txt": "hello"}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    station = Station(server.client)
+    page.goto("/campaigns/lfp")
+    page.get_by_role("button", name="Upload exports").click()
+    upload = page.locator("#upload")
+    upload.locator("[name=file]").set_input_files([tmp_path / name for name in files])
+    upload.get_by_role("button", name="Preview").click()
+    expect(upload.get_by_role("alert")).to_contain_text("notes.txt: No column holds the cycle number")
+    upload.get_by_role("button", name="Import").click()
+    expect(upload).to_be_hidden()
+    assert sorted(cell["name"] for cell in station.get("/cells")["items"]) == ["A07", "B.2"]
+    assert "422" in page.errors.pop()

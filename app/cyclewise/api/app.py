@@ -53,7 +53,7 @@ RESOURCES = (
 def create_app(settings: Settings | None = None) -> FastAPI:
     """Opens and migrates the database; background work starts when the application does."""
     settings = settings or Settings()
-    lab = Lab(settings.database_url, settings.quiet_after_s)
+    lab = Lab(settings.database_url, settings.quiet_after_s, settings.timezone)
     background = background_work(lab, settings)
 
     @asynccontextmanager

@@ -43,9 +43,12 @@ def import_files(
     encoding: options.Encoding = None,
     sheet: options.SheetName = None,
     group: options.Group = None,
+    timezone: options.Zone = None,
 ) -> None:
     """Import cyclers' exports or tables of cycles. A file that is sent again adds only what is new."""
-    given = options.read_options(context, "cell", "channel", "kind", "finished", "dry_run") | {"wait": True}
+    given = options.read_options(context, "cell", "channel", "kind", "finished", "dry_run", "timezone") | {
+        "wait": True
+    }
     refused = False
     with plain_errors(), closing(Service(url, key)) as service:
         if campaign is None and not dry_run:

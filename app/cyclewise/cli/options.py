@@ -35,6 +35,7 @@ Decimal = Annotated[DecimalMark | None, _reading("The decimal mark.")]
 Encoding = Annotated[str | None, _reading("A code page such as cp1251 or gbk.")]
 SheetName = Annotated[str | None, _reading("A workbook's sheet.")]
 Group = Annotated[str | None, _reading("Only rows whose `group` column starts with this.")]
+Zone = Annotated[str | None, _reading("Of the file's times, such as Europe/Berlin.")]
 Append = Annotated[bool, _reading("For a resumed test whose cycle numbers start again.", "--append")]
 CycleKind = Annotated[Kind | None, _reading("Of every complete cycle, in place of the file's labels.")]
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+import tzlocal
 
 from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
@@ -43,10 +44,14 @@ def watch(
     encoding: options.Encoding = None,
     sheet: options.SheetName = None,
     group: options.Group = None,
+    timezone: options.Zone = None,
 ) -> None:
     """Follow the growing exports in a folder, and print each new stop."""
     with plain_errors(), closing(Service(url, key)) as service:
-        given = options.read_options(context, "kind") | {"wait": True}
+        given = options.read_options(context, "kind") | {
+            "wait": True,
+            "timezone": timezone or _zone_of_this_pc(),
+        }
         watcher = Watcher(
             service,
             campaign,
@@ -64,6 +69,14 @@ def watch(
             started = time.monotonic()
             watcher.look()
             time.sleep(max(interval_s, REST_FACTOR * (time.monotonic() - started)))
+
+
+def _zone_of_this_pc() -> str | None:
+    """A cycler writes its PC's time. Where that has no name, the lab's setting counts."""
+    try:
+        return tzlocal.get_localzone_name()
+    except (LookupError, ValueError, OSError):
+        return None
 
 
 def _print_stop(decision: dict[str, Any]) -> None:

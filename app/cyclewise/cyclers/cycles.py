@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from statistics import median
+from statistics import median, median_low
 
 from cyclewise.cyclers.found import CycleRow, Found, Notes, join_runs, listed
+from cyclewise.cyclers.habits import with_habits
+from cyclewise.cyclers.moments import with_times
 from cyclewise.cyclers.options import Limits, ReadOptions, option
 from cyclewise.cyclers.records import KINDS, Block, Records
 from cyclewise.cyclers.sheet import Sheet, check_cycle_count
@@ -18,6 +20,7 @@ SPILL_SHARE = 1e-4  # less is the end of one step showing in the first record of
 BARELY_BEGUN_SHARE = 0.1
 PART_CHARGED_SHARE = 0.9
 CUT_OFF_TOLERANCE = 0.003
+OTHER_CURRENT = 1.5  # a factor; a constant-voltage tail or constant power moves the mean by less
 RIVAL_TOLERANCE = 0.05
 
 
@@ -32,11 +35,21 @@ class _Cycle:
     charged_last: bool = False
     cut_off_voltage: float = math.inf  # before the latest step
     latest: Step | None = None
+    first: Step | None = None
+    counter_ah: float = 0.0
+    current_sum: float = 0.0
+    charge_ah: float = 0.0
+    lost_its_start: bool = False
 
     def add(self, step: Step) -> None:
         if self.latest is not None and _size(self.latest) > STRAY_SHARE * self.total:
             self.cut_off_voltage = min(self.cut_off_voltage, self.latest.last_voltage)
-        self.latest, self.kind_code = step, self.kind_code or step.kind_code
+        self.first, self.latest, self.kind_code = self.first or step, step, self.kind_code or step.kind_code
+        self.counter_ah = max(self.counter_ah, step.counter_ah)
+        self.current_sum, self.charge_ah = (
+            self.current_sum + step.current_sum,
+            self.charge_ah + step.charge_ah,
+        )
         if _size(step) > SPILL_SHARE * self.total:
             if self.charged_last or not self.discharges:
                 self.discharges.append([0.0, 0.0])
@@ -48,6 +61,18 @@ class _Cycle:
             self.discharges[-1][1] += step.energy_wh
             self.total += _size(step)
 
+    def drop_carried(self) -> None:
+        """What a running total held when the records begin is not of this cycle."""
+        assert self.first is not None
+        if (carried := self.first.carried_ah) > 0 and self.discharges:
+            self.discharges[0] = [
+                self.discharges[0][0] - carried,
+                self.discharges[0][1] - self.first.carried_wh,
+            ]
+            self.total, self.lost_its_start = self.total - carried, self.first.capacity_ah > 1.001 * carried
+            self.discharges = [pair for pair in self.discharges if pair[0] > SPILL_SHARE * carried]
+            self.charged_first = not self.lost_its_start
+
 
 def _size(step: Step) -> float:
     return step.capacity_ah or step.energy_wh
@@ -57,7 +82,8 @@ def read_records(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
     layout, notes = record_layout(sheet, options), Notes()
     records = Records(sheet, layout, options, notes)
     opening: list[str] = []
-    steps = steps_of(_noting_opening(records.blocks(limits), opening), layout)
+    blocks, layout = with_habits(_noting_opening(records.blocks(limits), opening), layout, notes)
+    steps = steps_of(blocks, layout)
     runs = _runs(_checking_rival(steps, layout, notes), limits)
     if not runs:
         heading = layout.columns["cycle"].heading
@@ -72,7 +98,14 @@ def read_records(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
         raise InvalidInputError(f"The records are of several cells: {listed(names)}. Save a file for each.")
     if layout.integrated:
         notes.add("The file has no capacity column, so the discharge current was integrated.")
-    rows = join_runs([_rows(run, notes) for run in runs], options.append, notes)
+    for run in runs:
+        _settle_counter(run, notes)
+    cycles = [cycle for run in runs for cycle in run]
+    rows = join_runs([_rows(run, layout, notes) for run in runs], options.append, notes)
+    if "kind" not in layout.columns:
+        rows = _with_check_ups(rows, cycles, notes)
+    stamps = [records.stamps[c.latest.stamp] if records.stamps and c.latest else "" for c in cycles]
+    rows = with_times(rows, stamps, options.timezone, notes)
     if all(row.kind == "partial" for row in rows):
         notes.add("The file holds no completed cycle yet.")
     vendor = vendor_of(sheet.header)
@@ -84,13 +117,17 @@ def read_records(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
         rows=records.rows,
         notes=notes,
         opening=opening[0],
+        labelled="kind" in layout.columns or any(row.kind == "reference" for row in rows),
+        over_charge=[
+            cycle.total / cycle.charge_ah for cycle in cycles[1:] if cycle.charge_ah and cycle.total
+        ],
     )
 
 
 def _noting_opening(blocks: Iterable[Block], opening: list[str]) -> Iterator[Block]:
     for block in blocks:
         if not opening and len(block["cycle"]):
-            opening.append(" ".join(f"{block[role][0]:.6g}" for role in sorted(block)))
+            opening.append(" ".join(f"{block[role][0]:.6g}" for role in sorted(block.keys() - {"stamp"})))
         yield block
 
 
@@ -122,9 +159,42 @@ def _runs(steps: Iterable[Step], limits: Limits) -> list[list[_Cycle]]:
     return runs
 
 
-def _rows(run: list[_Cycle], notes: Notes) -> list[CycleRow]:
+def _settle_counter(run: list[_Cycle], notes: Notes) -> None:
+    """Whether the counter runs on from cycle to cycle shows only when all of them have been seen."""
+    counted = [cycle for cycle in run[1:] if cycle.total and cycle.first and not cycle.first.carried_ah]
+    ran_on = [cycle for cycle in counted if cycle.counter_ah > (1 + STRAY_SHARE) * cycle.total]
+    if 2 * len(ran_on) > len(counted):
+        for cycle in run:
+            cycle.drop_carried()
+    else:
+        for cycle in ran_on:
+            notes.add(
+                "The counter was not reset as usual, which was corrected: cycle {places}.", cycle.number
+            )
+
+
+def _with_check_ups(rows: list[CycleRow], cycles: list[_Cycle], notes: Notes) -> list[CycleRow]:
+    """Labels the cycles that were discharged at another current than most."""
+    currents = [
+        c.current_sum / c.total if row.kind == "ageing" else 0.0 for row, c in zip(rows, cycles, strict=True)
+    ]
+    known = [current for current in currents if current > 0]
+    usual = median_low(known) if known else 0.0
+    odd = [
+        current > 0 and not usual / OTHER_CURRENT < current < usual * OTHER_CURRENT for current in currents
+    ]
+    if 3 * sum(odd) > len(known):  # a rate test has no usual current
+        return rows
+    for row in (row for row, is_odd in zip(rows, odd, strict=True) if is_odd):
+        notes.add(
+            "Discharged at another current than usual, so stored as reference: cycle {places}.", row.cycle
+        )
+    return [row._replace(kind="reference") if is_odd else row for row, is_odd in zip(rows, odd, strict=True)]
+
+
+def _rows(run: list[_Cycle], layout: RecordLayout, notes: Notes) -> list[CycleRow]:
     rows = []
-    for cycle in run:
+    for at, cycle in enumerate(run):
         if not cycle.discharges:
             notes.add("No discharge, so stored as partial: cycle {places}.", cycle.number)
             rows.append(CycleRow(cycle.number, None, None, "partial"))
@@ -140,10 +210,16 @@ def _rows(run: list[_Cycle], notes: Notes) -> list[CycleRow]:
             )
         capacity_ah, energy_wh = (float(f"{sum(part):.10g}") for part in zip(*counted, strict=True))
         kind = KINDS[cycle.kind_code]
-        if cycle is run[-1] and _is_cut_short(cycle, run[-2] if len(run) > 1 else None):
+        records_end = cycle is run[-1] or run[at + 1].number > cycle.number + 1
+        if records_end and _is_cut_short(cycle, run[at - 1] if at else None, layout.row_per_step):
             notes.add(
                 "The records end before the discharge does, so stored as partial: cycle {places}.",
                 cycle.number,
+            )
+            kind = "partial"
+        elif cycle.lost_its_start:
+            notes.add(
+                "The records begin in mid-discharge, so stored as partial: cycle {places}.", cycle.number
             )
             kind = "partial"
         elif cycle is run[0] and _began_part_charged(run):
@@ -153,14 +229,14 @@ def _rows(run: list[_Cycle], notes: Notes) -> list[CycleRow]:
     return rows
 
 
-def _is_cut_short(cycle: _Cycle, previous: _Cycle | None) -> bool:
+def _is_cut_short(cycle: _Cycle, previous: _Cycle | None, row_per_step: bool) -> bool:
     last, share = cycle.latest, cycle.total / previous.total if previous and previous.total else 1.0
     assert last is not None
     short = share < 1 - STRAY_SHARE
     discharging = _size(last) > SPILL_SHARE * cycle.total and not last.ended
     if discharging and short:
         return True
-    if discharging and _size(last) > STRAY_SHARE * cycle.total:
+    if discharging and not row_per_step and _size(last) > STRAY_SHARE * cycle.total:
         cut_off = cycle.cut_off_voltage
         if previous is not None and previous.latest is not None:
             ended_on = previous.latest.last_voltage if _size(previous.latest) > 0 else math.inf

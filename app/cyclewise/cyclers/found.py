@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from statistics import median
 from typing import NamedTuple
 
 from cyclewise.cyclers.options import Kind, option
 from cyclewise.errors import ConflictError
 
 EXAMPLES_SHOWN = 5
+RESUMED_WITHIN = 0.05
 
 
 class CycleRow(NamedTuple):
@@ -53,16 +55,32 @@ class Found:
     notes: Notes = field(default_factory=Notes)
     # Set for a cycler's own export, whose last cycle may still grow. Longer versions of it have the same.
     opening: str | None = None
+    labelled: bool = False  # the file says which cycles are of another kind
+    over_charge: list[float] = field(default_factory=list)  # discharge over charge, where both are known
 
 
 def listed(items: Sequence[str], shown: int = EXAMPLES_SHOWN) -> str:
     return ", ".join(items[:shown]) + (" and more" if len(items) > shown else "")
 
 
+def could_resume(earlier: Sequence[CycleRow], later: Sequence[CycleRow]) -> bool:
+    """A resumed test goes on from where it was, give or take a rest. A new cell starts from the top."""
+    before, after = (
+        [size for row in rows if row.kind == "ageing" and (size := row.capacity_ah or row.energy_wh)]
+        for rows in (earlier[-5:], later[:5])
+    )
+    return not before or not after or abs(median(after) / median(before) - 1) < RESUMED_WITHIN
+
+
 def join_runs(runs: list[list[CycleRow]], append: bool, notes: Notes) -> list[CycleRow]:
     """One series from the runs of a test whose cycle numbers started again."""
     joined = list(runs[0])
     for run in runs[1:]:
+        if not append and not could_resume(joined, run):
+            raise ConflictError(
+                f"The cycle numbers restart within the file: {run[0].cycle} follows {joined[-1].cycle}, and "
+                "reads like a new cell. Add a column 'cell', or import the cells one by one."
+            )
         if not append:
             raise ConflictError(
                 f"The cycle numbers restart within the file: {run[0].cycle} follows {joined[-1].cycle}. If "

@@ -1,5 +1,6 @@
 """What column headings mean. Patterns match a heading's letters and digits alone, in lower case."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from typing import NamedTuple
 
 from cyclewise.cyclers.found import listed
 from cyclewise.cyclers.options import Kind, ReadOptions, option
+from cyclewise.cyclers.words import in_english
 from cyclewise.errors import InvalidInputError
 
 COLUMNS_SHOWN = 40
@@ -15,12 +17,15 @@ NUMBERED = "(?:index|idx|number|nummer|num|no|nr|id|count1?|n|1)?"
 DISCHARGE = "(?:discharge|discharging|discharged|dischg|disch|dchg|dch|dis|entlade|decharge|d)"
 CAPACITY = "(?:capacity|capacities|capacite|capacidad|kapazitat|kapazitaet|cap|q)"
 ENERGY = "(?:energy|energie|ener|e)"
-STATE_OF_HEALTH = f"(?:soh|stateofhealth|{CAPACITY}?retention|(?:relative|rel|normali[sz]ed){CAPACITY})"
+STATE_OF_HEALTH = (
+    f"(?:soh|stateofhealth|{CAPACITY}?retention|{CAPACITY}remaining|"
+    f"(?:pct|relative|rel|normali[sz]ed){CAPACITY})"
+)
 
 # Where a role has several patterns, the earlier one is the better column.
 CYCLE = (
     "cyclecount1?|cyclec",
-    f"(?:cycles?|cyc|zyklus|zyklen|ciclo){NUMBERED}|(?:n|no|numberof|noof|total)cycles?",
+    f"(?:cycles?|cycs?|zyklus|zyklen|ciclo){NUMBERED}|(?:n|no|numberof|noof|total|totalof)cycles?",
     "efc|equivalentfullcycles?|cyclep",
 )
 CELL = (
@@ -28,6 +33,7 @@ CELL = (
     f"(?:battery|sample|serial|barcode)(?:name|{NUMBERED})",
 )
 KIND = ("kind|cycle(?:type|kind|label)", "(?:test)?(?:type|phase|stage|label)")
+MOMENT = ("measuredat|timestamp|date(?:and)?time|dpttime|absolutetime|realtime", "end(?:time|date)|date")
 
 SCALES = {"": 1.0, "m": 1e-3, "u": 1e-6, "k": 1e3}
 AMOUNT_UNIT = re.compile("([muk]?)[aw]h((?:per)?k?g1?)?")
@@ -43,7 +49,7 @@ def discharged(quantity: str, unit: str) -> str:
     """The pattern of a heading that names the discharge, before or after the quantity."""
     specific = "(?:spec|specific)?"
     increment = "(?!d[qe](?:m?[aw]h)?$)"  # dQ and dE
-    return f"{increment}{specific}(?:{DISCHARGE}{specific}{quantity}|{quantity}{DISCHARGE}){unit}"
+    return f"{increment}{specific}(?:{DISCHARGE}{specific}{quantity}|{quantity}(?:of|on)?{DISCHARGE}){unit}"
 
 
 class Column(NamedTuple):
@@ -54,7 +60,11 @@ class Column(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def plain(heading: str) -> str:
-    letters = unicodedata.normalize("NFKD", heading[:200]).casefold().translate(_LETTERS)
+    letters = (
+        unicodedata.normalize("NFKD", in_english(unicodedata.normalize("NFKC", heading[:200])))
+        .casefold()
+        .translate(_LETTERS)
+    )
     return re.sub(r"[\W_]", "", letters).replace("amphr", "ah").replace("watthr", "wh")
 
 
@@ -74,6 +84,10 @@ def best(header: Sequence[str], patterns: Sequence[str]) -> list[Column]:
 
 def first(header: Sequence[str], *patterns: str) -> Column | None:
     return next(iter(best(header, patterns)), None)
+
+
+def cycle_patterns(options: ReadOptions) -> Sequence[str]:
+    return CYCLE if options.cycle_column is None else [re.escape(plain(options.cycle_column))]
 
 
 def named(header: Sequence[str], role: str, options: ReadOptions) -> Column | None:
@@ -101,10 +115,15 @@ def unsettled(header: Sequence[str], cause: str, option_name: str, more: str = "
     )
 
 
+def tidied(text: str) -> str:
+    """Full-width brackets as plain ones, and '(m Ah)' as '(mAh)'."""
+    return re.sub(r"(?i)(?<=[(\[][mu]) (?=[aw] ?h)", "", unicodedata.normalize("NFKC", text))
+
+
 def unit_in(text: str) -> str:
     """The one unit of capacity or energy that a free text mentions."""
     pattern = r"(?<![^\W\d_])([muµμk]?[aw][.·* ]?h(?: ?[/_ ] ?(?:k?g|cm.?2?)(?:-1)?)?|%)(?![^\W\d_])"
-    units = {plain(unit) for unit in re.findall(pattern, text, re.IGNORECASE)}
+    units = {plain(unit) for unit in re.findall(pattern, tidied(text), re.IGNORECASE)}
     return units.pop() if len(units) == 1 else ""
 
 
@@ -141,3 +160,14 @@ def kind_of(label: str) -> Kind:
     if re.search("rpt|reference|^ref[0-9]*$|checkup|diagnos|hppc|pulse|characteri", text):
         return "reference"
     return "partial" if text in ("partial", "incomplete") else "ageing"
+
+
+@lru_cache(maxsize=256)
+def direction_of(label: str) -> float:
+    """-1 for a discharge, 1 for a charge, 0 for a rest, and NaN where the label does not say."""
+    text = plain(label)
+    if re.search("^(d|dch|dis|dsg)$|dchg|disch|entlad", text):
+        return -1.0
+    if re.search("^(c|ch|cha)$|chg|charg|laden", text):
+        return 1.0
+    return 0.0 if re.search("^([ros]|pau)$|rest|pause|ocv", text) else math.nan

@@ -41,7 +41,7 @@ class Numbers:
                     return number
             except ValueError:
                 pass
-        text = field.translate(_SPACING)
+        text = field.translate(_SPACING).replace("\N{FULLWIDTH FULL STOP}", ".")
         if text.lower() in MISSING:
             return None
         if not NUMBER.fullmatch(text):

@@ -12,6 +12,7 @@ DecimalMark = Literal["point", "comma"]
 class Limits:
     unpacked_bytes: int = 2 * 2**30
     workbook_bytes: int = 2**30  # unpacked; XML is read far more slowly than text
+    old_workbook_bytes: int = 2**27  # xls and ods, which are held in memory
     rows: int = 20_000_000
     cycles: int = 1_000_000  # over all cells
     line_bytes: int = 2**20
@@ -32,6 +33,7 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     group: str | None = None
+    timezone: str | None = None
     append: bool = False
     any_unit: bool = False  # for callers that only compare a cell with itself
 

@@ -1,9 +1,6 @@
 """A record-level sheet as blocks of numbers, without the rows that cannot be right."""
 
-import math
-import re
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any, get_args
 
@@ -28,24 +25,15 @@ Fields = dict[str, NDArray[Any]]
 Block = dict[str, Floats]  # by role
 
 
-@lru_cache(maxsize=256)
-def direction_of(label: str) -> float:
-    """-1 for a discharge, 1 for a charge, 0 for a rest, and NaN where the label does not say."""
-    text = headings.plain(label)
-    if re.search("^d$|dchg|disch|entlad", text):
-        return -1.0
-    if re.search("^c$|chg|charg|laden", text):
-        return 1.0
-    return 0.0 if re.search("^[ros]$|rest|pause|ocv", text) else math.nan
-
-
 class Records:
     def __init__(self, sheet: Sheet, layout: RecordLayout, options: ReadOptions, notes: Notes) -> None:
         self._sheet, self._notes = sheet, notes
         self._columns = layout.columns | {role: counter.column for role, counter in layout.counters.items()}
+        self._stamp = self._columns.pop("stamp", None)
+        self.stamps: list[str] = []  # a block's `stamp` is a place in this list
         measured = [c for role, c in self._columns.items() if role not in LABELS]
         self._numbers = sheet.numbers(measured, options)
-        self._latest = dict.fromkeys(self._columns, 0.0)
+        self._latest = dict.fromkeys([*self._columns, "stamp"], 0.0)
         self.rows = 0
         self.cell_names: set[str] = set()
 
@@ -90,7 +78,7 @@ class Records:
 
     def _from_clean_lines(self, lines: list[str], separator: str) -> Fields | None:
         """NumPy's parser is several times as fast as `_from_rows`, but gives up at the first oddity."""
-        text = "".join(lines)
+        text, as_written = "".join(lines), lines
         if self._numbers.decimal == "comma":
             if separator == "," or "." in text:
                 return None
@@ -104,9 +92,10 @@ class Records:
         except ValueError:
             return None
         fields = {role: table[role] for role in self._columns}
-        return (
-            fields if all(np.isfinite(v).all() for role, v in fields.items() if role not in LABELS) else None
-        )
+        finite = all(np.isfinite(values).all() for role, values in fields.items() if role not in LABELS)
+        if not finite or (self._stamp and len(table) != len(as_written)):
+            return None
+        return self._stamped(fields, lambda at: next(split([as_written[at]], separator)))
 
     def _from_rows(self, rows: list[Row]) -> Fields:
         width = max(column.at for column in self._columns.values()) + 1
@@ -116,12 +105,24 @@ class Records:
             texts = [row[column.at] for row in whole]
             fields[role] = np.array(texts, dtype=object) if role in LABELS else self._numbers.many(texts)
         self._skipped(sum(map(any, rows)) - int(np.isfinite(fields["cycle"]).sum()))
+        return self._stamped(fields, whole.__getitem__)
+
+    def _stamped(self, fields: Fields, row_at: Callable[[int], Row]) -> Fields:
+        """Reads the date of each cycle's last row alone: to read them all would take as long as the rest."""
+        if self._stamp is not None and len(cycles := fields["cycle"]):
+            lasts = np.flatnonzero(np.append(np.diff(np.nan_to_num(cycles, nan=-1)) != 0, True))
+            fields["stamp"] = len(self.stamps) + np.searchsorted(lasts, np.arange(len(cycles))).astype(float)
+            self.stamps += ["".join(row_at(at)[self._stamp.at : self._stamp.at + 1]) for at in lasts.tolist()]
         return fields
 
     def _values(self, role: str, values: NDArray[Any]) -> Floats:
         if role in LABELS:
             labels = values.tolist()
-            meaning = direction_of if role == "state" else lambda label: KINDS.index(headings.kind_of(label))
+            meaning = (
+                headings.direction_of
+                if role == "state"
+                else lambda label: KINDS.index(headings.kind_of(label))
+            )
             meanings = {label: meaning(label) for label in set(labels)}
             return np.fromiter(map(meanings.__getitem__, labels), float, len(labels))
         if (gaps := np.isnan(values)).any():  # a value stands until the next one
@@ -137,13 +138,14 @@ class Records:
 
     def _without_glitches(self, block: Block, start: int, stop: int) -> Block:
         glitch = np.zeros(len(block["cycle"]), dtype=bool)
-        if "time" in block and (np.diff(block["time"]) < 0).any():
-            padded = np.pad(block["time"], GLITCH_ROWS, constant_values=-np.inf)
-            highest = sliding_window_view(padded, GLITCH_ROWS).max(axis=1)
-            before, after = highest[: len(glitch)], highest[GLITCH_ROWS + 1 :]
-            glitch = (block["time"] < before) & (after >= before)
-            count = int(glitch[start:stop].sum())
-            self._notes.add("{count} record(s) whose time runs backwards were skipped.", count=count)
+        for role in ("time", "cycle"):
+            if role in block and (np.diff(block[role]) < 0).any():
+                padded = np.pad(block[role], GLITCH_ROWS, constant_values=-np.inf)
+                highest = sliding_window_view(padded, GLITCH_ROWS).max(axis=1)
+                before, after = highest[: len(glitch)], highest[GLITCH_ROWS + 1 :]
+                backwards = (block[role] < before) & (after >= before) & ~glitch
+                count, glitch = int(backwards[start:stop].sum()), glitch | backwards
+                self._notes.add(f"{{count}} record(s) whose {role} runs backwards were skipped.", count=count)
         if "capacity" in block and "step" in block:
             amount, cycle, step = np.abs(block["capacity"]), block["cycle"], block["step"]
             dips = (amount[1:-1] == 0) & (amount[:-2] > 0) & (amount[2:] >= amount[:-2])

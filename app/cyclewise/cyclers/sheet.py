@@ -11,6 +11,7 @@ from cyclewise.cyclers import headings
 from cyclewise.cyclers.headings import Column
 from cyclewise.cyclers.numbers import Numbers, decimal_marks
 from cyclewise.cyclers.options import Limits, ReadOptions, option
+from cyclewise.cyclers.words import in_english
 from cyclewise.errors import InvalidInputError, TooLargeError
 
 HEADER_SEARCH_CHARACTERS = 2**19  # a Novonix file starts with its whole protocol
@@ -20,6 +21,10 @@ SEPARATORS = "\t;,| "
 UNIT_ALONE = re.compile("[muk]?[aw]h(k?g1?)?|pct|[mu]?[av]|[sh]|min|(deg)?c|m?ohm|1|no|")
 
 Row = Sequence[str]
+
+
+class NoTableError(InvalidInputError):
+    """The sheet names cycles, but holds no capacities."""
 
 
 @dataclass
@@ -32,6 +37,8 @@ class Sheet:
     first_row: int  # as an editor or a spreadsheet numbers it
     separator: str | None = None
     encoding_guessed: bool = False
+    above: Row = ()  # the fields just above the header
+    is_block: bool = False  # one of several side by side
     lines: Iterator[str] | None = None  # after the sample, unsplit. Use these or `rows`, not both
 
     @classmethod
@@ -40,7 +47,9 @@ class Sheet:
         sample, titles = list(islice(rows, SAMPLE_ROWS)), [heading.strip() for heading in header]
         first_row = len(above) + 2
         units = [headings.plain(field) for field in sample[0]] if sample else []
-        if any(unit.isalpha() and len(unit) > 1 for unit in units) and all(map(UNIT_ALONE.fullmatch, units)):
+        bracketed = bool(sample) and all(re.fullmatch(r"\s*([\[(].*[\])])?\s*", field) for field in sample[0])
+        alone = bracketed or all(map(UNIT_ALONE.fullmatch, units))
+        if alone and any(unit.isalpha() and len(unit) > 1 for unit in units):
             pairs = zip_longest(titles, (unit.strip(" ()[]-#") for unit in sample.pop(0)), fillvalue="")
             titles, first_row = (
                 [f"{title} ({unit})" if unit else title for title, unit in pairs],
@@ -86,7 +95,7 @@ def text_sheet(text: IO[str], options: ReadOptions) -> Sheet:
     if not any(line.strip() for line in lines):
         raise InvalidInputError("The file is empty.")
     word = _cycle_word(options)
-    starts = islice((at for at, line in enumerate(lines) if word.search(line)), MAX_CANDIDATES)
+    starts = islice((at for at, line in enumerate(lines) if word.search(in_english(line))), MAX_CANDIDATES)
     candidates = [
         (at, separator, wrapped)
         for at in starts
@@ -115,6 +124,7 @@ def text_sheet(text: IO[str], options: ReadOptions) -> Sheet:
     body = split(remaining, separator, wrapped)
     sheet = Sheet.of("", lines[:at], next(body), body)
     sheet.separator, sheet.lines = separator, None if wrapped or separator == " " else remaining
+    sheet.above = header_of(at - 1, separator, wrapped) if at else ()
     return sheet
 
 
@@ -124,7 +134,9 @@ def grid_sheet(name: str, rows: Iterator[Row], options: ReadOptions) -> Sheet | 
     at = max(range(len(head)), key=lambda at: _header_rank(head[at], options), default=None)
     if at is None or not _header_rank(head[at], options):
         return no_header(max(head, key=lambda row: sum(map(bool, row)), default=[]))
-    return Sheet.of(name, [" ".join(row) for row in head[:at]], head[at], chain(head[at + 1 :], rows))
+    sheet = Sheet.of(name, [" ".join(row) for row in head[:at]], head[at], chain(head[at + 1 :], rows))
+    sheet.above = head[at - 1] if at else ()
+    return sheet
 
 
 def no_header(likeliest: Row) -> InvalidInputError:
@@ -146,14 +158,13 @@ def split(lines: Iterable[str], separator: str, wrapped: bool = False) -> Iterat
 
 
 def _cycle_word(options: ReadOptions) -> re.Pattern[str]:
-    words = re.findall(r"[^\W_]+", options.cycle_column or "")
+    words = re.findall(r"[^\W_]+", in_english(options.cycle_column or ""))
     return re.compile(re.escape(words[0]) if words else "cyc|zykl|ciclo|efc", re.IGNORECASE)
 
 
 def _header_rank(row: Row, options: ReadOptions) -> int:
     """Zero without a cycle column. A title or a setting may name cycles too, but has fewer known words."""
-    wanted = options.cycle_column
-    patterns = headings.CYCLE if wanted is None else [re.escape(headings.plain(wanted))]
+    patterns = headings.cycle_patterns(options)
     if sum(bool(field.strip()) for field in row) < 2 or not headings.best(row, patterns):
         return 0
     known = f".*({headings.CAPACITY}|ener|volt|curr|time|step|cell|[aw]h).*"

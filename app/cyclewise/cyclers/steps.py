@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cyclewise.cyclers.habits import directions
 from cyclewise.cyclers.headings import SCALES
 from cyclewise.cyclers.records import Block
 from cyclewise.cyclers.vendors import SECONDS, Counter, RecordLayout
@@ -14,6 +15,7 @@ from cyclewise.stats.arrays import Floats
 # A counter has been reset when it falls below this share. Smaller falls are noise, and cancel out.
 RESET_BETWEEN_STEPS = 0.98
 RESET_WITHIN_STEP = 0.5
+CONSTANT_VOLTAGE = 0.005  # of its value
 FIRST_END_CODE = 128  # Maccor marks the record that ends a step
 
 Flags = NDArray[np.bool_]
@@ -29,9 +31,33 @@ class Step(NamedTuple):
     ended: bool  # by the cycler's own word
     kind_code: int
     clock_restarted: bool
+    voltage_before: float
+    carried_ah: float  # on the counters at its first record, where the records before are missing
+    carried_wh: float
+    counter_ah: float  # the highest reading
+    current_sum: float  # of current times capacity, for the mean current
+    charge_ah: float  # where the same counter shows it
+    stamp: int
 
 
 def steps_of(blocks: Iterable[Block], layout: RecordLayout) -> Iterator[Step]:
+    steps = _whole_steps(blocks, layout)
+    return _told_by_voltage(steps) if layout.by_voltage else steps
+
+
+def _told_by_voltage(steps: Iterable[Step]) -> Iterator[Step]:
+    """Each step comes as if it were a discharge. One at constant voltage goes the way of the one before."""
+    falling = False
+    for step in steps:
+        moved = step.capacity_ah or step.energy_wh
+        change = abs(step.last_voltage) - abs(step.voltage_before)
+        if moved and abs(change) > CONSTANT_VOLTAGE * abs(step.voltage_before):
+            falling = change < 0
+        step = step._replace(under_current=bool(moved))
+        yield step if falling else step._replace(capacity_ah=0.0, energy_wh=0.0, charge_ah=step.capacity_ah)
+
+
+def _whole_steps(blocks: Iterable[Block], layout: RecordLayout) -> Iterator[Step]:
     before: Block | None = None  # the last record of the previous block
     running: Step | None = None
     for block in blocks:
@@ -41,8 +67,8 @@ def steps_of(blocks: Iterable[Block], layout: RecordLayout) -> Iterator[Step]:
             role: np.zeros(1) if role in _resetting(layout) else values[:1] for role, values in block.items()
         }
         joined = {role: np.append(opening[role], values) for role, values in block.items()}
-        before = {role: values[-1:] for role, values in block.items()}
-        for step, is_new in _steps_in(joined, layout):
+        is_first, before = before is None, {role: values[-1:] for role, values in block.items()}
+        for step, is_new in _steps_in(joined, layout, is_first):
             if running is None or is_new:
                 if running is not None:
                     yield running
@@ -54,6 +80,12 @@ def steps_of(blocks: Iterable[Block], layout: RecordLayout) -> Iterator[Step]:
                     rival_ah=running.rival_ah + step.rival_ah,
                     under_current=running.under_current or step.under_current,
                     clock_restarted=running.clock_restarted,
+                    voltage_before=running.voltage_before,
+                    carried_ah=running.carried_ah,
+                    carried_wh=running.carried_wh,
+                    counter_ah=max(running.counter_ah, step.counter_ah),
+                    current_sum=running.current_sum + step.current_sum,
+                    charge_ah=max(running.charge_ah, step.charge_ah),
                 )
     if running is not None:
         yield running
@@ -63,49 +95,71 @@ def _resetting(layout: RecordLayout) -> list[str]:
     return [role for role, counter in layout.counters.items() if counter.style != "net"]
 
 
-def _steps_in(block: Block, layout: RecordLayout) -> Iterator[tuple[Step, bool]]:
+def _steps_in(block: Block, layout: RecordLayout, is_first: bool) -> Iterator[tuple[Step, bool]]:
     """The block's first record only gives the state before it."""
-    size = len(block["cycle"])
-    direction = np.sign(block["current"]) if "current" in block else np.zeros(size)
-    if "state" in block:
-        direction = np.where(np.isnan(block["state"]), direction, block["state"])
+    size, direction = len(block["cycle"]), directions(block, layout)
     restarted = np.diff(block["time"]) < 0 if "time" in block else np.zeros(size - 1, dtype=bool)
+    after_gap = np.diff(block["cycle"]) > 1  # rows are lost, and with them what the counter did
+    after_gap[0] |= is_first
     begins = restarted | (np.diff(block["cycle"]) != 0) | (np.diff(block.get("step", direction)) != 0)
     if "state" in block:
         begins |= np.diff(np.nan_to_num(block["state"])) != 0
+    if layout.by_voltage:  # every step is counted as a discharge for now
+        amount, direction = np.abs(block[next(iter(layout.counters))]), -direction
+        begins |= amount[1:] < RESET_WITHIN_STEP * amount[:-1]
 
     gains = {
-        role: _gains(block[role], counter, direction, begins, restarted)
+        role: _gains(block[role], counter, direction, begins, restarted, after_gap)
         for role, counter in layout.counters.items()
     }
+    for role in (role for role, c in layout.counters.items() if layout.by_voltage and c.style == "net"):
+        gains[role] = np.abs(np.diff(block[role]) * layout.counters[role].scale) * ~(restarted | after_gap)
     if layout.integrated:
         gains = _integrated(block, layout, direction, begins) | gains
     starts = np.union1d([0], np.flatnonzero(begins))
     lasts = np.append(starts[1:], size - 1)
     nothing = np.zeros(size)
+    capacity, energy, rival = (gains.get(role, nothing[1:]) for role in ("capacity", "energy", "rival"))
+    counter, voltage = layout.counters.get("capacity"), block.get("voltage", nothing + np.nan)
+    readings = np.abs(block["capacity"][1:]) * counter.scale if counter else nothing[1:]
+    charged = (
+        readings * (direction[1:] > 0) if counter and counter.style in ("shared", "step") else nothing[1:]
+    )
     columns = (
         block["cycle"][lasts],
-        *(np.add.reduceat(gains.get(role, nothing[1:]), starts) for role in ("capacity", "energy", "rival")),
+        *(np.add.reduceat(values, starts) for values in (capacity, energy, rival)),
         np.logical_or.reduceat(direction[1:] != 0, starts),
-        block.get("voltage", nothing + np.nan)[lasts],
+        voltage[lasts],
         block.get("end_code", nothing)[lasts] >= FIRST_END_CODE,
         block.get("kind", nothing)[lasts].astype(int),
         restarted[starts],
+        voltage[starts],
+        *(values[starts] * after_gap[starts] for values in (capacity, energy)),
+        np.maximum.reduceat(readings, starts) * (counter is not None and counter.style == "discharge"),
+        np.add.reduceat(capacity * np.abs(block.get("current", nothing)[1:]), starts),
+        np.maximum.reduceat(charged, starts),
+        block.get("stamp", nothing - 1)[lasts].astype(int),
     )
     rows = zip(*(column.tolist() for column in columns), strict=True)
     return zip((Step(int(row[0]), *row[1:]) for row in rows), begins[starts].tolist(), strict=True)
 
 
-def _gains(values: Floats, counter: Counter, direction: Floats, begins: Flags, restarted: Flags) -> Floats:
+def _gains(
+    values: Floats, counter: Counter, direction: Floats, begins: Flags, restarted: Flags, after_gap: Flags
+) -> Floats:
     """What was discharged between each record and the one before."""
     if counter.style == "net":
-        return np.where(restarted, 0.0, np.maximum(-np.diff(values), 0.0)) * counter.scale
+        falls = np.maximum(-np.diff(values) * counter.scale, 0.0)
+        return np.where(restarted | after_gap | (begins & (direction[1:] > 0)), 0.0, falls)
     amount = np.abs(values)
     if counter.style == "shared":
         amount = np.where(direction > 0, 0.0, amount)
     reset = amount[1:] < np.where(begins, RESET_BETWEEN_STEPS, RESET_WITHIN_STEP) * amount[:-1]
-    gains = np.where(reset, amount[1:], np.diff(amount))
-    return (gains * (direction[1:] < 0) if counter.style == "shared" else gains) * counter.scale
+    gains = np.where(reset | after_gap | counter.style.startswith("step"), amount[1:], np.diff(amount))
+    if counter.style == "throughput":
+        gains[after_gap] = 0.0
+    on_discharge_alone = counter.style in ("discharge", "step_discharge")
+    return (gains if on_discharge_alone else gains * (direction[1:] < 0)) * counter.scale
 
 
 def _integrated(block: Block, layout: RecordLayout, direction: Floats, begins: Flags) -> dict[str, Floats]:

@@ -3,22 +3,20 @@
 import math
 import re
 from collections.abc import Iterator
-from datetime import datetime
-from itertools import pairwise
-from statistics import median
+from functools import cache
 
 from cyclewise.cyclers import headings
-from cyclewise.cyclers.found import CycleRow, Found, Notes, join_runs
+from cyclewise.cyclers.found import CycleRow, Found, Notes
 from cyclewise.cyclers.headings import Column, plain
+from cyclewise.cyclers.moments import with_times
 from cyclewise.cyclers.options import Limits, ReadOptions, option
+from cyclewise.cyclers.series import FIELDS, in_order, with_unfinished_last
 from cyclewise.cyclers.sheet import Row, Sheet, check_cycle_count, check_row_count
 from cyclewise.cyclers.spreadsheet import unguarded
 from cyclewise.cyclers.table_layout import SUMMARY, Amount, table_layout
 from cyclewise.cyclers.vendors import UNKNOWN, vendor_of
 from cyclewise.errors import InvalidInputError
 
-ROWS_TO_TELL_A_RUNNING_TOTAL = 5
-FIELDS = {"capacity": "capacity_ah", "energy": "energy_wh"}
 IS_SUMMARY = re.compile(SUMMARY).fullmatch
 
 
@@ -26,10 +24,12 @@ def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
     notes, vendor = Notes(), vendor_of(sheet.header)
     table = _Table(sheet, options, notes)
     cells: dict[str | None, list[CycleRow]] = {}
+    stamps: dict[str | None, list[str]] = {}
     count = 0
-    for cell, row in table.readings(limits):
+    for cell, row, stamp in table.readings(limits):
         check_cycle_count(count := count + 1, limits)
         cells.setdefault(cell, []).append(row)
+        stamps.setdefault(cell, []).append(stamp)
     if not cells:
         raise InvalidInputError(
             "The table has no readings" + (f" in group {options.group!r}." if options.group else ".")
@@ -38,13 +38,16 @@ def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
         notes.add(
             f"{len(table.groups)} groups are pooled as one population; {option('group')} picks among them."
         )
-    fewest = 2 if vendor.base_units else ROWS_TO_TELL_A_RUNNING_TOTAL
+    labelled, telling = table.has_labels, cache(table.telling_column)
     for cell, rows in cells.items():
-        cells[cell] = _in_order(_per_cycle(_positive(rows, notes), fewest, notes), cell, options, notes)
+        rows = in_order(
+            with_times(rows, stamps[cell], options.timezone, notes), cell, options, notes, telling
+        )
+        cells[cell] = rows if labelled else with_unfinished_last(rows, notes)
     columns = {role: column.heading for role, column in table.layout.columns.items()}
     columns |= {role: amount.column.heading for role, amount in table.layout.amounts.get(None, {}).items()}
     opening = None if vendor is UNKNOWN else str(next(iter(cells.values()))[0][:2])
-    return Found(vendor.name, cells, columns, table.rows, notes, opening)
+    return Found(vendor.name, cells, columns, table.rows, notes, opening, labelled, table.over_charge)
 
 
 class _Table:
@@ -55,18 +58,38 @@ class _Table:
             raise InvalidInputError(f"{option('group')} needs a column named 'group'.")
         self.rows = 0
         self.groups: set[str] = set()
+        self.over_charge: list[float] = []
+        self._after_empty_row = False
+        self._stray: InvalidInputError | None = None  # an error, if the table turns out to go on
         self._before: tuple[str | None, float] = (None, math.inf)  # the cell and cycle of the row above
 
     @property
     def _line(self) -> int:
         return self._sheet.first_row + self.rows - 1
 
-    def readings(self, limits: Limits) -> Iterator[tuple[str | None, CycleRow]]:
+    @property
+    def has_labels(self) -> bool:
+        columns = self.layout.columns
+        return "kind" in columns and columns["kind"] != columns.get("direction")
+
+    def telling_column(self) -> str | None:
+        """A column of a few values, under each of which the cycles come once."""
+        sheet, cycles = self._sheet, self._sheet.sampled(self.layout.columns["cycle"])
+        amounts = {amount.column.at for roles in self.layout.amounts.values() for amount in roles.values()}
+        for at, heading in enumerate(sheet.header) if "cell" not in self.layout.columns else ():
+            labels = sheet.sampled(Column(at, heading))
+            pairs = [pair for pair in zip(labels, cycles, strict=False) if pair[1]]
+            if at not in amounts and 1 < len(set(labels)) <= len(pairs) / 2 and len(set(pairs)) == len(pairs):
+                return heading
+        return None
+
+    def readings(self, limits: Limits) -> Iterator[tuple[str | None, CycleRow, str]]:
         width = len(self._sheet.header)
         for row in self._sheet.rows:
             self.rows += 1
             check_row_count(self.rows, limits)
-            if not any(row):
+            if not any(field.strip() for field in row):
+                self._after_empty_row = True
                 continue
             if self._sheet.separator and any(field.strip() for field in row[width:]):
                 raise InvalidInputError(
@@ -74,7 +97,7 @@ class _Table:
                 )
             yield from self._readings_in([*row, *[""] * (width - len(row))])
 
-    def _readings_in(self, row: Row) -> Iterator[tuple[str | None, CycleRow]]:
+    def _readings_in(self, row: Row) -> Iterator[tuple[str | None, CycleRow, str]]:
         text = {role: row[column.at].strip() for role, column in self.layout.columns.items()}
         if (
             not text.get("group", "").startswith(self._group or "")
@@ -84,12 +107,15 @@ class _Table:
         if text.get("excluded"):
             self._notes.add("{count} row(s) marked as excluded were skipped: line {places}.", self._line)
             return
+        if "direction" in text and headings.direction_of(text["direction"]) >= 0:
+            self._notes.add("{count} row(s) of charges and rests were skipped.")
+            return
         self.groups.add(text.get("group", ""))
         name = self._cell(text["cell"], cycle) if "cell" in text else None
         extras = (
             headings.kind_of(text.get("kind", "")),
             unguarded(text.get("channel", "")) or None,
-            _moment(text.get("measured_at", "")),
+            None,
             self._extra(text, "temperature_c"),
             self._extra(text, "resistance_ohm"),
         )
@@ -101,7 +127,17 @@ class _Table:
                 self._notes.add(
                     "{count} row(s) have no value, and count as missing: line {places}.", self._line
                 )
-            yield cell or name, CycleRow(cycle, values[0], values[1], *extras)
+            if "charge" in text and cell is None and "capacity" in amounts:
+                self._compare_with_charge(text["charge"], row, amounts["capacity"].column)
+            yield cell or name, CycleRow(cycle, values[0], values[1], *extras), text.get("measured_at", "")
+
+    def _compare_with_charge(self, field: str, row: Row, discharge: Column) -> None:
+        charge, given = self.layout.numbers.one(field), self.layout.numbers.one(row[discharge.at])
+        same_unit = headings.unit_in(self.layout.columns["charge"].heading) == headings.unit_in(
+            discharge.heading
+        )
+        if charge and given and same_unit and math.isfinite(charge):
+            self.over_charge.append(abs(given / charge))
 
     def _cycle(self, row: Row, text: dict[str, str]) -> int | None:
         """None for a row that is no reading."""
@@ -122,10 +158,15 @@ class _Table:
             if plain(text["cycle"]) != plain(column.heading) and any(
                 v is not None and v == v for v in values
             ):
-                raise self._bad(column, text["cycle"], "is no cycle number")
+                self._stray = self._stray or self._bad(column, text["cycle"], "is no cycle number")
+                if not self._after_empty_row:
+                    raise self._stray
             if any(field.strip() for field in row):
-                self._notes.add("{count} row(s) of text were skipped: line {places}.", self._line)
+                self._notes.add("{count} row(s) of text or notes were skipped: line {places}.", self._line)
             return None
+        if self._stray is not None:
+            raise self._stray
+        self._after_empty_row = False
         if not cycle.is_integer() and plain(column.heading).startswith(("efc", "equivalent")):
             self._notes.add("{count} equivalent full cycles were rounded to whole cycles.")
         elif not cycle.is_integer() or cycle < 0:
@@ -158,53 +199,3 @@ class _Table:
 
     def _bad(self, column: Column, field: str, cause: str) -> InvalidInputError:
         return InvalidInputError(f"Line {self._line}, {column.heading[:60]}: {field[:40]!r} {cause}.")
-
-
-def _moment(field: str) -> datetime | None:
-    """Only a time with its zone is unambiguous."""
-    try:
-        moment = datetime.fromisoformat(field) if field else None
-    except ValueError:
-        return None
-    return moment if moment and moment.tzinfo else None
-
-
-def _positive(rows: list[CycleRow], notes: Notes) -> list[CycleRow]:
-    for field in FIELDS.values():
-        values = [value for row in rows if (value := getattr(row, field))]
-        if values and max(values) < 0:
-            notes.add("The discharge is written as a negative amount; its sign was dropped.")
-            rows = [row._replace(**{field: (value := getattr(row, field)) and -value}) for row in rows]
-    return rows
-
-
-def _per_cycle(rows: list[CycleRow], fewest: int, notes: Notes) -> list[CycleRow]:
-    """Takes differences where a column is a running total, which climbs by about as much in every cycle."""
-    for field in FIELDS.values():
-        totals = [getattr(row, field) for row in rows]
-        if len(rows) < fewest or None in totals or any(a.cycle + 1 != b.cycle for a, b in pairwise(rows)):
-            continue
-        rises = [after - before for before, after in pairwise([0.0, *totals])]
-        climbing = sum(rise > 0 for rise in rises) >= 0.9 * len(rises)
-        if climbing and median(rises[1:]) * len(rises) >= 0.5 * max(totals):
-            notes.add("The amounts are running totals, so their differences were taken.")
-            rows = [
-                row._replace(**{field: float(f"{rise if rise >= 0 else total:.10g}")})  # type: ignore[arg-type]
-                for row, rise, total in zip(rows, rises, totals, strict=True)
-            ]
-    return rows
-
-
-def _in_order(rows: list[CycleRow], cell: str | None, options: ReadOptions, notes: Notes) -> list[CycleRow]:
-    kept: dict[int, CycleRow] = {}
-    runs: list[dict[int, CycleRow]] = [kept]
-    for before, row in pairwise([rows[0], *rows]):
-        earlier = kept.get(row.cycle)
-        if earlier is not None and earlier[1:3] not in (row[1:3], (None, None)) and row.cycle < before.cycle:
-            runs.append(kept := {})
-        elif earlier is not None and earlier[1:3] != (None, None):
-            place = f"cycle {row.cycle}" + (f" of {cell}" if cell else "")
-            notes.add("{count} row(s) repeat a cycle number; the first reading was kept: {places}.", place)
-            continue
-        kept[row.cycle] = row
-    return join_runs([[run[cycle] for cycle in sorted(run)] for run in runs], options.append, notes)

@@ -9,35 +9,42 @@ from cyclewise.cyclers.found import Notes
 from cyclewise.cyclers.headings import CAPACITY, CAPACITY_UNIT, ENERGY, ENERGY_UNIT, Column, discharged, plain
 from cyclewise.cyclers.numbers import Numbers
 from cyclewise.cyclers.options import ReadOptions, option
-from cyclewise.cyclers.sheet import Sheet
-from cyclewise.cyclers.vendors import vendor_of
+from cyclewise.cyclers.sheet import NoTableError, Sheet
+from cyclewise.cyclers.vendors import direction_column, vendor_of
 
 AMOUNTS = {
     "capacity": (
-        f"(?:cycle)?{discharged(CAPACITY, CAPACITY_UNIT)}|{headings.DISCHARGE}(?:in)?m?ah",
+        f"(?:cycle)?{discharged(CAPACITY, CAPACITY_UNIT)}|{headings.DISCHARGE}(?:in)?m?ah|m?ah(?:out|dch)",
         f"(?:spec|specific|remaining|measured)?{CAPACITY}{CAPACITY_UNIT}|m?ah",
+        "discharge",
         f"{headings.STATE_OF_HEALTH}{CAPACITY_UNIT}",
     ),
     "energy": (
-        f"(?:cycle)?{discharged(ENERGY, ENERGY_UNIT)}|{headings.DISCHARGE}(?:in)?m?wh",
+        f"(?:cycle)?{discharged(ENERGY, ENERGY_UNIT)}|{headings.DISCHARGE}(?:in)?m?wh|m?wh(?:out|dch)",
         f"(?:spec|specific)?(?:energy|energie){ENERGY_UNIT}|m?wh",
     ),
 }
 EXTRAS = {
     "kind": headings.KIND,
     "channel": (f"(?:channel|kanal){headings.NUMBERED}",),
-    "measured_at": ("measuredat|timestamp|datetime",),
+    "measured_at": headings.MOMENT,
+    "charge": (f"(?:(?:charge|chg){CAPACITY}?|{CAPACITY}(?:of)?charge){CAPACITY_UNIT}|m?ahin",),
     "temperature_c": ("(?:temperature|temp)(?:deg)?c",),
     "resistance_ohm": ("(?:internal)?resistance(?P<unit>m?)ohms?",),
     "excluded": ("excludedreason",),
     "group": ("group",),
 }
 SUMMARY = "total|totals|sum|summe|mean|average|avg|mittelwert|median|std|stdev|stddev|sd|min|max"
+ABOUT_CELLS = (
+    f"{SUMMARY}|(ce|eff|coulomb.*)(pct)?|.*(limit|threshold|target|effic).*|eol.*|[0-9]+pct(line|eol)?"
+)
 NO_CELL = (
-    f"{SUMMARY}|index|unnamed.*|.*(volt|curr|time|date|days?$|temp|charg|chg|effic|resist|note|comment).*"
+    f"{ABOUT_CELLS}|m?[aw]h(in|out)|index|unnamed.*|"
+    ".*(volt|curr|time|date|days?$|temp|charg|chg|resist|note|comment).*"
 )
 LARGEST_UNLABELLED_AH = 10.0  # a larger number without a unit may as well be mAh or a percentage
 ALIKE_FACTOR = 2.0
+LINE_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,7 @@ def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayou
         if role == "cycle" or not _has_a_column_per_cell(sheet, options)
     }
     found |= {role: headings.first(header, *patterns) for role, patterns in EXTRAS.items()}
+    found["direction"] = direction_column(sheet)
     columns = {role: column for role, column in found.items() if column}
     amounts = {role: column for role in AMOUNTS if (column := _amount_column(sheet, role, options))}
     by_cell: dict[str | None, dict[str, Column]] = {None: amounts}
@@ -78,6 +86,12 @@ def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayou
         for cell, roles in by_cell.items()
     }
     return TableLayout(columns, scaled, numbers)
+
+
+def names_an_amount(sheet: Sheet) -> bool:
+    return any(headings.unit_in(heading).endswith("h") for heading in sheet.header) or any(
+        headings.best(sheet.header, patterns) for patterns in AMOUNTS.values()
+    )
 
 
 def _has_a_column_per_cell(sheet: Sheet, options: ReadOptions) -> bool:
@@ -108,7 +122,12 @@ def _wide_columns(
             continue
         column, name = Column(at, heading, headings.unit_in(heading)), _cell_name(heading)
         level = _level(sheet, column, Numbers(None))
-        if re.fullmatch(SUMMARY if options.wide else NO_CELL, plain(name)) or not name:
+        words = ABOUT_CELLS if options.wide else NO_CELL
+        if (
+            any(re.fullmatch(words, plain(text)) for text in (name, heading))
+            or not name
+            or _holds_no_readings(sheet, column)
+        ):
             notes.add("Columns that hold no cell were skipped: {places}.", repr(heading))
             continue
         if name in cells:
@@ -118,17 +137,27 @@ def _wide_columns(
         if level:
             levels.append(level * headings.SCALES.get(unit[:1], 1.0))
     alike = len(cells) > 1 and bool(levels) and max(levels) <= ALIKE_FACTOR * min(levels)
-    if not cells or not (options.wide or (alike and "cell" not in columns)):
-        more = f"; or, if each column is a cell, set {option('wide')}"
-        raise headings.unsettled(header, "No column holds the discharge capacity", "capacity_column", more)
+    if not cells or not (
+        options.wide or (sheet.is_block and len(cells) == 1) or (alike and "cell" not in columns)
+    ):
+        more = f"; or, if each column is a cell, set {option('wide')}" if cells else ""
+        cause = headings.unsettled(header, "No column holds the discharge capacity", "capacity_column", more)
+        raise NoTableError(str(cause))
     notes.add("Each column was read as a cell.")
     return cells
+
+
+def _holds_no_readings(sheet: Sheet, column: Column) -> bool:
+    """Remarks; or a line, as no cell reads exactly the same for cycle after cycle."""
+    fields = [field for field in sheet.sampled(column) if field]
+    is_text = bool(fields) and not any(re.search(r"\d", field) for field in fields)
+    return is_text or (len(fields) >= LINE_ROWS and len(set(fields)) == 1 and len(sheet.header) > 2)
 
 
 def _cell_name(heading: str) -> str:
     """'A07' from 'A07 discharge capacity (mAh)'."""
     words = r"(?<![^\W_])(discharge|capacity|energy|soh|m?[aw]h(/g)?)(?![^\W_])|%"
-    name, removed = re.subn(words, "", heading, flags=re.IGNORECASE)
+    name, removed = re.subn(words, "", headings.tidied(heading), flags=re.IGNORECASE)
     return re.sub(r"\(\s*\)|\[\s*]", "", name).strip(" _-/:,") if removed else heading
 
 

@@ -6,6 +6,7 @@ import math
 from typing import IO, Any
 
 from cyclewise.cyclers.options import Limits, option
+from cyclewise.cyclers.words import count_known
 from cyclewise.errors import InvalidInputError, TooLargeError
 
 BLOCK_BYTES = 2**18
@@ -16,6 +17,7 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+ASIAN_CODE_PAGES = ("gb18030", "cp932", "big5")
 AS_WINDOWS_1252 = "cyclewise-windows-1252"
 
 
@@ -59,11 +61,12 @@ def check_unpacked_size(size_bytes: int, limit_bytes: int) -> None:
 def open_text(source: IO[bytes], encoding: str | None, limits: Limits) -> tuple[IO[str], bool]:
     """The text, and whether its code page is a guess.
 
-    UTF-8, -16 and -32 show themselves. Other bytes are read as Windows-1252, which can only affect names.
+    UTF-8, -16 and -32 show themselves, and Asian code pages by their headings. Other bytes are read as
+    Windows-1252, which can only affect names.
     """
     buffered = io.BufferedReader(Bounded(source, limits.unpacked_bytes, limits.line_bytes), BLOCK_BYTES)
     start = buffered.peek(BLOCK_BYTES)
-    name = encoding or _unicode_form(start)
+    name = encoding or _unicode_form(start) or _asian_code_page(start)
     try:
         text = io.TextIOWrapper(buffered, name or "utf-8", errors="replace" if name else AS_WINDOWS_1252)
     except (LookupError, ValueError):
@@ -81,3 +84,11 @@ def _unicode_form(start: bytes) -> str | None:
     if max(even.count(0), odd.count(0)) > len(even) / 2:
         return "utf-16-be" if even.count(0) > odd.count(0) else "utf-16-le"
     return None
+
+
+def _asian_code_page(start: bytes) -> str | None:
+    """The one in which the file has a cycler's words. Statistics of letters fail on a few headings."""
+    if start.isascii() or "\ufffd" not in start.decode(errors="replace")[:-1]:
+        return None
+    known = {name: count_known(start[: 2**14].decode(name, errors="replace")) for name in ASIAN_CODE_PAGES}
+    return max(known, key=known.__getitem__) if any(known.values()) else None

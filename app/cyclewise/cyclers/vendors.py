@@ -7,10 +7,12 @@ from typing import Literal
 from cyclewise.cyclers import headings
 from cyclewise.cyclers.headings import CAPACITY, CAPACITY_UNIT, ENERGY, ENERGY_UNIT, Column, discharged
 from cyclewise.cyclers.options import ReadOptions
-from cyclewise.cyclers.sheet import Sheet
+from cyclewise.cyclers.sheet import NoTableError, Sheet
+from cyclewise.errors import InvalidInputError
 
-# `discharge` counts on discharge alone, `shared` in both directions, and `net` up on charge and down again.
-Style = Literal["discharge", "shared", "net"]
+# `discharge` counts on discharge alone; `net` up on charge and down again. The others count up in both
+# directions: `shared` starts again for each, `throughput` never, and `step` has a row for each step's amount.
+Style = Literal["discharge", "net", "shared", "throughput", "step", "step_discharge"]
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,9 @@ UNKNOWN = Vendor("table", ())
 
 STEP = ("stepcount1?", "step(?:index1?|id|number|no)?|ns|line")
 STATE = ("command|steptype1?|stepname|status|md", "state")
+DIRECTION = (*STATE, "(?:half)?(?:cycle)?type|direction|mode|phase|step|halfcycle")  # if their labels say so
 CURRENT = "(?:current|cur|i)(?P<unit>[mu]?)(?:a|ampere)?|m?amps"
-VOLTAGE = "(?:voltage|potential|ecell|ewe|u)(?P<unit>m?)(?:v|volt)?|volts"
+VOLTAGE = "(?:end)?(?:voltage|potential|ecell|ewe|u)(?P<unit>m?)(?:v|volt)?|volts"
 TIME = "(?:(?:test|total|run)?time|test)(?P<unit>s|sec|second|min|h)"
 END_CODE = "es"
 SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "min": 60.0, "h": 3600.0}
@@ -57,6 +60,11 @@ class RecordLayout:
     columns: dict[str, Column]
     counters: dict[str, Counter]
     integrated: bool
+    resets_each_step: bool = False
+    # What the first records show:
+    charge_sign: int = 1  # of the current
+    by_voltage: bool = False
+    row_per_step: bool = False
 
 
 def vendor_of(header: Sequence[str]) -> Vendor:
@@ -64,19 +72,35 @@ def vendor_of(header: Sequence[str]) -> Vendor:
     return next(fitting, UNKNOWN)
 
 
+def direction_column(sheet: Sheet) -> Column | None:
+    """One whose labels say charge, discharge or rest."""
+    for column in (column for pattern in DIRECTION for column in headings.matching(sheet.header, pattern)):
+        meanings = [headings.direction_of(label) for label in sheet.sampled(column) if label]
+        if {-1.0, 1.0} & set(meanings) and sum(m == m for m in meanings) > len(meanings) / 2:
+            return column
+    return None
+
+
 def holds_records(sheet: Sheet, options: ReadOptions) -> bool:
-    """Whether a cycle takes many rows."""
+    """Whether a cycle takes many rows. One for the charge and one for the discharge still make a table."""
     header = sheet.header
-    if not headings.first(header, CURRENT, *STATE, *STEP):
+    if not headings.first(header, CURRENT, VOLTAGE, *STATE, *STEP):
         return False
-    keys = [headings.named(header, role, options) for role in ("cycle", "cell")]
-    keys = [
-        keys[0] or headings.first(header, *headings.CYCLE),
-        keys[1] or headings.first(header, *headings.CELL),
-    ]
-    cycles = list(zip(*(sheet.sampled(key) for key in keys if key), strict=False))
+    cycle = headings.named(header, "cycle", options) or headings.first(header, *headings.CYCLE)
+    cell = headings.named(header, "cell", options) or headings.first(header, *headings.CELL)
+    keys = list(zip(*(sheet.sampled(key) for key in (cycle, cell) if key), strict=False))
+    labels = sheet.sampled(column) if (column := direction_column(sheet)) else []
+    if labels and not headings.first(header, CURRENT, VOLTAGE, "stepindex|stepid"):
+        discharges = [
+            key for key, label in zip(keys, labels, strict=False) if headings.direction_of(label) < 0
+        ]
+        return len(set(discharges)) < len(discharges)
+    cycles = [key for key in keys if key[0]]
     if len(cycles) < 2:
-        return vendor_of(header) is not UNKNOWN and headings.first(header, *STEP) is not None
+        empty_cycles = len(keys) > 1 and not cycles
+        return empty_cycles or (
+            vendor_of(header) is not UNKNOWN and headings.first(header, *STEP) is not None
+        )
     return len(set(cycles)) <= 2 * len(cycles) / 3
 
 
@@ -86,25 +110,31 @@ def record_layout(sheet: Sheet, options: ReadOptions) -> RecordLayout:
         "cycle": headings.named(header, "cycle", options) or headings.first(header, *headings.CYCLE),
         "cell": headings.named(header, "cell", options) or headings.first(header, *headings.CELL),
         "step": headings.first(header, *STEP),
-        "state": headings.first(header, *STATE),
+        "state": direction_column(sheet) or headings.first(header, *STATE),
         "kind": headings.first(header, headings.KIND[0]),
         "current": headings.first(header, CURRENT),
         "voltage": headings.first(header, VOLTAGE),
         "time": headings.first(header, TIME),
         "end_code": headings.first(header, END_CODE),
+        "stamp": headings.first(header, *headings.MOMENT),
     }
     columns = {role: column for role, column in found.items() if column}
+    if columns.get("step") == columns.get("state"):
+        columns.pop("step", None)
     if "time" in columns and any(":" in field for field in sheet.sampled(columns["time"])):
         del columns["time"]
     counters = _counters(header, vendor, options)
     integrated = "capacity" not in counters and vendor.integrates and {"time", "current"} <= set(columns)
     if not counters and not integrated:
         cause = "No column holds a discharge capacity or energy, so this may be no cycling test"
-        raise headings.unsettled(header, cause, "capacity_column")
-    if any(c.style == "shared" for c in counters.values()) and not {"state", "current"} & set(columns):
-        cause = "Neither a state nor a current tells discharge from charge"
-        raise headings.unsettled(header, cause, "capacity_column", ", naming a column of discharge capacity")
-    return RecordLayout(columns, counters, integrated)
+        raise NoTableError(str(headings.unsettled(header, cause, "capacity_column")))
+    if any(c.style == "shared" for c in counters.values()) and not {"state", "current", "voltage"} & set(
+        columns
+    ):
+        raise InvalidInputError(
+            "No state, current or voltage tells discharge from charge. Export one of them too."
+        )
+    return RecordLayout(columns, counters, integrated, resets_each_step=vendor.name == "Neware")
 
 
 def _counters(header: Sequence[str], vendor: Vendor, options: ReadOptions) -> dict[str, Counter]:
@@ -112,7 +142,7 @@ def _counters(header: Sequence[str], vendor: Vendor, options: ReadOptions) -> di
     for role, base in (("capacity", "ah"), ("energy", "wh")):
         candidates = _candidates(header, role, vendor)
         if (chosen := headings.named(header, role, options)) is not None:
-            candidates = [(chosen, next((s for c, s in candidates if c.at == chosen.at), "discharge"))]
+            candidates = [(chosen, next((s for c, s in candidates if c.at == chosen.at), "shared"))]
         if not candidates:
             continue
         column, style = candidates[0]
@@ -139,9 +169,9 @@ def _candidates(header: Sequence[str], role: str, vendor: Vendor) -> list[tuple[
     patterns: list[tuple[str, Style]] = [
         (f"(?:cycle|step|schedule)?discharging{quantity}{unit}", "discharge"),
         (discharged(quantity, unit), "discharge"),
-        (f"(?P<unit>{base})cycdischarge", "discharge"),
+        (f"(?P<unit>m?{base})(?:cycdischarge|out|dch)", "discharge"),
         (f"(?:net{quantity}|{base})(?P<unit>m?{base})", "net"),
-        (f"(?:{quantity}|(?=m?{base}$)){unit}", vendor.plain_style),
+        (f"(?:{quantity}(?:chargedischarge)?|(?=m?{base}$)){unit}", vendor.plain_style),
     ]
     found: dict[int, tuple[Column, Style]] = {}
     for pattern, style in patterns:

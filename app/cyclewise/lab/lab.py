@@ -23,12 +23,18 @@ def owed_fit_version(data_version: int, awaited_version: int, *, wait: bool) -> 
 
 
 class Lab:
-    def __init__(self, database_url: str = IN_MEMORY, quiet_after_s: float = DEFAULT_QUIET_AFTER_S) -> None:
+    def __init__(
+        self,
+        database_url: str = IN_MEMORY,
+        quiet_after_s: float = DEFAULT_QUIET_AFTER_S,
+        timezone: str | None = None,
+    ) -> None:
         threadpool_limits(1)  # on matrices this small, BLAS threads only get in each other's way
         share_one_heap()
         self.database = Database(database_url)
         self.fits = FitCache()
         self.refits = Refitter(self.database, self.fits)
+        self.timezone = timezone  # of the times in files
         self.quiet_after = timedelta(seconds=quiet_after_s)
 
     def close(self) -> None:

@@ -47,7 +47,7 @@ def test_another_file_never_overwrites_the_last_cycle(station):
     station.upload(arbin([1.0]), cell="A")
     station.upload(arbin([1.1]), 409, cell="A")
     station.upload("cycle,Ah\n1,1.0\n2,0.99\n3,0.98\n", cell="B")
-    station.upload("cycle,Ah\n1,1.0\n2,0.99\n3,0.985\n", 409, cell="B", append=True)
+    station.upload("cycle,Ah\n1,1.0\n2,0.99\n3,0.975\n", 409, cell="B", append=True)
 
 
 def test_a_table_is_stored_whole_or_not_at_all(station):

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from sqlalchemy import select
 
+from cyclewise.cyclers.found import CycleRow, could_resume
 from cyclewise.cyclers.options import option
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.intake.admission import (
@@ -24,8 +26,18 @@ from cyclewise.store.tables import SourceRow
 SAME_VALUE = 1e-5  # relative; a file that is saved again loses digits
 
 
+class _Version(NamedTuple):
+    """A file, beside what was last imported at its place."""
+
+    last_cycle_before: int
+    last_cycle: int
+    same_opening: bool
+    labelled: bool
+    last_was_partial: bool
+
+
 def align(
-    cell: CellState, readings: Sequence[Reading], opening: str | None, *, append: bool
+    cell: CellState, readings: Sequence[Reading], opening: str | None, *, append: bool, labelled: bool
 ) -> tuple[Admitted, SourceRow]:
     """What to store, and the file as a source of the cell. A source that is new is not yet in the session."""
     query = select(SourceRow).where(SourceRow.cell_id == cell.row.id).order_by(SourceRow.cycle_offset)
@@ -34,19 +46,24 @@ def align(
     if readings[-1].cycle + offset > MAX_CYCLE:
         raise InvalidInputError(f"Appended, the cycles of cell {cell.row.name!r} would pass {MAX_CYCLE:,}.")
     source = sources.get(offset) or SourceRow(cell_id=cell.row.id, cycle_offset=offset, last_cycle=-1)
-    same_file = opening is not None and source.opening == opening
     last_cycle = readings[-1].cycle + offset
     stored = stored_values(cell, [reading.cycle + offset for reading in readings])
-    new, revised = {}, {}
+    last = stored.get(source.last_cycle)
+    unfinished = last is not None and (last["kind"] == "partial" or not any(last[name] for name in AMOUNTS))
+    same_opening = opening is not None and source.opening == opening
+    version = _Version(source.last_cycle, last_cycle, same_opening, labelled, unfinished)
+    new, revised, agreed = {}, {}, 0
     for reading in readings:
         cycle = reading.cycle + offset
         sent = values_of(reading) | {"cycle": cycle}
         if (before := stored.get(cycle)) is None:
             new[cycle] = sent
-        elif (after := _reconciled(before, sent, source, last_cycle, same_file)) is None:
-            raise _conflict(cell, before, sent)
-        elif after != before:
-            revised[cycle] = before, after
+        elif (after := _reconciled(before, sent, version, bool(agreed))) is None:
+            raise _conflict(cell, before, sent, not append and not agreed and _could_resume(cell, readings))
+        else:
+            agreed += before["kind"] != "partial" and _agree(before, sent)
+            if after != before:
+                revised[cycle] = before, after
     if last_cycle >= source.last_cycle:
         source.opening, source.last_cycle = opening, last_cycle
     return Admitted(new, revised, len(readings) - len(new) - len(revised)), source
@@ -80,29 +97,55 @@ def _agree(before: Values, sent: Values) -> bool:
     return all(a is None or b is None or math.isclose(a, b, rel_tol=SAME_VALUE) for a, b in pairs)
 
 
-def _reconciled(
-    before: Values, sent: Values, source: SourceRow, last_cycle: int, same_file: bool
-) -> Values | None:
+def _reconciled(before: Values, sent: Values, file: _Version, agrees_so_far: bool) -> Values | None:
     """The cycle as it shall be stored, or None for a conflict."""
+    same_file, longer = file.same_opening or agrees_so_far, file.last_cycle > file.last_cycle_before
+    was_last, is_last = sent["cycle"] == file.last_cycle_before, sent["cycle"] == file.last_cycle
+    # What a file's last row holds is a judgement, which a longer version of the file may correct.
+    before_last = sent["cycle"] == file.last_cycle_before - 1 and file.last_was_partial
+    if longer and (was_last or before_last) and (same_file or is_part_of(before, sent)):
+        return _filled(sent, before, ("temperature_c", "resistance_ohm", "measured_at")) | _kind(
+            before, sent, file
+        )
     if _agree(before, sent):
-        filled = before | {name: sent[name] for name in VALUES if before[name] is None}
-        completed = before["kind"] == "partial" and sent["kind"] != "partial"
-        return filled | {"kind": sent["kind"]} if completed else filled
-    # Whether a cycler has finished its latest cycle is a judgement, which a longer file may correct.
-    was_last = same_file and sent["cycle"] == source.last_cycle
-    if (was_last or before["kind"] == "partial") and is_part_of(before, sent):
+        grown = was_last and is_last and file.same_opening and sent["measured_at"]
+        filled = _filled(before, sent, (*VALUES, "measured_at")) | _kind(before, sent, file)
+        return filled | {"measured_at": sent["measured_at"]} if grown else filled
+    if ((was_last and same_file) or before["kind"] == "partial") and is_part_of(before, sent):
         return sent
-    if was_last and last_cycle > source.last_cycle:
-        return sent
-    is_last = same_file and sent["cycle"] == last_cycle
-    return before if (is_last or sent["kind"] == "partial") and is_part_of(sent, before) else None
+    is_older = is_last and same_file and (file.same_opening or file.last_cycle < file.last_cycle_before)
+    return before if is_older or (sent["kind"] == "partial" and is_part_of(sent, before)) else None
 
 
-def _conflict(cell: CellState, before: Values, sent: Values) -> ConflictError:
+def _filled(values: Values, others: Values, names: Sequence[str]) -> Values:
+    return values | {name: others[name] for name in names if values[name] is None}
+
+
+def _kind(before: Values, sent: Values, file: _Version) -> Values:
+    """A file's labels replace those stored. One without any leaves them, and so does an older version."""
+    if sent["kind"] == "partial":
+        counts = sent["cycle"] < file.last_cycle and file.same_opening
+    else:
+        is_current = file.last_cycle >= file.last_cycle_before or not file.same_opening
+        counts = before["kind"] == "partial" or (file.labelled and is_current)
+    return {"kind": sent["kind"] if counts else before["kind"]}
+
+
+def _could_resume(cell: CellState, readings: Sequence[Reading]) -> bool:
+    metric = cell.campaign.settings.metric
+    later = [CycleRow(r.cycle, getattr(r, metric), kind=r.kind) for r in readings[:5]]
+    return could_resume([CycleRow(0, cell.track.level)], later)
+
+
+def _conflict(cell: CellState, before: Values, sent: Values, could_be_resumed: bool) -> ConflictError:
     name = next(n for n in AMOUNTS if None not in (before[n], sent[n]) and before[n] != sent[n])
+    way_out = "Check the cell's name, and whether the file was edited."
+    if could_be_resumed:
+        way_out = (
+            f"If a resumed test restarted its cycle numbers, set {option('append')} to add the file after "
+            f"cycle {cell.row.highest_stored_cycle}. Otherwise check the cell's name."
+        )
     return ConflictError(
         f"Cell {cell.row.name!r}, cycle {sent['cycle']} is stored with {name} {before[name]:.7g}, but the "
-        f"file has {sent[name]:.7g}. Nothing was stored. If a resumed test restarted its cycle numbers, set "
-        f"{option('append')} to add the file after cycle {cell.row.highest_stored_cycle}. Otherwise check "
-        "the cell's name."
+        f"file has {sent[name]:.7g}. Nothing was stored. {way_out}"
     )

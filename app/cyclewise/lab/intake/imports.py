@@ -1,23 +1,26 @@
 """Imports a file, whole or not at all."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import median_low
 from typing import IO
 
 from pydantic import ValidationError
+from sqlalchemy import select
 
 from cyclewise.cyclers.found import CycleRow, Found, listed
 from cyclewise.cyclers.options import option
 from cyclewise.cyclers.reading import read_file
+from cyclewise.cyclers.sense import note_near_twins
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.decide.batches import batches_for
 from cyclewise.lab.decide.decision import decide, stored_decision
-from cyclewise.lab.intake.admission import check_unit
+from cyclewise.lab.intake.admission import Admitted, check_unit
 from cyclewise.lab.intake.aligning import align
 from cyclewise.lab.intake.posts import decisions_after, rule_to_judge_by, take_in
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.overrides import take_off_test
-from cyclewise.lab.records.placing import occupant_of, register_cell
+from cyclewise.lab.records.placing import occupant_of, register_cell, would_move
 from cyclewise.lab.schemas.imports import ImportedCell, ImportedCycle, ImportReceipt, ImportRequest
 from cyclewise.lab.schemas.measurements import Reading
 from cyclewise.lab.schemas.messages import describe_errors
@@ -37,7 +40,7 @@ class _DryRunError(Exception):
 
 
 def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) -> ImportReceipt:
-    found = read_file(file, request.read_options)
+    found = read_file(file, replace(request.read_options, timezone=request.timezone or lab.timezone))
     cells = _cells_to_import(found, request)
     receipt = _describe(found, cells, request)
     if request.wait:
@@ -59,9 +62,9 @@ def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) ->
 def preview(file: IO[bytes], request: ImportRequest) -> ImportReceipt:
     """What is understood of a file, without a campaign to check it against."""
     found = read_file(file, request.read_options)
-    if None in found.cells and request.cell is None:
-        request = request.model_copy(update={"cell": "-"})
-    return _describe(found, _cells_to_import(found, request), request)
+    cells = _cells_to_import(found, request.model_copy(update={"default_cell": request.default_cell or "-"}))
+    note_near_twins(list(cells), [], found)
+    return _describe(found, cells, request)
 
 
 def _describe(found: Found, cells: Cells, request: ImportRequest) -> ImportReceipt:
@@ -85,6 +88,8 @@ def _describe(found: Found, cells: Cells, request: ImportRequest) -> ImportRecei
 
 def _cells_to_import(found: Found, request: ImportRequest) -> Cells:
     cells = {name: rows for name, rows in found.cells.items() if name is not None}
+    if request.cell is None and not cells and request.default_cell is not None:
+        cells = {request.default_cell: found.cells[None]}
     if request.cell is None and not cells:
         raise InvalidInputError(
             f"The file does not name its cell. Give {option('cell')}, or name the column that holds it with "
@@ -136,12 +141,21 @@ def _import_cells(
 ) -> Iterator[CellRow]:
     known = find_cells(campaign.session, campaign.row, list(cells))
     rule = rule_to_judge_by(lab, campaign, known, {name: rows[-1].cycle for name, rows in cells.items()})
+    if new := [name for name in cells if name not in known]:
+        names = select(CellRow.name).where(CellRow.campaign_id == campaign.row.id)
+        note_near_twins(new, campaign.session.scalars(names).all(), found)
     batches = iter(batches_for(campaign, len(cells) - len(known)))
     for summary, (name, rows) in zip(receipt.cells, cells.items(), strict=True):
         readings = [_reading(name, row, request.channel) for row in rows]
         channel = _channel_to_take(campaign, readings[-1], found, request)
         cell = CellState(campaign, known.get(name) or register_cell(campaign, name, channel, next(batches)))
-        admitted, source = align(cell, readings, found.opening, append=request.append)
+        admitted, source = align(
+            cell,
+            readings,
+            found.opening,
+            append=request.append,
+            labelled=found.labelled or request.kind is not None,
+        )
         fresh = [(r.cycle, r) for r in readings if r.cycle + source.cycle_offset in admitted.new]
         check_unit(
             cell,
@@ -157,6 +171,7 @@ def _import_cells(
             }
             campaign.log("imported", details, cell.row)
         # A test that is over needs no advice, and a stop in its past would misstate why it ended.
+        _note_changes(cell, admitted, channel, found)
         take_in(cell, admitted, None if request.finished else rule, channel)
         if request.finished:
             take_off_test(cell, "removed")
@@ -165,6 +180,20 @@ def _import_cells(
         receipt.stored += summary.stored
         receipt.duplicates += admitted.duplicates
         yield cell.row
+
+
+def _note_changes(cell: CellState, admitted: Admitted, channel: str | None, found: Found) -> None:
+    """Says what the import does beyond adding cycles."""
+    kinds = ((before["kind"], after["kind"]) for before, after in admitted.revised.values())
+    found.notes.add(
+        "{count} stored cycle(s) were relabelled.", count=sum("partial" != was != now for was, now in kinds)
+    )
+    if channel is None or not would_move(cell, channel, max([*admitted.new, *admitted.revised], default=-1)):
+        return
+    if (occupant := occupant_of(cell.campaign.session, channel)) is not None:
+        found.notes.add(
+            "This takes a cell off test, as its channel is needed: {places}.", f"{occupant.name} on {channel}"
+        )
 
 
 def _reading(name: str, row: CycleRow, channel: str | None) -> Reading:

@@ -7,10 +7,11 @@ from sqlalchemy import insert, update
 
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.decide.batches import batches_for
-from cyclewise.lab.decide.checkpoints import judge
+from cyclewise.lab.decide.checkpoints import judge, rewind
 from cyclewise.lab.decide.decision import decide, stored_decision
 from cyclewise.lab.decide.progress import note_progress
 from cyclewise.lab.decide.starts import check_start
+from cyclewise.lab.decide.withdrawals import reconsider
 from cyclewise.lab.intake.admission import (
     VALUES,
     Admitted,
@@ -116,6 +117,9 @@ def take_in(cell: CellState, admitted: Admitted, rule: Rule | Advice | None, cha
     else:
         row.last_cycle = max([row.last_cycle, *admitted.new])
     check_start(cell)
+    if any("partial" != was["kind"] != now["kind"] for was, now in admitted.revised.values()):
+        rewind(cell, cell.track.settled_cycle)
+        reconsider(cell, by_rule_too=True)  # new labels correct the data that a stop rested on
     campaign.data_changed = True
     if rule is not None:  # else a refit is due, and it will judge these checkpoints
         judge(cell, rule)
@@ -127,10 +131,14 @@ def _store(cell: CellState, admitted: Admitted) -> None:
     if admitted.new:
         rows = [values | keys | {"received_at": campaign.now} for values in admitted.new.values()]
         campaign.session.connection().execute(_INSERT, rows)
+    if admitted.revised:
+        campaign.session.execute(
+            update(MeasurementRow), [after | keys for _, after in admitted.revised.values()]
+        )
     for cycle, (before, after) in admitted.revised.items():
-        campaign.session.execute(update(MeasurementRow), [after | keys])
         was = {name: before[name] for name in ("kind", *VALUES)}
-        campaign.log("measurement_completed", {"cycle": cycle, "was": was}, cell.row)
+        if any(after[name] != value for name, value in was.items()):
+            campaign.log("measurement_completed", {"cycle": cycle, "was": was}, cell.row)
     metric = campaign.settings.metric
     points = [Point(cycle, values["kind"], values[metric]) for cycle, values in admitted.new.items()]
     cell.advance(points, history_changed=bool(admitted.revised))

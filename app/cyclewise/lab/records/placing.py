@@ -44,14 +44,19 @@ def occupant_of(session: Session, name: str) -> CellRow | None:
 def place(cell: CellState, channel: str, new_cycles: range) -> None:
     """Follows the channel that a post names. Late data moves nothing."""
     row = cell.row
-    if row.channel is not None and new_cycles[-1] <= row.last_cycle:
-        return
-    if row.ended_reason == "replaced" and channel == row.channel:
-        return _take_back_if_mistaken(cell, channel, new_cycles[-1])
-    moved = row.ended_reason in (None, "replaced") and channel != row.channel
-    # Under a mistyped name, the stop of one cell would become another's.
-    if moved and (row.stop_reason is None or occupant_of(cell.campaign.session, channel) is None):
+    if row.ended_reason == "replaced" and channel == row.channel and new_cycles[-1] > row.last_cycle:
+        _take_back_if_mistaken(cell, channel, new_cycles[-1])
+    elif would_move(cell, channel, new_cycles[-1]):
         take_channel(cell.campaign, row, channel, new_cycles)
+
+
+def would_move(cell: CellState, channel: str, latest_cycle: int) -> bool:
+    row = cell.row
+    is_news = latest_cycle > row.last_cycle or (row.channel is None and latest_cycle >= 0)
+    if not is_news or channel == row.channel or row.ended_reason not in (None, "replaced"):
+        return False
+    # Under a mistyped name, the stop of one cell would become another's.
+    return row.stop_reason is None or occupant_of(cell.campaign.session, channel) is None
 
 
 def take_channel(campaign: CampaignState, row: CellRow, name: str, cycles: range = range(1)) -> None:

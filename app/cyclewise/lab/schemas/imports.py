@@ -15,6 +15,7 @@ Text = Annotated[str, Field(max_length=500, pattern=r"^[^\x00]*$")]
 class ImportRequest(Input):
     filename: Text | None = Field(None, description="For the log. The format is told from the content.")
     cell: Name | None = Field(None, description="May be left out where the file names its cells.")
+    default_cell: Name | None = Field(None, description="The name to use where the file gives none.")
     channel: Name | None = Field(None, description="Puts the cell on this channel.")
     dry_run: bool = Field(False, description="Answer as usual, but store nothing.")
     append: bool = Field(False, description="For a resumed test whose cycle numbers start again.")
@@ -31,6 +32,7 @@ class ImportRequest(Input):
     encoding: Text | None = Field(None, description="A code page such as cp1251 or gbk.")
     sheet: Text | None = None
     group: Text | None = Field(None, description="Only rows whose `group` column starts with this.")
+    timezone: Text | None = Field(None, description="Of the file's times, such as Europe/Berlin.")
     wait: bool = Field(False, description="Finish any refit that is due before answering.")
 
     @property

@@ -1,4 +1,4 @@
-// The first submit is a dry run. Only the file and options that were previewed can be imported.
+// The first submit is a dry run. Only the files and options that were previewed can be imported.
 import { refresh } from "./refresh.js";
 import { call, onSubmit } from "./requests.js";
 
@@ -35,23 +35,50 @@ function describe(receipt) {
   return parts;
 }
 
-function show(request, receipt) {
-  previewed = request;
-  form.querySelector("#preview").replaceChildren(...(receipt ? describe(receipt) : []));
-  form.querySelector(".primary").textContent = request ? "Import" : "Preview";
+function show(requests, parts = []) {
+  previewed = requests;
+  form.querySelector("#preview").replaceChildren(...parts);
+  form.querySelector(".primary").textContent = requests ? "Import" : "Preview";
+}
+
+// Oldest first, so that a channel ends with its latest cell.
+function requestsOfForm() {
+  const { file: _, ...options } = Object.fromEntries(new FormData(form));
+  const given = Object.entries(options).map(([name, text]) => [name, text.trim()]).filter(([, text]) => text);
+  const files = [...form.file.files].sort((a, b) => a.lastModified - b.lastModified);
+  if (files.length > 1 && !options.append && (options.channel.trim() || options.cell.trim())) {
+    throw new Error("Several files share a cell or a channel only as parts of one resumed test. Leave those empty.");
+  }
+  return files.map((file) => {
+    const stem = file.name.replace(/(\.[^.]*)?(\.gz)?$/, "").trim() || file.name;
+    return { file, url: `${form.dataset.url}?${new URLSearchParams([...given, ["filename", file.name], ["default_cell", stem]])}` };
+  });
+}
+
+// One refused file does not hold up the others.
+async function send(requests, query) {
+  const outcomes = [];
+  for (const request of requests) {
+    const outcome = await call("POST", `${request.url}&${query}`, request.file).catch((error) => ({ error }));
+    outcomes.push({ request, ...outcome });
+  }
+  return outcomes;
 }
 
 if (form) {
   form.addEventListener("input", () => show(null));
   onSubmit(form, async () => {
-    const { file, ...options } = Object.fromEntries(new FormData(form));
-    const given = Object.entries(options).map(([name, text]) => [name, text.trim()]).filter(([, text]) => text);
-    const url = `${form.dataset.url}?${new URLSearchParams([...given, ["filename", file.name]])}`;
-    if (previewed?.url !== url || previewed.file !== file) {
-      return show({ url, file }, await call("POST", `${url}&dry_run=true`, file));
+    const importing = Boolean(previewed);
+    const outcomes = await send(previewed ?? requestsOfForm(), importing ? "wait=true" : "dry_run=true");
+    const [taken, refused] = [outcomes.filter(({ error }) => !error), outcomes.filter(({ error }) => error)];
+    if (importing) {
+      await refresh();
+      show(null, [element("p", `${taken.length} of ${outcomes.length} files were imported.`)]);
+    } else if (taken.length) {
+      show(taken.map(({ request }) => request), taken.flatMap((one) => [element("h3", one.request.file.name), ...describe(one)]));
     }
-    await call("POST", `${url}&wait=true`, file);
-    await refresh();
+    if (refused.length) throw new Error(refused.map(({ request, error }) => `${request.file.name}: ${error.message}`).join("\n"));
+    if (!importing) return;
     form.closest("dialog").close();
     form.reset();
     show(null);

@@ -1,0 +1,73 @@
+"""The sheets of a workbook that hold cycles."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from datetime import date
+from functools import partial
+from typing import IO, Any
+
+from cyclewise.cyclers.found import listed
+from cyclewise.cyclers.old_workbooks import sheets_in
+from cyclewise.cyclers.options import Limits, ReadOptions, option
+from cyclewise.cyclers.sheet import Row, Sheet, check_row_count, grid_sheet
+from cyclewise.errors import InvalidInputError
+
+MAX_SHEETS = 1000
+
+Pages = dict[str, Callable[[], Iterator[Sequence[Any]]]]  # by name: gives the rows' values
+
+
+def xlsx_pages(file: IO[bytes], stack: ExitStack) -> Pages:
+    """By openpyxl, which streams: a cycler's workbook can be very large."""
+    import openpyxl
+
+    with _unless_damaged(), warnings.catch_warnings(action="ignore"):  # about styles
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+    stack.enter_context(closing(book))
+    for page in book.worksheets:
+        page.reset_dimensions()  # some cyclers declare a wrong size
+    return {page.title: partial(page.iter_rows, values_only=True) for page in book.worksheets}
+
+
+def old_pages(file: IO[bytes]) -> Pages:
+    """Of xls and ods."""
+    file.seek(0)
+    return {name: rows.__iter__ for name, rows in sheets_in(file.read()).items()}
+
+
+def workbook_sheets(pages: Pages, options: ReadOptions, limits: Limits) -> list[Sheet]:
+    all_sheets = f"The workbook's sheets are {listed([repr(name) for name in pages], 30)}."
+    wanted = [name for name in pages if options.sheet in (None, name)]
+    if not wanted or len(wanted) > MAX_SHEETS:
+        raise InvalidInputError(f"{all_sheets} Pick one with {option('sheet')}.")
+    opened = [grid_sheet(name, _as_rows(pages[name](), limits), options) for name in wanted]
+    if sheets_with_cycles := [sheet for sheet in opened if isinstance(sheet, Sheet)]:
+        return sheets_with_cycles
+    raise InvalidInputError(f"{max(map(str, opened), key=len)} {all_sheets}")
+
+
+def _as_rows(rows: Iterator[Sequence[Any]], limits: Limits) -> Iterator[Row]:
+    count = width = 0
+    while True:
+        with _unless_damaged():
+            values = next(rows, None)
+        if values is None:
+            return
+        count, width = count + 1, max(width, len(values))
+        check_row_count(count, limits)
+        yield [_as_text(value) for value in values] + [""] * (width - len(values)) if values else []
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return value.isoformat() if isinstance(value, date) else "" if value is None else str(value)
+
+
+@contextmanager
+def _unless_damaged() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise InvalidInputError(f"The workbook is damaged or still being written ({error!r:.200}).") from None
