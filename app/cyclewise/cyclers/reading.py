@@ -11,17 +11,17 @@ from itertools import chain
 from typing import IO
 
 from cyclewise.cyclers import headings
-from cyclewise.cyclers.blocks import side_by_side
-from cyclewise.cyclers.containers import open_sheets
-from cyclewise.cyclers.cycles import read_records
+from cyclewise.cyclers.files.containers import open_sheets
+from cyclewise.cyclers.files.neware import flattened
 from cyclewise.cyclers.found import Found, listed
 from cyclewise.cyclers.moments import zone_named
-from cyclewise.cyclers.neware import flattened
 from cyclewise.cyclers.options import Limits, ReadOptions, option
+from cyclewise.cyclers.records.cycles import read_records
 from cyclewise.cyclers.sense import check_sense
 from cyclewise.cyclers.sheet import NoTableError, Sheet, check_cycle_count
-from cyclewise.cyclers.table import read_table
-from cyclewise.cyclers.table_layout import SUMMARY, names_an_amount
+from cyclewise.cyclers.tables.blocks import side_by_side
+from cyclewise.cyclers.tables.layout import SUMMARY, names_an_amount
+from cyclewise.cyclers.tables.rows import read_table
 from cyclewise.cyclers.vendors import CURRENT, holds_records, record_layout
 from cyclewise.errors import InvalidInputError
 

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from tests.cyclers.test_habits import plain_records
+from tests.cyclers.records.test_habits import plain_records
 from tests.exports import arbin
 from tests.support import Station, fading, rows
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cyclewise.cyclers import records
 from cyclewise.cyclers.options import Limits
+from cyclewise.cyclers.records import parsing
 from cyclewise.errors import ConflictError, CyclewiseError, InvalidInputError, TooLargeError
 from tests.exports import ARBIN, HEADERS, arbin, export, head, workbook
 from tests.support import SHARED, needs_shared, read
@@ -33,7 +33,7 @@ def test_each_vendor_gives_the_simulated_discharges(vendor, shares):
 def test_any_pattern_of_resets_and_any_block_size_give_the_same(resets, block_rows):
     text = arbin(CAPACITIES, lambda *step: step in resets, shares=(0.7, 0.3))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(records, "BLOCK_ROWS", block_rows)
+        patch.setattr(parsing, "BLOCK_ROWS", block_rows)
         assert discharges(text) == pytest.approx(CAPACITIES, rel=1e-7)
 
 
@@ -44,7 +44,7 @@ def test_any_pattern_of_resets_and_any_block_size_give_the_same(resets, block_ro
 )
 def test_one_bad_record_changes_nothing(vendor, column, wrong, block_rows, monkeypatch):
     """A drop-out, a gap, a tiny decrease and a clock that jumps back."""
-    monkeypatch.setattr(records, "BLOCK_ROWS", block_rows)
+    monkeypatch.setattr(parsing, "BLOCK_ROWS", block_rows)
     lines = [line.split(",") for line in export(vendor, CAPACITIES).splitlines()]
     lines[45][column] = wrong
     assert discharges("\n".join(map(",".join, lines))) == pytest.approx(CAPACITIES, rel=1e-5)
@@ -63,7 +63,7 @@ def test_the_quick_parser_equals_the_careful_one(vendor, monkeypatch):
     text = export(vendor, CAPACITIES * 5)
     saved = [text, text.replace(",", ";").replace(".", ",")]
     quick = [read(data).cells for data in saved]
-    monkeypatch.setattr(records.Records, "_from_clean_lines", lambda *_: None)
+    monkeypatch.setattr(parsing.Records, "_from_clean_lines", lambda *_: None)
     assert quick == [read(data).cells for data in saved] == [quick[0]] * 2
 
 

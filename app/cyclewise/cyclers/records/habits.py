@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cyclewise.cyclers.found import Notes
-from cyclewise.cyclers.records import Block
+from cyclewise.cyclers.records.parsing import Block
 from cyclewise.cyclers.vendors import Counter, RecordLayout, Style
 from cyclewise.stats.arrays import Floats
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from statistics import median, median_low
 
 from cyclewise.cyclers.found import CycleRow, Found, Notes, join_runs, listed
-from cyclewise.cyclers.habits import with_habits
 from cyclewise.cyclers.moments import with_times
 from cyclewise.cyclers.options import Limits, ReadOptions, option
-from cyclewise.cyclers.records import KINDS, Block, Records
+from cyclewise.cyclers.records.habits import with_habits
+from cyclewise.cyclers.records.parsing import KINDS, Block, Records
+from cyclewise.cyclers.records.steps import Step, steps_of
 from cyclewise.cyclers.sheet import Sheet, check_cycle_count
-from cyclewise.cyclers.steps import Step, steps_of
 from cyclewise.cyclers.vendors import UNKNOWN, RecordLayout, record_layout, vendor_of
 from cyclewise.errors import InvalidInputError
 

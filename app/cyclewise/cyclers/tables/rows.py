@@ -10,10 +10,10 @@ from cyclewise.cyclers.found import CycleRow, Found, Notes
 from cyclewise.cyclers.headings import Column, plain
 from cyclewise.cyclers.moments import with_times
 from cyclewise.cyclers.options import Limits, ReadOptions, option
-from cyclewise.cyclers.series import FIELDS, in_order, with_unfinished_last
 from cyclewise.cyclers.sheet import Row, Sheet, check_cycle_count, check_row_count
 from cyclewise.cyclers.spreadsheet import unguarded
-from cyclewise.cyclers.table_layout import SUMMARY, Amount, table_layout
+from cyclewise.cyclers.tables.layout import SUMMARY, Amount, table_layout
+from cyclewise.cyclers.tables.series import FIELDS, in_order, with_unfinished_last
 from cyclewise.cyclers.vendors import UNKNOWN, vendor_of
 from cyclewise.errors import InvalidInputError
 

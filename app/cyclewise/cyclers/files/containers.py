@@ -7,11 +7,11 @@ from contextlib import ExitStack
 from tempfile import TemporaryFile
 from typing import IO, cast
 
-from cyclewise.cyclers.neware import binary_sheet
+from cyclewise.cyclers.files.neware import binary_sheet
+from cyclewise.cyclers.files.text import BLOCK_BYTES, Bounded, check_unpacked_size, open_text
+from cyclewise.cyclers.files.workbooks import old_pages, workbook_sheets, xlsx_pages
 from cyclewise.cyclers.options import Limits, ReadOptions
 from cyclewise.cyclers.sheet import Sheet, text_sheet
-from cyclewise.cyclers.text import BLOCK_BYTES, Bounded, check_unpacked_size, open_text
-from cyclewise.cyclers.workbooks import old_pages, workbook_sheets, xlsx_pages
 from cyclewise.errors import InvalidInputError
 
 GZIP, ZIP, NDA, XLS = b"\x1f\x8b", b"PK\x03\x04", b"NEWARE", b"\xd0\xcf\x11\xe0"

@@ -7,8 +7,8 @@ from datetime import date
 from functools import partial
 from typing import IO, Any
 
+from cyclewise.cyclers.files.old_workbooks import sheets_in
 from cyclewise.cyclers.found import listed
-from cyclewise.cyclers.old_workbooks import sheets_in
 from cyclewise.cyclers.options import Limits, ReadOptions, option
 from cyclewise.cyclers.sheet import Row, Sheet, check_row_count, grid_sheet
 from cyclewise.errors import InvalidInputError

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cyclewise.cyclers.habits import directions
 from cyclewise.cyclers.headings import SCALES
-from cyclewise.cyclers.records import Block
+from cyclewise.cyclers.records.habits import directions
+from cyclewise.cyclers.records.parsing import Block
 from cyclewise.cyclers.vendors import SECONDS, Counter, RecordLayout
 from cyclewise.stats.arrays import Floats
 

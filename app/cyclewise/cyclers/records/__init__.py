@@ -1,0 +1,1 @@
+"""Sheets in which a cycle takes many rows."""
