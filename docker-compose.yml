@@ -8,6 +8,7 @@ x-cyclewise: &cyclewise
     PGPASSWORD: ${POSTGRES_PASSWORD:?set it in .env}
     CYCLEWISE_BROKER_URL: redis://:${REDIS_PASSWORD:?set it in .env, to letters and digits}@redis/0
     CYCLEWISE_WORKERS: ${CYCLEWISE_WORKERS:-2}
+    CYCLEWISE_NOTIFY_URLS: ${CYCLEWISE_NOTIFY_URLS:-}
     CYCLEWISE_CORS_ORIGINS: ${CYCLEWISE_CORS_ORIGINS:-}
   depends_on:
     postgres:

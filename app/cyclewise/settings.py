@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Literal
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 DEFAULT_QUIET_AFTER_S = 6 * 3600.0
@@ -13,6 +13,13 @@ DEFAULT_QUIET_AFTER_S = 6 * 3600.0
 def _split(given: object) -> object:
     """Takes a list with commas, or one in JSON."""
     return re.findall(r"""[^\s,"']+""", given.strip().strip("[]")) if isinstance(given, str) else given
+
+
+def _addresses(given: object) -> object:
+    """A comma may also stand inside an address, as between recipients."""
+    if not isinstance(given, str):
+        return given
+    return [part for part in re.split(r"[\s,]+(?=[\w+]+://)", given.strip(", \n")) if part]
 
 
 def _origin(given: str) -> str:
@@ -50,5 +57,7 @@ class Settings(BaseSettings):
     max_upload_bytes: int = Field(2**30, gt=0)
     quiet_after_s: float = Field(DEFAULT_QUIET_AFTER_S, gt=0, le=1e9)
     timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    notify_urls: Annotated[tuple[SecretStr, ...], NoDecode, BeforeValidator(_addresses)] = ()
+    notify_gather_s: float = Field(5.0, ge=0, le=86_400)
     log_level: Annotated[Literal["DEBUG", "INFO", "WARNING", "ERROR"], BeforeValidator(_upper)] = "INFO"
     log_format: Literal["json", "text"] | None = None

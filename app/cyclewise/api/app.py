@@ -22,6 +22,7 @@ from cyclewise.api.routes import (
     campaign_analyses,
     campaigns,
     cells,
+    corrections,
     decisions,
     files,
     life,
@@ -33,6 +34,7 @@ from cyclewise.api.routes import (
 from cyclewise.lab.analyses.jobs import Jobs
 from cyclewise.lab.background.choice import background_work
 from cyclewise.lab.lab import Lab
+from cyclewise.lab.notices.sending import sending_notices
 from cyclewise.settings import Settings
 from cyclewise.web.rendering import STATIC
 
@@ -45,6 +47,7 @@ RESOURCES = (
     life,
     warranty,
     cells,
+    corrections,
     analyses,
     campaign_analyses,
 )
@@ -54,11 +57,11 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     """Opens and migrates the database; background work starts when the application does."""
     settings = settings or Settings()
     lab = Lab(settings.database_url, settings.quiet_after_s, settings.timezone)
-    background = background_work(lab, settings)
+    background, notices = background_work(lab, settings), sending_notices(lab, settings)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        with closing(lab), background:
+        with closing(lab), background, notices:
             yield
 
     app = FastAPIOffline(

@@ -89,6 +89,8 @@ def _show(path: Path, answer: dict[str, Any], *, against_service: bool) -> None:
     if against_service:
         verb = "Would store" if answer["dry_run"] else "Stored"
         lines.append(f"  {verb} {answer['stored']:,}; {answer['duplicates']:,} were there already.")
+    if answer.get("id") and answer["stored"]:
+        lines.append(f"  This is import {answer['id']}, for `cyclewise undo`.")
     stops = [d for d in answer["decisions"] if d["action"] == "stop" and d["channel"]]
     lines += [f"  {d['channel']}, cell {d['cell']}. {d['message']}" for d in stops]
     typer.echo("\n".join(map(printable, lines)))

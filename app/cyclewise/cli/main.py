@@ -5,7 +5,22 @@ from typing import Annotated
 import typer
 
 from cyclewise import __version__
-from cyclewise.cli import backups, campaigns, demo, importing, keys, replay, serve, status, watch
+from cyclewise.cli import (
+    backups,
+    campaigns,
+    cells,
+    corrections,
+    cycles,
+    demo,
+    editing,
+    importing,
+    keys,
+    notices,
+    replay,
+    serve,
+    status,
+    watch,
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(serve.serve)
@@ -15,6 +30,13 @@ app.command()(watch.watch)
 app.command()(status.status)
 app.command()(campaigns.export)
 app.command()(campaigns.report)
+app.add_typer(cells.app, name="cell")
+app.add_typer(cycles.app, name="cycles")
+app.command()(editing.edit)
+app.command()(editing.end)
+app.command()(corrections.corrections)
+app.command()(corrections.undo)
+app.command()(notices.test_notice)
 app.command()(replay.replay)
 app.command()(demo.demo)
 app.command()(serve.worker)

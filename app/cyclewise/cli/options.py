@@ -26,6 +26,10 @@ ChannelPrefix = Annotated[str, typer.Option(help="Put before each {channel}, suc
 FailureFraction = Annotated[float | None, typer.Option(help="Of the initial value.", show_default="0.8")]
 FailureValue = Annotated[float | None, typer.Option(help="An absolute limit, in Ah or Wh.")]
 Horizon = Annotated[int | None, typer.Option(help="The planned end of a cell's test.")]
+Why = Annotated[str | None, typer.Option("--reason", help="For the log.")]
+NeededWhy = Annotated[str, typer.Option("--reason", help="For the log.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
 
 Column = Annotated[str | None, _reading("Its heading.")]
 Wide = Annotated[bool, _reading("Each column beside the cycle is a cell.", "--wide")]

@@ -12,6 +12,7 @@ from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
 from cyclewise.cli.terminal import printable
 from cyclewise.client.service import Service
+from cyclewise.client.stop_command import StopCommand
 from cyclewise.client.uploads import NamePattern
 from cyclewise.client.watcher import Watcher
 
@@ -29,6 +30,9 @@ def watch(
     interval_s: Annotated[float, typer.Option(min=0.05, help="Seconds between looks.")] = 10.0,
     recursive: Annotated[bool, typer.Option("--recursive", help="Look in subfolders too.")] = False,
     once: Annotated[bool, typer.Option("--once", help="Look once and exit, for a scheduler.")] = False,
+    on_stop: Annotated[
+        str | None, typer.Option(help="A command to run for each stop, such as 'stop-channel {channel}'.")
+    ] = None,
     url: options.Url = None,
     key: options.Key = None,
     append: options.Append = False,
@@ -52,13 +56,20 @@ def watch(
             "wait": True,
             "timezone": timezone or _zone_of_this_pc(),
         }
+        command = None if on_stop is None else StopCommand(on_stop)
+
+        def stop(decision: dict[str, Any]) -> None:
+            _print_stop(decision)
+            if command is not None and (trouble := command.run(decision)):
+                _print_news(trouble)
+
         watcher = Watcher(
             service,
             campaign,
             folder,
             NamePattern(pattern, channel_prefix),
             given,
-            _print_stop,
+            stop,
             _print_news,
             recursive,
         )

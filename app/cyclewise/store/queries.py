@@ -6,7 +6,7 @@ from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from cyclewise.errors import NotFoundError
-from cyclewise.store.tables import CampaignRow, CellRow, ChannelRow
+from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow, ChannelRow
 
 KEYS_PER_QUERY = 5000
 RULE_DUE = CampaignRow.rule_version < CampaignRow.evidence_version
@@ -23,7 +23,7 @@ _CELLS = _OF_CAMPAIGN.where(CellRow.name.in_(bindparam("names", expanding=True))
 def campaign_named(session: Session, name: str, *, lock: bool = False) -> CampaignRow:
     """Whoever writes to a campaign or its cells takes its `lock` first."""
     row = session.scalar(_LOCKED_CAMPAIGN if lock else _CAMPAIGN, {"name": name})
-    if row is None:
+    if row is None or name == WITHDRAWN:
         raise NotFoundError(f"There is no campaign {name!r}. Create it with POST /v1/campaigns.")
     return row
 

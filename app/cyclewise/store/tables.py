@@ -9,6 +9,7 @@ from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 from cyclewise.store.column_types import Json, JsonText, UtcDateTime
 
 CAMPAIGN_FIT = "report"  # its released name, in the database and the metrics
+WITHDRAWN = "/withdrawn"  # the campaign that keeps withdrawn cells; no other name has a slash
 
 Version = Annotated[int, mapped_column(BigInteger, default=0)]
 
@@ -106,6 +107,7 @@ class MeasurementRow(Base):
     measured_at: Mapped[datetime | None]
     received_at: Mapped[datetime]
     excluded_reason: Mapped[str | None]
+    as_sent: Mapped[Json | None]  # the first values of fields that a manager has corrected
 
 
 class SourceRow(Base):
@@ -158,6 +160,33 @@ class AlertRow(Base):
     since: Mapped[datetime]
     dismissed_at: Mapped[datetime | None]
     closed_at: Mapped[datetime | None] = mapped_column(index=True)
+
+
+class CorrectionRow(Base):
+    """A correction or an import, with the steps that it took."""
+
+    __tablename__ = "corrections"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), index=True)
+    kind: Mapped[str]
+    at: Mapped[datetime]
+    key_name: Mapped[str | None]
+    reason: Mapped[str | None]
+    summary: Mapped[str]
+    steps: Mapped[Json | None]
+    undone_by: Mapped[int | None]
+
+
+class ListenerRow(Base):
+    """How far the log has been sent to one address for notices. The address itself is not stored."""
+
+    __tablename__ = "listeners"
+
+    address_hash: Mapped[str] = mapped_column(primary_key=True)
+    sent_event_id: Mapped[int]
+    busy_until: Mapped[datetime]  # a replica is sending, or the last attempt failed
+    failures: Mapped[int] = mapped_column(default=0)  # in a row
 
 
 class ModelRow(Base):

@@ -2,9 +2,9 @@
 
 from fastapi import APIRouter
 
-from cyclewise.api.parameters import Paging, TheLab, Wait
+from cyclewise.api.parameters import Paging, TheLab
 from cyclewise.lab.records import campaigns
-from cyclewise.lab.schemas.campaigns import Campaign, CampaignCreate, CampaignUpdate
+from cyclewise.lab.schemas.campaigns import Campaign, CampaignCreate
 from cyclewise.lab.schemas.common import Page
 
 router = APIRouter(prefix="/campaigns", tags=["campaigns"])
@@ -26,9 +26,3 @@ def list_campaigns(lab: TheLab, window: Paging) -> Page[Campaign]:
 def get_campaign(lab: TheLab, campaign: str) -> Campaign:
     """One campaign's settings."""
     return campaigns.get_campaign(lab, campaign)
-
-
-@router.patch("/{campaign}")
-def edit_campaign(lab: TheLab, campaign: str, body: CampaignUpdate, wait: Wait = False) -> Campaign:
-    """Changes the fields sent. Cells are read again, and stops that rested on the old ones withdrawn."""
-    return campaigns.update_campaign(lab, campaign, body, wait=wait)

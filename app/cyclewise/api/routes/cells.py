@@ -5,7 +5,7 @@ from fastapi import APIRouter
 from cyclewise.api.parameters import Confidence, Paging, TheLab, Wait
 from cyclewise.lab.figures import forecasts
 from cyclewise.lab.records import cells, overrides, rulings
-from cyclewise.lab.schemas.cells import Cell, CellUpdate, End, Exclusion, Override
+from cyclewise.lab.schemas.cells import Cell, End, Exclusion, Override
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, Forecast
 
@@ -22,12 +22,6 @@ def list_cells(lab: TheLab, campaign: str, window: Paging, wait: Wait = False) -
 def get_cell(lab: TheLab, campaign: str, cell: str, wait: Wait = False) -> Cell:
     """A cell's state, health, failure and decision."""
     return cells.get_cell(lab, campaign, cell, wait=wait)
-
-
-@router.patch("/{cell}")
-def edit_cell(lab: TheLab, campaign: str, cell: str, body: CellUpdate, wait: Wait = False) -> Cell:
-    """States the cell's initial value, or the offset of its station's cycle counter."""
-    return rulings.update_cell(lab, campaign, cell, body, wait=wait)
 
 
 @router.delete("/{cell}/rulings")

@@ -89,6 +89,16 @@ def strike_off(campaign: CampaignState, kind: str, names: Sequence[str]) -> None
         _store(campaign, _Incident(row, {n: s for n, s in sightings_of(row).items() if n not in names}))
 
 
+def follow_cell(campaign: CampaignState, name: str, new_name: str | None) -> None:
+    """After a cell was renamed, or has left the campaign. That settles a doubt about its name."""
+    query = select(AlertRow).where(AlertRow.campaign_id == campaign.row.id, AlertRow.closed_at.is_(None))
+    for row in campaign.session.scalars(query).all():
+        if (sighting := (seen := sightings_of(row)).pop(name, None)) is not None:
+            if new_name is not None:
+                seen[new_name] = sighting
+            _store(campaign, _Incident(row, {} if row.kind == "mistyped_name" else seen))
+
+
 def _place(campaign: CampaignState, kind: str, incidents: list[_Incident], name: str, new: Sighting) -> None:
     for incident in incidents:
         if incident.seen and _belongs(campaign, incident, new):
@@ -119,4 +129,5 @@ def _store(campaign: CampaignState, incident: _Incident) -> None:
     store_sightings(row, incident.seen)
     if row not in campaign.session:
         campaign.session.add(row)
-        campaign.log("alert", {"message": message_of(row.kind, incident.seen)})
+        campaign.session.flush()
+        campaign.log("alert", {"alert": row.id, "message": message_of(row.kind, incident.seen)})

@@ -6,7 +6,7 @@ from cyclewise.lab.fits.rule_fit import WITHOUT_MODEL
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.decisions import Decision
-from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.cell import CellState, RuleState
 from cyclewise.stopping.base import Advice, Outlook
 from cyclewise.store.queries import find_channel
 from cyclewise.store.tables import CellRow
@@ -42,6 +42,8 @@ def decide(cell: CellState) -> Decision:
     if changed:
         evidence = {"value": cell.track.level, "initial_value": cell.track.initial_value}
         evidence |= {"failure_cycle": cell.failure_cycle, "stop_cycle": row.stop_cycle}
+        if row.ended_reason is None and decision.action != (before.action if before else "continue"):
+            evidence["turned"] = True  # what notices are sent for
         campaign.log("decision", row.decision | evidence, row)
     cell.save()
     return decision
@@ -53,6 +55,12 @@ def stored_decision(row: CellRow) -> Decision:
 
 def forget_advice(cell: CellState) -> None:
     cell.rule_state = replace(cell.rule_state, advice=None)
+
+
+def forget_rule(cell: CellState) -> None:
+    """Under another rule or other curves, earlier KL values do not compare. The refit judges it afresh."""
+    advice = cell.rule_state.advice if cell.finished else WITHOUT_MODEL[cell.campaign.settings.stopping.rule]
+    cell.rule_state = RuleState(model_version=cell.rule_state.model_version, advice=advice)
 
 
 def _add_outlook(decision: Decision, outlook: Outlook, settings: CampaignSettings) -> None:

@@ -1,5 +1,6 @@
 """Which measurements of a post are new, and which cannot be right."""
 
+import math
 from collections.abc import Iterable
 from statistics import median
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ COLUMNS = ("cycle", "channel", "kind", "measured_at", *VALUES)
 
 LEAST_USUAL_VALUE = 0.1  # Ah or Wh; below it, a dead cell cannot be told from a coin cell
 AGREEING_CELLS = 3
+SAME_VALUE = 1e-5  # relative; a file that is saved again loses digits
 
 Values = dict[str, Any]
 Numbered = tuple[int, MeasurementCreate]  # with its position in the post
@@ -78,12 +80,26 @@ def values_of(reading: Reading) -> Values:
     return {column: getattr(reading, column) for column in COLUMNS}
 
 
+def as_corrected(sent: Values, stored: Values | None) -> Values:
+    """A station or a file that repeats what a manager has corrected is neither news nor a conflict."""
+    if stored is None or "as_sent" not in stored:
+        return sent
+    repeated = [name for name, first in stored["as_sent"].items() if _is_same(sent[name], first)]
+    return sent | {name: stored[name] for name in (*repeated, "as_sent")}
+
+
+def _is_same(one: object, other: object) -> bool:
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=SAME_VALUE)
+    return one == other
+
+
 def sort_out(cell: CellState, measurements: list[Numbered]) -> Admitted:
     stored = stored_values(cell, [m.cycle for _, m in measurements])
     known, duplicates = dict(stored), 0
     for index, measurement in measurements:
-        sent = values_of(measurement)
         before = known.get(measurement.cycle)
+        sent = as_corrected(values_of(measurement), before)
         try:
             known[measurement.cycle] = sent if before is None else _reconcile(before, sent)
         except _ClashError as clash:
@@ -92,7 +108,7 @@ def sort_out(cell: CellState, measurements: list[Numbered]) -> Admitted:
                 f"measurements[{index}].{field}: cell {cell.row.name!r}, cycle {measurement.cycle} {where} "
                 f"with {known[measurement.cycle][field]!r}, not {sent[field]!r}. Nothing was stored. If a "
                 "resumed test restarted its cycle numbers, add the cycles done before; if the stored value "
-                "is wrong, exclude it."
+                "is wrong, replace or exclude it."
             ) from None
         duplicates += known[measurement.cycle] == before
     new = {cycle: values for cycle, values in known.items() if cycle not in stored}
@@ -125,11 +141,15 @@ def stored_values(cell: CellState, cycles: list[int]) -> dict[int, Values]:
     cycles = [cycle for cycle in cycles if cycle <= cell.row.highest_stored_cycle]
     stored: dict[int, Values] = {}
     for start in range(0, len(cycles), KEYS_PER_QUERY):
-        query = select(*(getattr(MeasurementRow, column) for column in COLUMNS)).where(
+        query = select(
+            *(getattr(MeasurementRow, column) for column in COLUMNS), MeasurementRow.as_sent
+        ).where(
             MeasurementRow.cell_id == cell.row.id,
             MeasurementRow.cycle.in_(cycles[start : start + KEYS_PER_QUERY]),
         )
-        stored |= {row.cycle: row._asdict() for row in cell.campaign.session.execute(query)}
+        for *values, as_sent in cell.campaign.session.execute(query):
+            reading = dict(zip(COLUMNS, values, strict=True))
+            stored[reading["cycle"]] = reading | {"as_sent": as_sent} if as_sent else reading
     return stored
 
 

@@ -11,9 +11,11 @@ from cyclewise.cyclers.options import option
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.intake.admission import (
     AMOUNTS,
+    SAME_VALUE,
     VALUES,
     Admitted,
     Values,
+    as_corrected,
     is_part_of,
     stored_values,
     values_of,
@@ -22,8 +24,6 @@ from cyclewise.lab.schemas.common import MAX_CYCLE
 from cyclewise.lab.schemas.measurements import Reading
 from cyclewise.lab.state.cell import CellState
 from cyclewise.store.tables import SourceRow
-
-SAME_VALUE = 1e-5  # relative; a file that is saved again loses digits
 
 
 class _Version(NamedTuple):
@@ -36,12 +36,22 @@ class _Version(NamedTuple):
     last_was_partial: bool
 
 
+def sources_of(cell: CellState) -> dict[int, SourceRow]:
+    """By their offset."""
+    query = select(SourceRow).where(SourceRow.cell_id == cell.row.id).order_by(SourceRow.cycle_offset)
+    return {source.cycle_offset: source for source in cell.campaign.session.scalars(query)}
+
+
 def align(
-    cell: CellState, readings: Sequence[Reading], opening: str | None, *, append: bool, labelled: bool
+    cell: CellState,
+    sources: dict[int, SourceRow],
+    readings: Sequence[Reading],
+    opening: str | None,
+    *,
+    append: bool,
+    labelled: bool,
 ) -> tuple[Admitted, SourceRow]:
     """What to store, and the file as a source of the cell. A source that is new is not yet in the session."""
-    query = select(SourceRow).where(SourceRow.cell_id == cell.row.id).order_by(SourceRow.cycle_offset)
-    sources = {source.cycle_offset: source for source in cell.campaign.session.scalars(query)}
     offset = _offset_to_append(cell, readings, opening, sources) if append else 0
     if readings[-1].cycle + offset > MAX_CYCLE:
         raise InvalidInputError(f"Appended, the cycles of cell {cell.row.name!r} would pass {MAX_CYCLE:,}.")
@@ -55,7 +65,7 @@ def align(
     new, revised, agreed = {}, {}, 0
     for reading in readings:
         cycle = reading.cycle + offset
-        sent = values_of(reading) | {"cycle": cycle}
+        sent = as_corrected(values_of(reading) | {"cycle": cycle}, stored.get(cycle))
         if (before := stored.get(cycle)) is None:
             new[cycle] = sent
         elif (after := _reconciled(before, sent, version, bool(agreed))) is None:
@@ -79,7 +89,7 @@ def _offset_to_append(
         unsettled = (source.last_cycle, readings[-1].cycle + offset) if source and same_start else ()
         stored = stored_values(cell, [reading.cycle + offset for reading in readings])
         agreeing = [
-            _agree(before, values_of(reading))
+            _agree(before, as_corrected(values_of(reading), before))
             for reading in readings
             if (before := stored.get(reading.cycle + offset))
             and "partial" not in (before["kind"], reading.kind)

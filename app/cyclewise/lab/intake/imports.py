@@ -13,17 +13,21 @@ from cyclewise.cyclers.options import option
 from cyclewise.cyclers.reading import read_file
 from cyclewise.cyclers.sense import note_near_twins
 from cyclewise.errors import InvalidInputError
+from cyclewise.lab.corrections.edit import source_values
+from cyclewise.lab.corrections.imports import noting_places, steps_for_readings
+from cyclewise.lab.corrections.journal import record
+from cyclewise.lab.corrections.steps import Step
 from cyclewise.lab.decide.batches import batches_for
 from cyclewise.lab.decide.decision import decide, stored_decision
 from cyclewise.lab.intake.admission import Admitted, check_unit
-from cyclewise.lab.intake.aligning import align
+from cyclewise.lab.intake.aligning import align, sources_of
 from cyclewise.lab.intake.posts import decisions_after, rule_to_judge_by, take_in
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.overrides import take_off_test
 from cyclewise.lab.records.placing import occupant_of, register_cell, would_move
 from cyclewise.lab.schemas.imports import ImportedCell, ImportedCycle, ImportReceipt, ImportRequest
 from cyclewise.lab.schemas.measurements import Reading
-from cyclewise.lab.schemas.messages import describe_errors
+from cyclewise.lab.schemas.messages import describe_errors, named
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.store.queries import find_cells
@@ -48,11 +52,16 @@ def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) ->
     try:
         with lab.changing(name, wait=request.wait) as campaign:
             _check_metric(campaign, found)
-            rows = list(_import_cells(lab, campaign, found, cells, request, receipt))
+            steps: list[Step] = []
+            rows = list(_import_cells(lab, campaign, found, cells, request, receipt, steps))
             receipt.warnings = found.notes.sentences()
             if request.dry_run:
                 receipt.decisions = [stored_decision(row) for row in rows]
                 raise _DryRunError
+            summary = (
+                f"Import {request.filename or 'a file'}: {receipt.stored:,} reading(s) of {named(cells)}."
+            )
+            receipt.id = record(campaign, "import", summary, steps, None)
     except _DryRunError:
         return receipt
     receipt.decisions = decisions_after(lab, campaign, rows, wait=request.wait)
@@ -138,6 +147,7 @@ def _import_cells(
     cells: Cells,
     request: ImportRequest,
     receipt: ImportReceipt,
+    steps: list[Step],
 ) -> Iterator[CellRow]:
     known = find_cells(campaign.session, campaign.row, list(cells))
     rule = rule_to_judge_by(lab, campaign, known, {name: rows[-1].cycle for name, rows in cells.items()})
@@ -149,8 +159,11 @@ def _import_cells(
         readings = [_reading(name, row, request.channel) for row in rows]
         channel = _channel_to_take(campaign, readings[-1], found, request)
         cell = CellState(campaign, known.get(name) or register_cell(campaign, name, channel, next(batches)))
+        sources = sources_of(cell)
+        known_sources = {offset: source_values(source) for offset, source in sources.items()}
         admitted, source = align(
             cell,
+            sources,
             readings,
             found.opening,
             append=request.append,
@@ -171,29 +184,33 @@ def _import_cells(
             }
             campaign.log("imported", details, cell.row)
         # A test that is over needs no advice, and a stop in its past would misstate why it ended.
-        _note_changes(cell, admitted, channel, found)
-        take_in(cell, admitted, None if request.finished else rule, channel)
-        if request.finished:
-            take_off_test(cell, "removed")
-            decide(cell)
+        with noting_places(steps, cell.row, _note_changes(cell, admitted, channel, found)):
+            take_in(cell, admitted, None if request.finished else rule, channel)
+            if request.finished:
+                take_off_test(cell, "removed")
+                decide(cell)
+        steps += steps_for_readings(
+            source, known_sources.get(source.cycle_offset, {}), admitted.new, admitted.revised
+        )
         summary.stored, summary.cycle_offset = len(readings) - admitted.duplicates, source.cycle_offset
         receipt.stored += summary.stored
         receipt.duplicates += admitted.duplicates
         yield cell.row
 
 
-def _note_changes(cell: CellState, admitted: Admitted, channel: str | None, found: Found) -> None:
-    """Says what the import does beyond adding cycles."""
+def _note_changes(cell: CellState, admitted: Admitted, channel: str | None, found: Found) -> CellRow | None:
+    """Says what the import does beyond adding cycles, and gives the cell that it displaces."""
     kinds = ((before["kind"], after["kind"]) for before, after in admitted.revised.values())
     found.notes.add(
         "{count} stored cycle(s) were relabelled.", count=sum("partial" != was != now for was, now in kinds)
     )
     if channel is None or not would_move(cell, channel, max([*admitted.new, *admitted.revised], default=-1)):
-        return
+        return None
     if (occupant := occupant_of(cell.campaign.session, channel)) is not None:
         found.notes.add(
             "This takes a cell off test, as its channel is needed: {places}.", f"{occupant.name} on {channel}"
         )
+    return occupant
 
 
 def _reading(name: str, row: CycleRow, channel: str | None) -> Reading:

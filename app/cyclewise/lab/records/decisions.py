@@ -88,7 +88,7 @@ def list_events(
             id=event.id,
             at=event.at,
             kind=event.kind,
-            cell=cell_name,
+            cell=cell_name and cell_name.partition("/")[0],  # a withdrawn one carries its id
             by=event.key_name,
             details=event.details,
         )

@@ -24,15 +24,14 @@ from cyclewise.store.tables import CellRow, MeasurementRow
 STARTS = ("dead_on_arrival", "late_start", "initial_value")
 
 
-def update_cell(lab: Lab, campaign: str, name: str, sent: CellUpdate, *, wait: bool = False) -> Cell:
-    with correcting(lab, campaign, name, wait) as cell:
-        if "initial_value" in sent.model_fields_set:
-            cell.rulings = replace(cell.rulings, initial_value=sent.initial_value)
-        if sent.cycle_offset is not None:
-            _set_offset(cell, sent.cycle_offset)
-        log_action(cell, "cell_edited", **sent.model_dump(exclude_unset=True))
-        read_again(cell)
-    return cell_view(cell)
+def state_facts(cell: CellState, sent: CellUpdate) -> None:
+    """The cell must be read again afterwards."""
+    if "initial_value" in sent.model_fields_set:
+        cell.rulings = replace(cell.rulings, initial_value=sent.initial_value)
+    if sent.cycle_offset is not None:
+        _set_offset(cell, sent.cycle_offset)
+    log_action(cell, "cell_edited", **sent.model_dump(exclude_unset=True))
+    cell.save()
 
 
 def forget_rulings(lab: Lab, campaign: str, name: str, *, wait: bool = False) -> Cell:

@@ -1,32 +1,27 @@
 """Refits. Each is a pure function of stored data and holds no transaction while it computes."""
 
-import logging
 import threading
 from collections import defaultdict
 from dataclasses import replace
 
 from sqlalchemy import select
 
-from cyclewise.lab.decide.checkpoints import judge
 from cyclewise.lab.decide.closing import close
 from cyclewise.lab.decide.decision import decide
 from cyclewise.lab.decide.starts import check_start
 from cyclewise.lab.fits.cache import FitCache, store_model
-from cyclewise.lab.fits.campaign_fit import fit_all, fit_lives
-from cyclewise.lab.fits.rule_fit import RULE_DRAWS, RuleModel, build_rule, fit_rule_model
-from cyclewise.lab.refits.evidence import as_evidence, as_peer, caveats_of, included_cells
-from cyclewise.lab.refits.history import estimate_now, keep_estimate
+from cyclewise.lab.fits.campaign_fit import fit_all
+from cyclewise.lab.refits.evidence import as_evidence, caveats_of, included_cells
+from cyclewise.lab.refits.history import keep_estimate
+from cyclewise.lab.refits.rules import fit_rule, judge_waiting_cells, read_peers
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.json_columns import to_text
-from cyclewise.stopping.base import Advice
 from cyclewise.store.database import Database
-from cyclewise.store.queries import KEYS_PER_QUERY, RULE_DUE, campaign_named
+from cyclewise.store.queries import RULE_DUE, campaign_named
 from cyclewise.store.tables import CAMPAIGN_FIT, CampaignRow, CellRow
 
 REBUILT_TOGETHER = 10
-
-logger = logging.getLogger(__name__)
 
 
 class Refitter:
@@ -72,22 +67,8 @@ class Refitter:
             version = campaign.row.evidence_version
             if campaign.row.rule_version >= version:
                 return
-            cells = included_cells(campaign)[0]
-            records = as_evidence(cells, [cell.record_for_rule() for cell in cells])
-            peers = [as_peer(cell, record) for record, cell in zip(records, cells, strict=True)]
-        estimate, with_news = None, []
-        try:
-            lives = fit_lives([peer.record for peer in peers], RULE_DRAWS)
-            model = fit_rule_model(campaign.settings, peers, lives)
-            estimate = estimate_now(campaign, lives)
-            if not isinstance(rule := build_rule(campaign.settings.stopping, model), Advice):
-                running = (
-                    (cell, peer) for cell, peer in zip(cells, peers, strict=True) if peer.record.running
-                )
-                with_news = [cell.row.id for cell, peer in running if rule.has_news_for(peer)]
-        except Exception:
-            logger.exception("The rule of campaign %r could not be fitted", name)
-            model = RuleModel(fit_failed=True)
+            peers = read_peers(campaign)
+        model, estimate, with_news = fit_rule(campaign, peers)
         payload, read_at = to_text(model), campaign.now
         with self._database.writing() as session:
             campaign = CampaignState.named(session, name, lock=True)
@@ -100,7 +81,8 @@ class Refitter:
                 store_model(campaign, "rule", version, payload)
                 if estimate is not None:
                     keep_estimate(campaign, estimate)
-                self._judge_waiting_cells(campaign, with_news)
+                if (rule := self._fits.current_rule(campaign)) is not None:
+                    judge_waiting_cells(campaign, rule, with_news)
 
     def _rebuild_missing_tracks(self, name: str) -> None:
         """After an upgrade that has dropped them. A few at a time, so that no post waits long."""
@@ -114,21 +96,6 @@ class Refitter:
                     decide(cell)
                 close(campaign)
 
-    def _judge_waiting_cells(self, campaign: CampaignState, with_news: list[int]) -> None:
-        if (rule := self._fits.current_rule(campaign)) is None:
-            return
-        waiting = select(CellRow).where(
-            CellRow.campaign_id == campaign.row.id,
-            CellRow.ended_reason.is_(None),
-            CellRow.stop_reason.is_(None),
-            (CellRow.judged_cycle < CellRow.last_cycle) | CellRow.id.in_(with_news[:KEYS_PER_QUERY]),
-        )
-        for row in campaign.session.scalars(waiting.order_by(CellRow.id)).all():
-            cell = CellState(campaign, row)
-            judge(cell, rule, again=row.id in with_news)
-            decide(cell)
-        close(campaign)
-
     def _refit_campaign(self, name: str, wanted_version: int) -> None:
         self._rebuild_missing_tracks(name)
         with self._database.reading() as session:
@@ -137,6 +104,7 @@ class Refitter:
             if campaign.row.fit_version >= wanted_version:
                 return
             cells, excluded = included_cells(campaign)
+            cells.sort(key=lambda cell: cell.row.name)  # the draws must not depend on the order of arrival
             records = as_evidence(cells, [cell.record() for cell in cells])
             initial_values = [cell.track.initial_value for cell in cells if cell.track.initial_value]
         fitted = replace(

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool, model_validator
 
-from cyclewise.lab.schemas.common import Count, Cycle, Input, Name, Number, Value
+from cyclewise.lab.schemas.common import Count, Cycle, Input, Name, Number, Reason, Value
 from cyclewise.stats.gp.kernels import KernelName
 from cyclewise.stats.gp.means import MeanName
 from cyclewise.stats.gp.noises import NoiseName
@@ -82,6 +82,11 @@ class CampaignSettings(Input):
     stopping: Stopping = Stopping()
     target: Target = Target()
     gp: GPDesign = GPDesign()
+    description: Reason | None = Field(None, description="What is tested and how, for the report.")
+    conditions: dict[Name, Number | Reason] = Field(
+        {}, max_length=100, description='As in {"temperature_c": 45}.'
+    )
+    archived: StrictBool = Field(False, description="Off the lab's page. Its data and figures stay.")
 
 
 class CampaignCreate(CampaignSettings):
@@ -92,6 +97,7 @@ class CampaignUpdate(CampaignSettings):
     """Only the fields that are sent change, within `stopping`, `target` and `gp` too."""
 
     name: Name | None = Field(None, description="Must be the present name: stations post to it.")
+    reason: Reason | None = Field(None, description="For the log.")
 
 
 class Campaign(CampaignCreate):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field, StrictInt
 
-from cyclewise.lab.schemas.common import MAX_CYCLE, Bounded, Input, Reason, Value
+from cyclewise.lab.schemas.common import MAX_CYCLE, Bounded, Input, Name, Reason, Value
 from cyclewise.lab.schemas.decisions import Decision
 
 
@@ -27,6 +27,8 @@ class Exclusion(Input):
 class CellUpdate(Input):
     """Only the fields that are sent change."""
 
+    name: Name | None = Field(None, description="Renames it. Onto a cell that exists, it merges the two.")
+    campaign: Name | None = Field(None, description="Moves it there.")
     initial_value: Value | None = Field(None, description="Null goes back to the cell's own.")
     cycle_offset: Annotated[StrictInt, Field(ge=-MAX_CYCLE, le=MAX_CYCLE)] | None = Field(
         None, description="Added to the cycle numbers posted from now on, and to those behind a jump."

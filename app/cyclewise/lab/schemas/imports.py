@@ -56,6 +56,7 @@ class ImportedCell(BaseModel):
 
 
 class ImportReceipt(Receipt):
+    id: int | None = Field(None, description="To undo it by. Null for a dry run.")
     dry_run: bool
     format: str
     columns: dict[str, str] = Field(description="The heading that was read for each role.")

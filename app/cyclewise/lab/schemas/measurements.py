@@ -71,6 +71,7 @@ class Measurement(BaseModel):
     measured_at: datetime | None
     received_at: datetime
     excluded_reason: str | None
+    as_sent: dict[str, float | str | None] | None = Field(description="What a correction has replaced.")
     flag: Literal["outlier", "unconfirmed", "missing", "check_up"] | None = Field(
         description="Why no fit uses it: refuted by later readings, off the trend for now, no value, or one "
         "of the high readings that recur."

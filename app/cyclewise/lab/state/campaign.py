@@ -30,9 +30,11 @@ class CampaignState:
     def named(cls, session: Session, name: str, *, lock: bool = False) -> "CampaignState":
         return cls(session, campaign_named(session, name, lock=lock))
 
-    def log(self, kind: str, details: Json, cell: CellRow | None = None) -> None:
+    def log(self, kind: str, details: Json, cell: CellRow | None = None, *, first: bool = False) -> None:
+        """With `first`, it goes before what this transaction has logged so far, as a cause should."""
         add_event(
             self.session,
+            first,
             campaign_id=self.row.id,
             cell_id=None if cell is None else cell.id,
             kind=kind,

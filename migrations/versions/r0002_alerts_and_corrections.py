@@ -1,4 +1,4 @@
-"""Alerts and rulings. Tracks and fits have a new form, and are made again from the measurements."""
+"""Alerts, rulings, corrections and notices. Tracks and fits have a new form, and are made again."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -32,6 +32,30 @@ def upgrade() -> None:
         batch_op.add_column(sa.Column("restart", sa.Text(), nullable=True))
         batch_op.add_column(sa.Column("doubts", sa.Text(), nullable=True))
 
+    op.create_table(
+        "corrections",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("campaign_id", sa.Integer(), nullable=False),
+        sa.Column("kind", sa.String(), nullable=False),
+        sa.Column("at", sa.DateTime(), nullable=False),
+        sa.Column("key_name", sa.String(), nullable=True),
+        sa.Column("reason", sa.String(), nullable=True),
+        sa.Column("summary", sa.String(), nullable=False),
+        sa.Column("steps", sa.Text(), nullable=True),
+        sa.Column("undone_by", sa.Integer(), nullable=True),
+        sa.ForeignKeyConstraint(["campaign_id"], ["campaigns.id"], name=op.f("fk_corrections_campaign_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_corrections")),
+    )
+    op.create_index(op.f("ix_corrections_campaign_id"), "corrections", ["campaign_id"])
+    op.create_table(
+        "listeners",
+        sa.Column("address_hash", sa.String(), nullable=False),
+        sa.Column("sent_event_id", sa.Integer(), nullable=False),
+        sa.Column("busy_until", sa.DateTime(), nullable=False),
+        sa.Column("failures", sa.Integer(), nullable=False),
+        sa.PrimaryKeyConstraint("address_hash", name=op.f("pk_listeners")),
+    )
+    op.add_column("measurements", sa.Column("as_sent", sa.Text(), nullable=True))
     op.add_column("campaigns", sa.Column("milestones", sa.Integer(), nullable=False, server_default="0"))
 
     op.execute("UPDATE cells SET track = NULL")

@@ -1,0 +1,81 @@
+"""`cyclewise edit` and `cyclewise end`."""
+
+import math
+from contextlib import suppress
+from typing import Annotated, Any, Literal
+
+import typer
+
+from cyclewise.cli import options
+from cyclewise.cli.corrections import correct
+
+NULL_FOR_ZERO = ("horizon_cycles", "nominal_value", "warranty_cycles")
+
+
+def edit(
+    context: typer.Context,
+    campaign: options.Campaign,
+    failure_fraction: Annotated[float | None, typer.Option(help="Of the initial value.")] = None,
+    failure_value: options.FailureValue = None,
+    horizon_cycles: Annotated[int | None, typer.Option(help="The planned end; 0 for none.")] = None,
+    nominal_value: Annotated[float | None, typer.Option(help="In Ah or Wh; 0 for each cell's own.")] = None,
+    judged_on: Literal["ageing", "reference"] | None = None,
+    rule: Literal["early_failure", "divergence", "sudden_death", "none"] | None = None,
+    stopping_fraction: Annotated[float | None, typer.Option(help="Higher stops cells sooner.")] = None,
+    percent: Annotated[float | None, typer.Option(help="The B-life that matters.")] = None,
+    warranty_cycles: Annotated[int | None, typer.Option(help="The spec for it; 0 for none.")] = None,
+    description: Annotated[str | None, typer.Option(help="What is tested and how.")] = None,
+    condition: Annotated[
+        list[str] | None, typer.Option(help="As in temperature_c=45. Repeat it: these replace all.")
+    ] = None,
+    archived: Annotated[
+        bool | None, typer.Option("--archive/--unarchive", help="Off the lab's page.")
+    ] = None,
+    reason: options.Why = None,
+    dry_run: options.DryRun = False,
+    yes: options.Yes = False,
+    url: options.Url = None,
+    key: options.Key = None,
+) -> None:
+    """Change a campaign's settings, after seeing which cells that would stop."""
+    parts = {
+        "failure": _given(fraction=failure_fraction, value=failure_value),
+        "stopping": _given(rule=rule, fraction=stopping_fraction),
+        "target": _given(percent=percent, warranty_cycles=warranty_cycles),
+        "conditions": dict(map(_condition, condition or [])),
+    }
+    body = _given(
+        horizon_cycles=horizon_cycles,
+        nominal_value=nominal_value,
+        judged_on=judged_on,
+        description=description,
+        archived=archived,
+    )
+    correct(context, "PATCH", "", body | {name: part for name, part in parts.items() if part})
+
+
+def end(
+    context: typer.Context,
+    campaign: options.Campaign,
+    reason: options.Why = None,
+    dry_run: options.DryRun = False,
+    yes: options.Yes = False,
+    url: options.Url = None,
+    key: options.Key = None,
+) -> None:
+    """Take all of a campaign's cells off test."""
+    correct(context, "POST", "/end")
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: (v or None) if name in NULL_FOR_ZERO else v for name, v in values.items() if v is not None}
+
+
+def _condition(given: str) -> tuple[str, float | str]:
+    name, equals, value = (part.strip() for part in given.partition("="))
+    if not equals:
+        raise typer.BadParameter("give a condition as in temperature_c=45")
+    with suppress(ValueError):
+        if math.isfinite(number := float(value)):
+            return name, number
+    return name, value

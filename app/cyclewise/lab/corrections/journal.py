@@ -1,0 +1,140 @@
+"""Making a correction, keeping it, and undoing it."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from sqlalchemy import exists, select
+
+from cyclewise.errors import ConflictError, NotFoundError
+from cyclewise.lab.corrections.aftermath import derive_again
+from cyclewise.lab.corrections.edit import Edit
+from cyclewise.lab.corrections.effects import Standing, effect_of, standings_of
+from cyclewise.lab.corrections.steps import Step, Steps
+from cyclewise.lab.corrections.withdrawn import is_withdrawn
+from cyclewise.lab.decide.closing import close
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.refits.rehearsal import rehearse_rule
+from cyclewise.lab.schemas.common import Page
+from cyclewise.lab.schemas.corrections import Correction, Effect, Intent
+from cyclewise.lab.state.campaign import CampaignState, acting_key_name
+from cyclewise.lab.state.paging import EVERYTHING, Window, page
+from cyclewise.store.failures import retrying
+from cyclewise.store.tables import CorrectionRow, MeasurementRow
+
+_SHOWN = [getattr(CorrectionRow, "key_name" if name == "by" else name) for name in Correction.model_fields]
+
+
+class _DryRunError(Exception):
+    """Rolls the transaction back, so that a dry run meets every check that the real one would."""
+
+
+@contextmanager
+def editing(lab: Lab, name: str, intent: Intent) -> Iterator[Edit]:
+    """Take steps inside it, then call `conclude`."""
+    with suppress(_DryRunError):
+        with lab.changing(name, wait=intent.wait) as campaign:
+            yield (edit := Edit(campaign))
+            if intent.dry_run:
+                raise _DryRunError
+        for other in edit.campaigns.values() if intent.wait else ():
+            lab.refits.refit_rule(other.row.name)
+
+
+def conclude(edit: Edit, intent: Intent, kind: str, summary: str) -> Effect:
+    derive_again(edit)
+    after: dict[int, Standing] = {}
+    for campaign in edit.campaigns.values():
+        close(campaign)
+        campaign.row.awaited_version = campaign.row.data_version  # no figure from before it is served
+        if intent.dry_run:
+            rehearse_rule(campaign)
+        after |= standings_of(campaign)
+    effect = effect_of(summary, edit.readings, edit.before, after, dry_run=intent.dry_run)
+    if edit.done and not intent.dry_run:
+        effect.id = record(edit.campaign, kind, summary, edit.done, intent.reason)
+        details = {"correction": effect.id, "message": summary, "reason": intent.reason}
+        [only] = list(edit.touched.values()) if len(edit.touched) == 1 else [None]
+        for campaign in edit.campaigns.values():
+            campaign.log("corrected", details, only, first=True)
+    return effect
+
+
+def record(
+    campaign: CampaignState, kind: str, summary: str, steps: Sequence[Step], reason: str | None
+) -> int:
+    row = CorrectionRow(
+        campaign_id=campaign.row.id,
+        kind=kind,
+        at=campaign.now,
+        key_name=acting_key_name.get(),
+        reason=reason,
+        summary=summary,
+        steps=Steps(items=list(steps)).model_dump(mode="json") if steps else None,
+    )
+    campaign.session.add(row)
+    campaign.session.flush()
+    return row.id
+
+
+def list_corrections(lab: Lab, name: str, window: Window = EVERYTHING) -> Page[Correction]:
+    with lab.viewing(name) as campaign:
+        query = select(*_SHOWN).where(
+            CorrectionRow.campaign_id == campaign.row.id, CorrectionRow.steps.is_not(None)
+        )
+        return page(campaign.session, query, CorrectionRow.id, window, _view)
+
+
+def latest_corrections(lab: Lab, name: str, count: int, *, imports: bool) -> list[Correction]:
+    """Apart, since a watcher's imports would crowd out what people did."""
+    with lab.viewing(name) as campaign:
+        query = select(*_SHOWN).where(
+            CorrectionRow.campaign_id == campaign.row.id,
+            CorrectionRow.steps.is_not(None),
+            (CorrectionRow.kind == "import") == imports,
+        )
+        return [
+            _view(*row)
+            for row in campaign.session.execute(query.order_by(CorrectionRow.id.desc()).limit(count))
+        ]
+
+
+@retrying
+def undo(lab: Lab, name: str, correction_id: int, intent: Intent, *, kind: str = "correction") -> Effect:
+    """An undo is a correction too, and undoing that brings the first one back."""
+    with editing(lab, name, intent) as edit:
+        row = edit.session.get(CorrectionRow, correction_id)
+        if row is None or row.campaign_id != edit.campaign.row.id or kind not in ("correction", row.kind):
+            raise NotFoundError(
+                f"Campaign {name!r} has no {kind} {correction_id}. Its /corrections lists them."
+            )
+        if row.undone_by is not None:
+            raise ConflictError(
+                f"That was undone already, by correction {row.undone_by}. Undo that to bring it back."
+            )
+        for step in reversed(Steps.model_validate(row.steps).items if row.steps else []):
+            edit.take(step.reversed())
+        _withdraw_empty_cells(edit)
+        if row.steps and not edit.done:
+            raise ConflictError(
+                "All that it changed has been changed again since, so there is nothing to undo."
+            )
+        effect = conclude(edit, intent, "undo", _words_for_undo(row))
+        row.undone_by = effect.id
+    return effect
+
+
+def _words_for_undo(row: CorrectionRow) -> str:
+    verb, _, original = row.summary.partition(": ") if row.kind == "undo" else ("", "", row.summary)
+    return f"{'Redo' if verb == 'Undo' else 'Undo'}: {original}"
+
+
+def _withdraw_empty_cells(edit: Edit) -> None:
+    for row in list(edit.touched.values()):
+        if not is_withdrawn(row) and not edit.session.scalar(
+            select(exists().where(MeasurementRow.cell_id == row.id))
+        ):
+            edit.withdraw(row)
+
+
+def _view(*columns: object) -> Correction:
+    return Correction.model_validate(dict(zip(Correction.model_fields, columns, strict=True)))

@@ -1,0 +1,45 @@
+"""Withdrawn cells wait, with their readings, in a campaign that no name can reach."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow
+
+
+def shelf_id(session: Session) -> int:
+    if (found := session.scalar(select(CampaignRow.id).where(CampaignRow.name == WITHDRAWN))) is not None:
+        return found
+    session.add(row := CampaignRow(name=WITHDRAWN, settings={}, created_at=datetime.now(UTC)))
+    session.flush()
+    return row.id
+
+
+def as_withdrawn(session: Session, row: CellRow) -> dict[str, Any]:
+    """The id keeps apart cells that had the same name."""
+    name = f"{row.name}/{row.id}"
+    return {"campaign_id": shelf_id(session), "name": name, "ended_reason": row.ended_reason or "removed"}
+
+
+def is_withdrawn(row: CellRow) -> bool:
+    return "/" in row.name
+
+
+def holder_for(session: Session, original: CellRow) -> CellRow:
+    """A withdrawn cell, to keep some readings of one that stays."""
+    kept = {name: getattr(original, name) for name in ("batch", "last_posted_at", "overdue_at")}
+    row = CellRow(
+        campaign_id=shelf_id(session),
+        name=f"/{original.id}",
+        first_on_channel=False,
+        last_cycle=0,
+        highest_stored_cycle=0,
+        ended_reason="removed",
+        **kept,
+    )
+    session.add(row)
+    session.flush()
+    row.name = f"{original.name.partition('/')[0]}/{row.id}"
+    return row

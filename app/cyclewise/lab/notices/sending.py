@@ -1,0 +1,126 @@
+"""Follows the log for each address, in a thread of its own. The database keeps how far it has come."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from datetime import UTC, datetime, timedelta
+from functools import partial
+
+from sqlalchemy import func, select, update
+
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.notices.addresses import Address, addresses_of
+from cyclewise.lab.notices.wording import Notice, is_news, notice_of
+from cyclewise.lab.records.alerts import catch_up_with_the_clock
+from cyclewise.settings import Settings
+from cyclewise.store.failures import retrying
+from cyclewise.store.tables import EventRow, ListenerRow
+
+LOOK_EVERY_S = 1.0
+LONGEST_SILENCE_CHECK_S = 60.0
+LONGEST_GATHER_FACTOR = 6  # news that keeps coming must not put a notice off for ever
+CLAIM = timedelta(minutes=1)  # after which a replica that was sending is taken for dead
+LONGEST_RETRY_S = 60
+EVENTS_PER_NOTICE = 20_000
+
+logger = logging.getLogger(__name__)
+
+
+class Sender:
+    """A new address hears of what happens from now on."""
+
+    def __init__(self, lab: Lab, address: Address, gather_s: float) -> None:
+        self._database, self._address, self._gather = lab.database, address, timedelta(seconds=gather_s)
+        self._register()
+
+    def send_what_is_due(self, now: datetime | None = None) -> None:
+        now = now or datetime.now(UTC)
+        if (found := self._due(now)) is None:
+            return
+        listener, last_id, notice = found
+        if notice is None:
+            self._move(listener.busy_until, sent_event_id=last_id, from_id=listener.sent_event_id)
+        elif self._move(listener.busy_until, busy_until=now + CLAIM, from_id=listener.sent_event_id):
+            claimed = partial(self._move, now + CLAIM, from_id=listener.sent_event_id)
+            if self._address.send(*notice):
+                claimed(busy_until=now, sent_event_id=last_id, failures=0)
+            else:
+                pause_s = min(2 ** min(listener.failures + 1, 10), LONGEST_RETRY_S)
+                logger.warning(
+                    "A notice to %s failed, and is sent again in %d s", self._address.name, pause_s
+                )
+                claimed(busy_until=now + timedelta(seconds=pause_s), failures=listener.failures + 1)
+
+    @retrying
+    def _register(self) -> None:
+        with self._database.writing() as session:
+            if session.get(ListenerRow, self._address.hash) is None:
+                last_id = session.scalar(select(func.max(EventRow.id))) or 0
+                session.add(
+                    ListenerRow(
+                        address_hash=self._address.hash, sent_event_id=last_id, busy_until=datetime.now(UTC)
+                    )
+                )
+
+    def _due(self, now: datetime) -> tuple[ListenerRow, int, Notice | None] | None:
+        with self._database.reading() as session:
+            listener = session.get_one(ListenerRow, self._address.hash)
+            if listener.busy_until > now:
+                return None
+            unsent = select(EventRow).where(EventRow.id > listener.sent_event_id).order_by(EventRow.id)
+            events = session.scalars(unsent.limit(EVENTS_PER_NOTICE)).all()
+            news = [event for event in events if is_news(event)]
+            more_may_come = news and now - news[-1].at < self._gather
+            if not events or (more_may_come and now - news[0].at < LONGEST_GATHER_FACTOR * self._gather):
+                return None
+            session.expunge(listener)
+            return listener, events[-1].id, notice_of(session, news)
+
+    def _move(self, was_busy_until: datetime, *, from_id: int, **values: object) -> bool:
+        """False if another replica has moved first."""
+        ours = update(ListenerRow).where(
+            ListenerRow.address_hash == self._address.hash,
+            ListenerRow.busy_until == was_busy_until,
+            ListenerRow.sent_event_id == from_id,
+        )
+        with self._database.writing() as session:
+            return session.connection().execute(ours.values(values)).rowcount == 1
+
+
+def sending_notices(lab: Lab, settings: Settings) -> AbstractContextManager[None]:
+    """A wrong address is refused at once. Notices go out while the result is entered."""
+    senders = [
+        Sender(lab, address, settings.notify_gather_s) for address in addresses_of(settings.notify_urls)
+    ]
+    chores: list[tuple[Callable[[], None], float]] = [
+        (sender.send_what_is_due, LOOK_EVERY_S) for sender in senders
+    ]
+    if senders:  # nobody may be looking at a page, which is how a silence is otherwise found
+        every_s = min(max(settings.quiet_after_s / 2, LOOK_EVERY_S), LONGEST_SILENCE_CHECK_S)
+        chores.append((partial(catch_up_with_the_clock, lab), every_s))
+    return _repeating(chores)
+
+
+@contextmanager
+def _repeating(chores: list[tuple[Callable[[], None], float]]) -> Iterator[None]:
+    stopping = threading.Event()
+
+    def repeat(chore: Callable[[], None], every_s: float) -> None:
+        while not stopping.wait(every_s):
+            try:
+                chore()
+            except Exception as error:  # its text could hold an address
+                logger.warning("Notices are held up by %s, and will be tried again", type(error).__name__)
+
+    threads = [
+        threading.Thread(target=repeat, args=chore, name="cyclewise-notices", daemon=True) for chore in chores
+    ]
+    for thread in threads:
+        thread.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        for thread in threads:
+            thread.join(timeout=10)  # a notice that is cut short is sent again
