@@ -5,17 +5,9 @@ from typer.testing import CliRunner
 from cyclewise.cli.main import app
 from tests.exports import arbin
 from tests.support import Station, fading, rows, simulated
+from tests.web.support import confirm, correct
 
 MARKUP = """<img src=x onerror=alert(1)><b>%{x}&amp;"'?#"""
-
-
-def confirm(page, label, reason=None):
-    page.get_by_role("main").get_by_role("button", name=label, exact=True).first.click()
-    dialog = page.locator("#confirm")
-    if reason:
-        dialog.get_by_label("Reason").fill(reason)
-    dialog.get_by_role("button", name=label).click()
-    expect(dialog).to_be_hidden()
 
 
 def with_failures(server, name="lfp"):
@@ -141,9 +133,12 @@ def test_the_report_opens_without_the_service(page, server, tmp_path):
     station.send("PUT", "/cells/sim-01/measurements/7/exclusion", {"reason": f"</script>{MARKUP}"})
     assert CliRunner().invoke(app, ["report", "lfp", "-o", str(file), "--url", server.url]).exit_code == 0
     [b10] = station.get("/life", b=10)["b_lives"]
+    [weibull_b10] = station.get("/weibull", b=10)["b_lives"]
     server.kill()
     page.goto(file.as_uri())
-    expect(page.locator(".plot .xtitle")).to_have_count(4)
+    expect(page.locator(".drawn > svg")).to_have_count(4)
+    expect(page.locator("#weibull-b-lives")).to_contain_text(f"{weibull_b10['cycles']:.0f}")
+    assert (page.locator("script").count(), file.stat().st_size < 10**6) == (0, True)
     expect(page.locator("tr.target")).to_contain_text(f"{b10['lower']:.0f} to {b10['upper']:.0f}")
     expect(page.get_by_role("row", name="Cycle 7 excluded")).to_contain_text(f"</script>{MARKUP}")
 
@@ -157,17 +152,14 @@ def test_an_alert_leads_the_lab_and_is_settled_and_an_initial_value_is_stated(pa
     station = Station(server.client)
     station.post(rows(MARKUP.replace("/", ""), [1.0] * 40 + [0.0] * 5) + rows("B", [1.0] * 9))
     page.goto("/")
-    expect(page.locator("#overview > section").first).to_contain_text("<img src=x")
+    expect(page.locator("#needs-a-look")).to_contain_text("<img src=x")
     confirm(page, "These were real failures", "it vented")
-    expect(page.locator(".alerts")).to_have_count(0)
+    expect(page.locator("#needs-a-look")).to_be_empty()
+    expect(page.locator("#stops")).to_contain_text("The cell failed")
     assert station.get("/life")["cells"]["failed"] == 1
 
     page.goto("/campaigns/lfp/cells/B")
-    page.get_by_role("button", name="Initial value").click()
-    dialog = page.locator("#confirm")
-    dialog.get_by_label("Initial capacity").fill("1.05")
-    dialog.get_by_label("Reason").fill("from the data sheet")
-    dialog.get_by_role("button", name="Initial value").click()
+    correct(page, "Initial value", {"Initial capacity": "1.05"})
     expect(page.locator("#summary")).to_contain_text("of its initial 1.05 Ah")
 
 

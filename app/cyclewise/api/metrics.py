@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from functools import partial
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -9,9 +10,12 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from cyclewise.errors import UnavailableError
+from cyclewise.lab.figures.headlines import Headline, headline
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.operations.readiness import backlog, channel_counts
+from cyclewise.lab.records.campaigns import list_campaigns
 from cyclewise.lab.schemas.measurements import Receipt
+from cyclewise.lab.state.paging import everything
 
 BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
 
@@ -52,9 +56,15 @@ class _LabCollector(Collector):
     def __init__(self, lab: Lab) -> None:
         self._lab = lab
 
+    def describe(self) -> list[Metric]:
+        """Otherwise registering it would collect, and so fit every campaign while the service starts."""
+        return []
+
     def collect(self) -> Iterator[Metric]:
         try:
             behind, channels = backlog(self._lab), channel_counts(self._lab)
+            campaigns = everything(partial(list_campaigns, self._lab))
+            live = [headline(self._lab, campaign.name) for campaign in campaigns if not campaign.archived]
         except UnavailableError:
             yield GaugeMetricFamily("cyclewise_database_up", "Whether it answers.", 0)
             return
@@ -70,3 +80,24 @@ class _LabCollector(Collector):
             for key, value in values.items():
                 family.add_metric([key], value)
             yield family
+        yield from _of_campaigns(live)
+
+
+def _of_campaigns(headlines: list[Headline]) -> Iterator[Metric]:
+    b_life = GaugeMetricFamily(
+        "cyclewise_b_life_cycles",
+        "The target B-life, with its 90% interval.",
+        labels=["campaign", "percent", "figure"],
+    )
+    verdict = GaugeMetricFamily(
+        "cyclewise_verdict", "1 for the one that holds.", labels=["campaign", "of", "verdict"]
+    )
+    for campaign in headlines:
+        found, b = campaign.verdict, campaign.verdict.b_life
+        for figure, cycles in (("value", b.cycles), ("lower", b.lower), ("upper", b.upper)):
+            if cycles is not None:
+                b_life.add_metric([campaign.name, f"{b.percent:g}", figure], cycles)
+        for outcome in ("enough", "not_enough", "refuted"):
+            of = "precision" if found.warranty_cycles is None else "spec"
+            verdict.add_metric([campaign.name, of, outcome], found.verdict == outcome)
+    yield from (b_life, verdict)

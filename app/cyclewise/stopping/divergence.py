@@ -12,7 +12,9 @@ from cyclewise.stopping.base import Advice, Memory, Peer, Snapshot
 MIN_FULLY_TESTED = 2
 MIN_CHECKPOINTS = 3
 FULL_SHARE_OF_HORIZON = 0.9  # the last check-up rarely falls on the horizon itself
-WAITING = "Continue: the rule starts once two cells have been tested to failure or to the horizon."
+WAITING = (
+    "Continue: this cell cannot be judged yet, which takes some cycles of its own and two finished tests."
+)
 
 
 @dataclass(frozen=True)

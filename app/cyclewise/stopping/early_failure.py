@@ -33,7 +33,7 @@ NEARLY_FAILED = 1.25  # a cell projected to fail within this factor of its age g
 NEWS = 1.08  # a cell is judged again once the others are known to an age this much later
 COUNTING_CONFIDENCE = 0.9
 CHECKPOINTS_PER_LIFE = 48
-WAITING = "Continue: the rule starts once three cells have faded enough to be ranked."
+WAITING = "Continue: this cell cannot be ranked yet, which takes some fade in it and in two others."
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, Curve, FailurePdf, Life, PastEstimate
 from cyclewise.web.plotting import (
     BAND,
-    GREEN,
     GREY,
     INK,
     ORANGE,
+    PURPLE,
     Figure,
     Trace,
     axis,
@@ -25,16 +25,15 @@ from cyclewise.web.rendering import path_to
 
 CELL_STYLES = {
     "failed": ("Failed", ORANGE, "solid"),
-    "running": ("On test", GREEN, "dash"),
+    "running": ("On test", PURPLE, "dash"),
     "suspended": ("Left unfailed", GREY, "dot"),
 }
 FADE_HOVER = "cycle %{x:,.0f}: %{y:.1%}"
-FADE_POINTS = 20_000  # over all cells
 PAPER_PERCENTS = (1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 80.0, 95.0, 99.0)
 PLOTTED_SHARE = 0.99  # of all failures; the last few stretch the axis far
 
 
-def fade_plot(campaign: str, cells: Sequence[CellCurve], curve: Curve) -> Figure | None:
+def fade_plot(campaign: str, cells: Sequence[CellCurve], curve: Curve, most_points: int) -> Figure | None:
     if not cells:
         return None
     limit = curve.failure_health or cells[0].failure_health or 0.0
@@ -45,14 +44,14 @@ def fade_plot(campaign: str, cells: Sequence[CellCurve], curve: Curve) -> Figure
     last_cycle, traces = 1.1 * max(*in_view, 1.0), []
     if curve.cycles:
         edges = (curve.cycles, curve.lower), (curve.cycles, curve.upper)
-        traces += band(f"GP band, {curve.confidence:.0%} of cells", *edges, FADE_HOVER)
+        traces += band(f"{curve.confidence:.0%} of cells, by the model", *edges, FADE_HOVER)
     for state, (title, colour, dash) in CELL_STYLES.items():
         if some := [cell for cell in cells if cell.state == state]:
             group = {"legendgroup": state}
             traces.append(line(f"{title} ({len(some)})", [None], [None], "", colour, dash=dash) | group)
-            traces += [_cell_line(campaign, cell, FADE_POINTS // len(cells)) | group for cell in some]
+            traces += [_cell_line(campaign, cell, most_points // len(cells)) | group for cell in some]
     if curve.cycles:
-        traces.append(line("GP mean", curve.cycles, curve.health, FADE_HOVER, width=3.5))
+        traces.append(line("Average cell, by the model", curve.cycles, curve.health, FADE_HOVER, width=3.5))
     traces.append(
         line(f"Failure, {limit:.0%}", [0, last_cycle], [limit] * 2, "%{y:.1%}", INK, dash="longdash")
     )

@@ -6,7 +6,7 @@ from cyclewise.lab.schemas.campaigns import Campaign
 from cyclewise.lab.schemas.decisions import Evaluation
 from cyclewise.lab.schemas.figures import Forecast
 from cyclewise.lab.schemas.measurements import Measurement
-from cyclewise.web.plotting import GREEN, GREY, INK, ORANGE, Figure, axis, band, figure, line, points
+from cyclewise.web.plotting import GREY, INK, ORANGE, PURPLE, Figure, axis, band, figure, line, points
 from cyclewise.web.rendering import UNITS
 
 CROWDED = 80  # points, from which they are drawn small
@@ -15,7 +15,7 @@ READING_STYLES = {
     "Readings": (INK, "circle", 7),
     "Flagged": (ORANGE, "x", 10),
     "Excluded": (GREY, "square-open", 9),
-    "Other cycles": (GREEN, "diamond-open", 8),
+    "Other cycles": (PURPLE, "diamond-open", 8),
 }
 
 
@@ -72,7 +72,7 @@ def kl_plot(evaluations: Sequence[Evaluation]) -> Figure | None:
         return None
     cycles, hover = [e.cycle for e in evaluations], "cycle %{x:,.0f}: %{y:.3g} nats"
     traces = [
-        line("KL divergence", cycles, [e.kl for e in evaluations], hover) | {"mode": "lines+markers"},
+        line("Left to learn (KL)", cycles, [e.kl for e in evaluations], hover) | {"mode": "lines+markers"},
         line("Threshold", cycles, [e.threshold for e in evaluations], hover, ORANGE, dash="dash"),
     ]
     if evaluations[-1].rule == "divergence":  # its values span decades

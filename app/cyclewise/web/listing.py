@@ -3,11 +3,16 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from typing import Generic, TypeVar
 
 from cyclewise.lab.schemas.decisions import Decision
+from cyclewise.lab.schemas.messages import named
+from cyclewise.lab.schemas.schedule import Slot
 
 ROWS_PER_PAGE = 100
+WEEKS_AHEAD = 4
+CHANNELS_NAMED = 12
 
 Row = TypeVar("Row")
 
@@ -18,6 +23,30 @@ class Part(Generic[Row]):
     page: int
     pages: int
     total: int
+
+
+@dataclass(frozen=True)
+class Week:
+    ends_at: datetime
+    count: int
+    channels: str
+
+
+def by_week(slots: Sequence[Slot]) -> list[Week]:
+    """The coming weeks in which channels come free. The first also has those that are overdue."""
+    now, names = datetime.now(UTC), [list[str]() for _ in range(WEEKS_AHEAD)]
+    for slot in slots:
+        if (
+            slot.free_at.value
+            and (week := max((slot.free_at.value - now) // timedelta(weeks=1), 0)) < WEEKS_AHEAD
+        ):
+            names[week].append(slot.channel or slot.cell)
+    hour = now.replace(minute=0, second=0, microsecond=0)  # so that the page does not change at each refresh
+    return [
+        Week(hour + timedelta(weeks=at), len(some), named(some, CHANNELS_NAMED))
+        for at, some in enumerate(names, 1)
+        if some
+    ]
 
 
 def part_of(rows: Sequence[Row], page: int, size: int = ROWS_PER_PAGE) -> Part[Row]:

@@ -2,12 +2,12 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.analyses import weibull
+from cyclewise.lab.corrections import journal
 from cyclewise.lab.figures import forecasts, warranty
 from cyclewise.lab.figures import life as figures
 from cyclewise.lab.figures.headlines import headline
@@ -21,15 +21,14 @@ from cyclewise.lab.schemas.campaigns import Campaign
 from cyclewise.lab.schemas.cells import Channel
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS
 from cyclewise.lab.schemas.keys import Key
-from cyclewise.lab.schemas.promises import Verdict
 from cyclewise.lab.state.paging import everything
 from cyclewise.web import campaign_plots, cell_plots
-from cyclewise.web.listing import matches, part_of, urgency
+from cyclewise.web.listing import by_week, matches, part_of, urgency
 from cyclewise.web.plotting import Figure
-from cyclewise.web.rendering import STATIC, plotly_script, render
+from cyclewise.web.rendering import render
 
 READINGS_PER_PAGE = 25
-BY_HAND = ("override", "ruling", "rulings_undone", "cell_edited", "end_undone")
+CORRECTIONS_SHOWN = 100
 
 
 @dataclass(frozen=True)
@@ -46,26 +45,32 @@ class Visit:
         return self.key is None or self.key.role == "manager"
 
 
-def lab_page(lab: Lab, visit: Visit) -> str:
-    summaries = [headline(lab, c.name) for c in everything(partial(campaigns.list_campaigns, lab))]
+def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
     on_test = list(everything(partial(decisions.list_decisions, lab, None, without_channel_too=True)))
-    quiet = _quiet_channels(lab)
-    shown = sorted((d for d in on_test if matches(d, visit.find)), key=lambda d: urgency(d, quiet))
+    known, quiet = list(everything(partial(campaigns.list_campaigns, lab))), _quiet_channels(lab)
+    summaries = [headline(lab, campaign.name) for campaign in known if not campaign.archived]
+    slots = {(summary.name, slot.cell): slot for summary in summaries for slot in summary.schedule.items}
+    on_test.sort(key=lambda decision: urgency(decision, quiet))
+    running = [d for d in on_test if d.action == "continue" and d.channel not in quiet]
     return render(
         "lab",
         visit=visit,
         alerts=alerts.list_alerts(lab).items,
-        campaigns=summaries,
-        to_stop=sum(decision.action == "stop" for decision in on_test),
+        campaigns=sorted(summaries, key=lambda summary: not summary.schedule.items),
+        archived=[campaign.name for campaign in known if campaign.archived],
+        with_archived=with_archived,
+        stops=[decision for decision in on_test if decision.action == "stop"],
         on_test=len(on_test),
         quiet=quiet,
-        part=part_of(shown, visit.page),
+        slots=slots,
+        coming_free=by_week([slots[d.campaign, d.cell] for d in running if (d.campaign, d.cell) in slots]),
+        part=part_of([decision for decision in on_test if matches(decision, visit.find)], visit.page),
     )
 
 
 def campaign_page(lab: Lab, visit: Visit, name: str, cycles: float | None, percent: float | None) -> str:
     """`cycles` and `percent` are the warranty calculator's."""
-    facts, quiet = _campaign_facts(lab, name), _quiet_channels(lab)
+    facts, quiet = campaign_facts(lab, name), _quiet_channels(lab)
     shown = [cell for cell in facts["cells"] if matches(cell.decision, visit.find)]
     shown.sort(key=lambda cell: (cell.ended_reason is not None, urgency(cell.decision, quiet)))
     return render(
@@ -75,6 +80,10 @@ def campaign_page(lab: Lab, visit: Visit, name: str, cycles: float | None, perce
         alerts=_unsettled(lab, name),
         part=part_of(shown, visit.page),
         warranty=warranty.warranty(lab, name, cycles=cycles, percent=percent),
+        schedule=(schedule := headline(lab, name).schedule),
+        slots={slot.cell: slot for slot in schedule.items},
+        made=journal.latest_corrections(lab, name, CORRECTIONS_SHOWN, imports=False),
+        imports=journal.latest_corrections(lab, name, CORRECTIONS_SHOWN, imports=True),
         **facts,
     )
 
@@ -93,6 +102,9 @@ def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: int | No
         quiet=_quiet_channels(lab),
         alerts=[alert for alert in _unsettled(lab, name) if cell_name in alert.cells],
         forecast=forecast,
+        other_campaigns=[
+            [c.name] * 2 for c in everything(partial(campaigns.list_campaigns, lab)) if c.name != name
+        ],
         readings_plot=cell_plots.readings_plot(campaign, measurements, forecast),
         kl_plot=cell_plots.kl_plot(evaluations),
         doubtful=part_of(doubtful[::-1], 1, READINGS_PER_PAGE),
@@ -106,30 +118,9 @@ def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: int | No
     )
 
 
-def report(lab: Lab, name: str) -> str:
-    """One file that needs nothing else."""
-    figures.read_fit(lab, name, wait=True)
-    facts = _campaign_facts(lab, name)
-    scripts = (plotly_script(), STATIC / "plots.js")
-    return render(
-        "report",
-        made_at=datetime.now(UTC),
-        warranty=warranty.warranty(lab, name),
-        exclusions=cells.list_exclusions(lab, name),
-        overrides=[e for e in everything(partial(decisions.list_events, lab, name)) if e.kind in BY_HAND],
-        styles=[(STATIC / sheet).read_text("utf-8") for sheet in ("base.css", "report.css")],
-        scripts=[script.read_text("utf-8") for script in scripts],
-        overtaken=_is_overtaken(lab, name, facts["verdict"]),
-        **facts,
-    )
-
-
-def _is_overtaken(lab: Lab, name: str, shown: Verdict) -> bool:
-    _, stale = figures.read_fit(lab, name, wait=False)
-    return stale or verdict_on(lab, name) != shown
-
-
-def _campaign_facts(lab: Lab, name: str) -> dict[str, Any]:
+def campaign_facts(
+    lab: Lab, name: str, *, fade_points: int = 20_000, most_curves: int | None = None
+) -> dict[str, Any]:
     """What the campaign's page and its report share."""
     campaign, verdict = campaigns.get_campaign(lab, name), verdict_on(lab, name)
     life = figures.life(lab, name, percents=sorted({*DEFAULT_PERCENTS, campaign.target.percent}))
@@ -143,7 +134,9 @@ def _campaign_facts(lab: Lab, name: str) -> dict[str, Any]:
         "curve": curve,
         "savings": savings(lab, name),
         "cells": list(everything(partial(cells.list_cells, lab, name))),
-        "fade_plot": campaign_plots.fade_plot(name, [cell for cell in curves if cell.cycles], curve),
+        "fade_plot": campaign_plots.fade_plot(
+            name, [cell for cell in curves if cell.cycles][:most_curves], curve, fade_points
+        ),
         "pdf_plot": campaign_plots.pdf_plot(figures.failure_pdf(lab, name), life),
         "weibull_plot": campaign_plots.weibull_plot(fit),
         "convergence_plot": _convergence_plot(lab, campaign),

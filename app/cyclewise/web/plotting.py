@@ -9,7 +9,7 @@ Trace = dict[str, Any]
 Values = Sequence[float | None]
 
 # From Okabe and Ito's palette for colour-blind readers. A dash or a symbol always repeats the meaning.
-BLUE, ORANGE, GREEN, GREY, INK = "#0072b2", "#d55e00", "#009e73", "#7d8590", "#1c2530"
+BLUE, ORANGE, PURPLE, GREY, INK = "#0072b2", "#d55e00", "#cc79a7", "#7d8590", "#1c2530"
 BAND = "rgba(0, 114, 178, 0.14)"
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from cyclewise import __version__
 
@@ -41,8 +42,25 @@ def share(fraction: float | None) -> str:
     return "under 0.1%" if fraction < 0.001 else "over 99.9%" if fraction > 0.999 else f"{fraction:.1%}"
 
 
+def plain(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.12g}"
+
+
 def moment(at: datetime | None) -> str:
-    return MISSING if at is None else f"{at:%Y-%m-%d %H:%M} UTC"
+    """A script turns it into the viewer's zone."""
+    return (
+        MISSING
+        if at is None
+        else Markup('<time datetime="{0:%Y-%m-%dT%H:%MZ}">{0:%Y-%m-%d %H:%M} UTC</time>').format(at)
+    )
+
+
+def day(at: datetime | None) -> str:
+    return (
+        MISSING
+        if at is None
+        else Markup('<time datetime="{0:%Y-%m-%dT%H:%MZ}" data-day>{0:%Y-%m-%d}</time>').format(at)
+    )
 
 
 @cache
@@ -55,7 +73,7 @@ def _templates() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    templates.filters |= {"number": number, "share": share, "moment": moment}
+    templates.filters |= {"number": number, "share": share, "plain": plain, "moment": moment, "day": day}
     templates.globals |= {"path_to": path_to, "version": __version__, "units": UNITS, "missing": MISSING}
     return templates
 

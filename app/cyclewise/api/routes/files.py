@@ -15,7 +15,7 @@ from cyclewise.errors import InvalidInputError
 from cyclewise.lab.intake import imports
 from cyclewise.lab.records import campaigns, exports
 from cyclewise.lab.schemas.imports import ImportReceipt, ImportRequest
-from cyclewise.web import pages
+from cyclewise.web.report import report
 
 IN_MEMORY_BYTES = 2**22
 BINARY = {"type": "string", "format": "binary"}
@@ -88,7 +88,7 @@ def export_table(
 @router.get("/report", response_class=HTMLResponse)
 def get_report(lab: TheLab, campaign: str) -> HTMLResponse:
     """One self-contained HTML file to hand on or print. Any refit that is due is finished first."""
-    return HTMLResponse(pages.report(lab, campaign), headers=attachment(f"{campaign}-report.html"))
+    return HTMLResponse(report(lab, campaign), headers=attachment(f"{campaign}-report.html"))
 
 
 def attachment(filename: str) -> dict[str, str]:

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from cyclewise.api.parameters import Confidence, Paging, Percents, TheLab, Wait
-from cyclewise.lab.figures import forecasts, life, savings
+from cyclewise.lab.figures import forecasts, life, savings, schedule
 from cyclewise.lab.records import cells
 from cyclewise.lab.schemas.cells import CellCurve
 from cyclewise.lab.schemas.common import Page
@@ -19,6 +19,7 @@ from cyclewise.lab.schemas.figures import (
     PastEstimate,
     Savings,
 )
+from cyclewise.lab.schemas.schedule import Schedule
 
 router = APIRouter(prefix="/campaigns/{campaign}", tags=["life"])
 
@@ -68,7 +69,13 @@ def list_curves(lab: TheLab, campaign: str, window: Paging) -> Page[CellCurve]:
     return cells.list_curves(lab, campaign, window)
 
 
+@router.get("/schedule")
+def get_schedule(lab: TheLab, campaign: str, window: Paging, wait: Wait = False) -> Schedule:
+    """When each channel should come free, and the campaign end. Null until the pace is known."""
+    return schedule.schedule(lab, campaign, window, wait=wait)
+
+
 @router.get("/savings")
 def get_savings(lab: TheLab, campaign: str) -> Savings:
-    """The channel cycles that stopping early has saved."""
+    """The channel cycles and days that stopping early has saved."""
     return savings.savings(lab, campaign)

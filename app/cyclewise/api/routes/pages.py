@@ -37,8 +37,8 @@ router = APIRouter(include_in_schema=False)
 
 
 @router.get("/")
-def lab_page(lab: TheLab, visit: TheVisit) -> Response:
-    return PageResponse(pages.lab_page(lab, visit))
+def lab_page(lab: TheLab, visit: TheVisit, archived: bool = False) -> Response:
+    return PageResponse(pages.lab_page(lab, visit, with_archived=archived))
 
 
 @router.get("/campaigns/{campaign}")

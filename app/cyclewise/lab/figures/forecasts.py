@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from cyclewise.lab.figures.life import read_fit
+from cyclewise.lab.fits.campaign_fit import CampaignFit
 from cyclewise.lab.fits.estimate import gp_warnings, no_gp_warning
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.common import Bounded
@@ -75,13 +76,19 @@ def cell_forecast(
     fitted, stale = read_fit(lab, name, wait=wait)
     with lab.viewing(name) as campaign:
         cell = CellState(campaign, cell_named(campaign.session, campaign.row, cell_name))
+    return forecast_of(cell, fitted, confidence, stale=stale)
+
+
+def forecast_of(
+    cell: CellState, fitted: CampaignFit, confidence: float = DEFAULT_CONFIDENCE, *, stale: bool = False
+) -> Forecast:
     record = cell.record()
     curve, age = record.curve, record.age_cycles
     answer = Forecast(
         status="insufficient_data",
         stale=stale,
         confidence=confidence,
-        cell=cell_name,
+        cell=cell.row.name,
         last_cycle=cell.row.last_cycle,
         initial_value=cell.track.initial_value,
         failure_health=curve.limit_health if curve else None,

@@ -1,7 +1,11 @@
 """The channel cycles that stopping early has saved."""
 
+from datetime import timedelta
+from statistics import median
+
 from sqlalchemy import select
 
+from cyclewise.lab.figures.pace import paces
 from cyclewise.lab.fits.b_lives import b_lives_of
 from cyclewise.lab.fits.estimate import answer_by
 from cyclewise.lab.lab import Lab
@@ -18,8 +22,11 @@ STOPPED_EARLY = (
 def savings(lab: Lab, name: str) -> Savings:
     """A cell would have run to its predicted life; under a rule that predicts none, to the median life."""
     with lab.viewing_fit(name) as campaign:
-        query = select(CellRow.decision).where(CellRow.campaign_id == campaign.row.id, STOPPED_EARLY)
-        decisions = [decision for decision in campaign.session.scalars(query) if decision is not None]
+        query = select(CellRow.id, CellRow.decision).where(
+            CellRow.campaign_id == campaign.row.id, STOPPED_EARLY
+        )
+        stopped = {cell_id: decision for cell_id, decision in campaign.session.execute(query) if decision}
+        pace_of, decisions = paces(campaign, STOPPED_EARLY), stopped.values()
         fitted, settings = lab.fits.campaign_fit(campaign), campaign.settings
     ends: list[float | None] = [settings.horizon_cycles]
     if settings.stopping.at_failure and any(decision["cycles_freed"] is None for decision in decisions):
@@ -31,4 +38,13 @@ def savings(lab: Lab, name: str) -> Savings:
         else decision["cycles_freed"]
         for decision in decisions
     ]
-    return Savings(stopped_cells=len(freed), saved_cycles=sum(freed))
+    cycle_days = {cell_id: pace.usual / timedelta(days=1) for cell_id, pace in pace_of.items()}
+    days = None
+    if cycle_days:
+        usual = median(cycle_days.values())
+        days = sum(
+            cycles * cycle_days.get(cell_id, usual) for cell_id, cycles in zip(stopped, freed, strict=True)
+        )
+    return Savings(
+        stopped_cells=len(freed), saved_cycles=sum(freed), saved_channel_days=days if freed else 0.0
+    )

@@ -79,7 +79,8 @@ def _bounds(b: BLife) -> tuple[float, float, float] | None:
 
 def _on_precision(fitted: CampaignFit, b: BLife, wanted: float) -> _Finding:
     if b.cycles is not None and len(fitted.failures) < FEW_FAILURES:
-        return _Finding(UNDECIDED, "Fewer than three cells have failed: keep testing.")
+        advice = ": keep testing" if fitted.running else ", and none is left on test"
+        return _Finding(UNDECIDED, f"Fewer than three cells have failed{advice}.")
     if (bounds := _bounds(b)) is None:
         return _Finding(UNDECIDED, f"There is no bounded estimate of B{b.percent:g} yet.")
     precision = precision_of(*bounds)

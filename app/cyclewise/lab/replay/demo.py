@@ -2,6 +2,7 @@
 
 import threading
 from collections import Counter
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from cyclewise.lab.records.campaigns import create_campaign
 from cyclewise.lab.records.cells import list_cells
 from cyclewise.lab.records.overrides import end_cell
 from cyclewise.lab.replay.bench import Bench
-from cyclewise.lab.replay.run import play_step
 from cyclewise.lab.replay.simulate import simulate_cells
 from cyclewise.lab.schemas.campaigns import CampaignCreate
 from cyclewise.lab.schemas.cells import End
@@ -19,6 +19,7 @@ from cyclewise.lab.schemas.measurements import MeasurementCreate
 
 HEAD_START_STEP_CYCLES = 150
 STEP_CYCLES = 4
+CYCLE_TIME = timedelta(hours=2)  # of the simulated clock, which runs ahead of the real one
 PATIENCE_STEPS = 20  # a stop waits this long for the visitor to confirm it
 
 
@@ -35,14 +36,15 @@ class SimulatedCampaign:
         self._lab, self._name = lab, name
         self._bench = Bench(tests, [f"{cycler}:{n}" for n in range(1, channels + 1)], HEAD_START_STEP_CYCLES)
         self._steps_since_stop: Counter[str] = Counter()
-        create_campaign(lab, CampaignCreate(name=name))
+        self._clock = datetime.now(UTC) - (steps + 0.25) * HEAD_START_STEP_CYCLES * CYCLE_TIME
+        create_campaign(lab, CampaignCreate(name=name, description="Simulated cells."))
         for _ in range(steps):
-            play_step(lab, name, self._bench)
+            self.step(wait=True, patience_steps=0)
         self._bench.step_cycles /= 4  # so that a few stops wait, not most
-        self.step(wait=True)
+        self.step(wait=True, patience_steps=0)
         self._bench.step_cycles = STEP_CYCLES
 
-    def step(self, *, wait: bool = False) -> None:
+    def step(self, *, wait: bool = False, patience_steps: int = PATIENCE_STEPS) -> None:
         cells = list_cells(self._lab, self._name).items
         self._steps_since_stop = Counter(
             {
@@ -51,10 +53,14 @@ class SimulatedCampaign:
                 if cell.decision.action == "stop"
             }
         )
-        done = {c.name for c in cells if c.ended_reason or self._steps_since_stop[c.name] > PATIENCE_STEPS}
+        done = {c.name for c in cells if c.ended_reason or self._steps_since_stop[c.name] > patience_steps}
         for cell, reason in self._bench.unload(done).items():
             end_cell(self._lab, self._name, cell, End.model_validate({"reason": reason}))
-        if posted := [MeasurementCreate(**row) for row in self._bench.step()]:
+        rows = self._bench.step()
+        self._clock += self._bench.step_cycles * CYCLE_TIME
+        latest = {row["cell"]: row["cycle"] for row in rows}
+        times = (self._clock - (latest[row["cell"]] - row["cycle"]) * CYCLE_TIME for row in rows)
+        if posted := [MeasurementCreate(**row, measured_at=at) for row, at in zip(rows, times, strict=True)]:
             post_measurements(self._lab, self._name, posted, wait=wait)
 
 

@@ -59,6 +59,9 @@ class PastEstimate(BaseModel):
 class Savings(BaseModel):
     stopped_cells: int = Field(description="Stopped by the rule, and taken off test before they failed.")
     saved_cycles: int = Field(description="An estimate of how much longer they would have run.")
+    saved_channel_days: float | None = Field(
+        description="Those cycles at each cell's pace, if that is known."
+    )
 
 
 class FailurePdf(Fitted):

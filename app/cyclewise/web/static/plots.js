@@ -1,4 +1,4 @@
-// Draws every figure that the server has put into the page. A classic script, so that the report can inline it.
+// Draws every figure that the server has put into the page.
 function drawPlots() {
   for (const holder of document.querySelectorAll(".plot[data-figure]")) {
     const { data, layout } = JSON.parse(holder.dataset.figure);
@@ -9,7 +9,7 @@ function drawPlots() {
       displaylogo: false,
       modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
     });
-    if (isNew && !document.body.classList.contains("report")) {
+    if (isNew) {
       holder.on("plotly_click", ({ points }) => {
         const link = points[0].data.meta?.link;
         if (link) location.assign(link);

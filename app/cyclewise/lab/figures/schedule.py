@@ -1,0 +1,102 @@
+"""When each channel should come free, and the campaign end."""
+
+import math
+from datetime import datetime, timedelta
+
+from sqlalchemy import select
+
+from cyclewise.lab.decide.decision import stored_decision
+from cyclewise.lab.figures.forecasts import forecast_of
+from cyclewise.lab.figures.pace import Pace, paces
+from cyclewise.lab.fits.b_lives import b_lives_of
+from cyclewise.lab.fits.campaign_fit import CampaignFit
+from cyclewise.lab.fits.estimate import answer_by
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, BLife
+from cyclewise.lab.schemas.schedule import Schedule, Slot, When
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.paging import EVERYTHING, Window
+from cyclewise.stopping.early_failure import NEARLY_FAILED, ranked_share
+from cyclewise.store.tables import CellRow
+
+FURTHEST_DAYS = 50 * 365
+RUN_TO_FAILURE = ("likely_early_failure", "near_failure")
+ON_TEST = CellRow.ended_reason.is_(None)
+
+Cycles = tuple[float, float, float]  # expected, early and late; infinite where nothing sets an end
+ENDLESS: Cycles = (math.inf, math.inf, math.inf)
+
+
+def schedule(lab: Lab, name: str, window: Window = EVERYTHING, *, wait: bool = False) -> Schedule:
+    with lab.viewing_fit(name, wait=wait) as campaign:
+        fitted, pace_of = lab.fits.campaign_fit(campaign), paces(campaign, ON_TEST)
+        percent = 100 * ranked_share(campaign.settings.target.percent)
+        [b] = b_lives_of(fitted, answer_by(fitted, None), [percent], DEFAULT_CONFIDENCE)
+        on_test = select(CellRow).where(CellRow.campaign_id == campaign.row.id, ON_TEST).order_by(CellRow.id)
+        slots = {
+            row.id: _slot(campaign, row, pace_of.get(row.id), fitted, b)
+            for row in campaign.session.scalars(on_test).all()
+        }
+    ids = [cell_id for cell_id in slots if cell_id > (window.cursor or 0)]
+    return Schedule(
+        ends_at=_latest([slot.free_at for slot in slots.values()]),
+        items=[slots[cell_id] for cell_id in ids[: window.limit]],
+        next=str(ids[window.limit - 1]) if len(ids) > window.limit else None,
+    )
+
+
+def _slot(campaign: CampaignState, row: CellRow, pace: Pace | None, fitted: CampaignFit, b: BLife) -> Slot:
+    free_at = When()
+    if row.stop_reason is not None:
+        told_at = stored_decision(row).decided_at
+        free_at = When(value=told_at, lower=told_at, upper=told_at)
+    elif pace is not None and not row.held:
+        horizon = campaign.settings.horizon_cycles or math.inf
+        ends = (_failure(campaign, row, fitted), _release(campaign, row, b), (horizon,) * 3)
+        value, early, late = (max(min(cycles), row.last_cycle + 1) for cycles in zip(*ends, strict=True))
+        free_at = When(
+            value=_time_of(value, pace, pace.usual),
+            lower=_time_of(min(early, value), pace, pace.quick),
+            upper=_time_of(max(late, value), pace, pace.slow),
+        )
+    per_day = pace and timedelta(days=1) / pace.usual
+    return Slot(channel=row.channel, cell=row.name, free_at=free_at, cycles_per_day=per_day)
+
+
+def _failure(campaign: CampaignState, row: CellRow, fitted: CampaignFit) -> Cycles:
+    if not campaign.settings.stopping.at_failure:
+        return ENDLESS
+    life = stored_decision(row).predicted_life_cycles
+    if life is None or (life.value or 0) <= row.last_cycle:
+        life = forecast_of(CellState(campaign, row), fitted).life_cycles
+    return (
+        (life.value or math.inf, life.lower or 0, life.upper or math.inf) if life else (math.inf, 0, math.inf)
+    )
+
+
+def _release(campaign: CampaignState, row: CellRow, b: BLife) -> Cycles:
+    """When the rule lets the cell go. The default one does once the B-life is passed, and may well sooner."""
+    stopping, reason = campaign.settings.stopping, stored_decision(row).reason
+    is_judged = row.excluded_reason is None and row.start_doubt is None
+    if stopping.rule == "none" or not is_judged or reason in RUN_TO_FAILURE:
+        return ENDLESS
+    if stopping.rule != "early_failure" or not stopping.fraction:
+        return math.inf, 0, math.inf
+    warranty = campaign.settings.target.warranty_cycles or 0
+    early = b.lower or 0 if reason == "sentinel" else 0
+    late = NEARLY_FAILED * max(b.upper or math.inf, row.last_cycle)
+    return max(b.cycles or math.inf, warranty), max(early, warranty), max(late, NEARLY_FAILED * warranty)
+
+
+def _time_of(cycle: float, pace: Pace, cycle_time: timedelta) -> datetime | None:
+    days = (cycle - pace.cycle) * (cycle_time / timedelta(days=1))
+    return (pace.at + timedelta(days=days)).replace(microsecond=0) if days < FURTHEST_DAYS else None
+
+
+def _latest(times: list[When]) -> When:
+    """One cell without a date leaves the end open, though not its earliest time."""
+    known = {name: [t for when in times if (t := getattr(when, name))] for name in When.model_fields}
+    return When(
+        **{name: max(ts) for name, ts in known.items() if ts and (name == "lower" or len(ts) == len(times))}
+    )

@@ -1,0 +1,69 @@
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from cyclewise.cli.main import app
+from tests.processes import Server
+from tests.support import Station, fading, rows
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("server")) as server:
+        yield server
+
+
+def run(server, command, exit_code=0, **options):
+    result = CliRunner().invoke(app, shlex.split(command), env={"CYCLEWISE_URL": server.url}, **options)
+    assert result.exit_code == exit_code, (command, result.output)
+    return " ".join(result.output.split())
+
+
+def test_the_walk_through_works_as_written(server, tmp_path, monkeypatch):
+    text = (DOCS / "walk-through.md").read_text("utf-8")
+    shutil.copy(DOCS / "simulated-lot.csv", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    serve, *commands = re.findall(r"^cyclewise (.*)", text, re.MULTILINE)
+    said = {command.split()[0]: run(server, command) for command in commands}
+    assert (serve, re.search(r"Alert \d+: [^.]*A1O", said["status"]) is not None) == ("serve", True)
+    assert server.client.get("/v1/alerts").json()["items"] == []
+    report = (tmp_path / "lot-7-report.html").read_text("utf-8")
+    for words in ("Simulated 1.1 Ah cells", "12 failed", "Merge cell A1O into A10", "letter O for zero"):
+        assert words in report
+
+    [recipe], names = re.findall(r"```python\n(.*?)```", text, re.DOTALL), {}
+    exec(recipe.replace("http://localhost:8000", server.url), names)
+    health = names["health"]
+    assert (len(health.columns), 101 in health.index) == (12, False)
+    assert list(health.iloc[0]) == pytest.approx([1] * 12, abs=0.02)
+
+
+def test_holds_stops_exclusions_and_corrections_are_commands(server):
+    station, _ = Station(server.client), Station(server.client, "other")
+    station.post([row for name in ("A", "B 2", "C") for row in rows(name, fading(200, 30))])
+    run(server, "cell stop A Z -c lfp --reason swollen", 1)
+    assert station.get("/decisions", action="stop")["items"] == []
+    assert run(server, "cell stop A 'B 2' -c lfp --reason swollen").count("a manager stopped") == 2
+    for command, words in (("hold", "holds"), ("release", "Continue"), ("exclude", "excluded")):
+        assert words in run(server, f"cell {command} A -c lfp --reason why")
+    assert "excluded" not in run(server, "cell include A -c lfp")
+    assert "off test" not in run(server, "cell end 'B 2' -c lfp --failed")
+
+    assert "Go ahead?" in run(server, "cell withdraw C -c lfp", 1, input="n\n")
+    assert "2 cell(s) would be told" in run(server, "edit -c lfp --horizon-cycles 20 --dry-run")
+    assert (station.get()["horizon_cycles"], station.get("/cells/C")["state"]) == (None, "running")
+    run(server, "cycles exclude 5-9 -c lfp --cell A --reason cold -y")
+    run(server, "cycles include 6-9 -c lfp -y")
+    number = re.search(r"correction (\d+)", run(server, "cycles replace A 2 --capacity-ah 0.5 -c lfp -y"))[1]
+    readings = station.get("/cells/A/measurements")["items"]
+    assert (readings[1]["capacity_ah"], [m["cycle"] for m in readings if m["excluded_reason"]]) == (0.5, [5])
+    run(server, f"undo {number} -c lfp", input="y\n")
+    run(server, "cell move C other -c lfp -y")
+    assert (station.stored("A")[1][1], len(station.get("/cells")["items"])) == (fading(200, 2)[1], 2)

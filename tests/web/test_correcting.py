@@ -1,0 +1,83 @@
+from datetime import UTC, datetime, timedelta
+
+from playwright.sync_api import expect
+
+from tests.support import Station, fading, rows
+from tests.web.support import correct
+
+
+def names(station):
+    return sorted(cell["name"] for cell in station.get("/cells")["items"])
+
+
+def test_a_cell_is_merged_moved_withdrawn_and_brought_back(page, server):
+    station, other, values = Station(server.client), Station(server.client, "other"), fading(200, 40)
+    station.post(rows("A07", values[:30], channel="ch"))
+    station.post(rows("AO7", values[30:], range(31, 41), "ch"))
+    page.goto("/campaigns/lfp/cells/AO7")
+    assert "which gains 10 reading(s)" in correct(page, "Rename or merge", {"Name": "A07"})
+    page.wait_for_url("**/lfp/cells/A07")
+    correct(page, "Move", {"To campaign": "other"})
+    page.wait_for_url("**/other/cells/A07")
+    correct(page, "Withdraw")
+    page.wait_for_url("**/campaigns/other")
+    assert (names(station), names(other)) == ([], [])
+    expect(page.locator("#corrections")).to_contain_text("Withdraw cell A07, with 40 reading(s). a slip")
+    correct(page, "Undo", within="#corrections")
+    assert len(other.stored("A07")) == 40
+
+
+def test_readings_are_relabelled_excluded_and_replaced_and_an_import_is_undone_on_a_phone(page, server):
+    page.set_viewport_size({"width": 390, "height": 800})
+    station = Station(server.client)
+    station.post([row for name in "ABC" for row in rows(name, fading(200, 20))])
+    station.upload("cell,cycle,capacity_ah\nX,1,1.0\nX,2,0.99\n", filename="wrong.csv")
+    page.goto("/campaigns/lfp")
+    assert "wrong.csv" in correct(page, "Undo", within="#imports")
+    assert "9 reading(s)" in correct(page, "Relabel cycles", {"From cycle": "10", "To cycle": "12"})
+    span = {"From cycle": "15", "To cycle": "16", "Cells": "A, C", "What was wrong": "door open"}
+    assert "of A, C: 4 reading(s)" in correct(page, "Exclude cycles", span)
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    page.goto("/campaigns/lfp/cells/A")
+    correct(page, "Replace", {"The right capacity": "0.985"}, "#readings")
+    stored = station.stored("A")
+    assert (names(station), stored[10][2], stored[-1][:2]) == (["A", "B", "C"], "reference", (20, 0.985))
+
+
+def test_a_campaign_is_edited_given_a_spec_ended_and_archived(page, server):
+    station = Station(server.client, conditions={"supplier": "<A&B>"})
+    station.post(rows("A", fading(60, 50)) + rows("B", fading(400, 50)))
+    page.goto("/campaigns/lfp")
+    page.get_by_role("button", name="Edit").click()
+    expect(page.get_by_label("Conditions")).to_have_value("supplier = <A&B>\n")
+    page.get_by_label("Fails below").fill("90")
+    page.get_by_label("Reason").fill("a try")
+    page.get_by_role("button", name="Preview").click()
+    expect(page.locator("#confirm-effect")).to_contain_text("1 cell(s) would be told to stop: A.")
+    page.get_by_label("Fails below").fill("85")
+    expect(page.locator("#confirm .primary")).to_have_text("Preview")
+    page.get_by_role("button", name="Cancel").click()
+    correct(page, "Edit", {"What is tested": "Lot 7", "Conditions": "temperature_c = 45\nsupplier = A"})
+    correct(page, "Set a spec", {"By this cycle": "40"})
+    expect(page.locator("#verdict .badge")).to_have_text("Spec undecided")
+    correct(page, "End the campaign")
+    correct(page, "Archive")
+    edited = station.get()
+    assert (edited["failure"]["fraction"], edited["conditions"]) == (
+        0.8,
+        {"temperature_c": 45, "supplier": "A"},
+    )
+    assert (edited["target"]["warranty_cycles"], station.get("/decisions")["items"]) == (40, [])
+    page.goto("/")
+    expect(page.locator("#overview tbody tr")).to_have_count(0)
+    page.get_by_role("link", name="Show 1 archived").click()
+    expect(page.locator("#overview")).to_contain_text("Archived: lfp")
+
+
+def test_times_are_in_the_viewers_zone(browser, server):
+    station = Station(server.client)
+    station.post(rows("A", [1.0]))
+    at = datetime.fromisoformat(station.get("/log")["items"][-1]["at"]).astimezone(UTC)
+    with browser.new_context(timezone_id="Asia/Tokyo") as context:
+        (page := context.new_page()).goto(f"{server.url}/campaigns/lfp/cells/A")
+        expect(page.locator("#log time").first).to_have_text(f"{at + timedelta(hours=9):%Y-%m-%d %H:%M}")
