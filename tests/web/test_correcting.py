@@ -81,3 +81,14 @@ def test_times_are_in_the_viewers_zone(browser, server):
     with browser.new_context(timezone_id="Asia/Tokyo") as context:
         (page := context.new_page()).goto(f"{server.url}/campaigns/lfp/cells/A")
         expect(page.locator("#log time").first).to_have_text(f"{at + timedelta(hours=9):%Y-%m-%d %H:%M}")
+
+
+def test_an_alert_offers_the_correction_that_it_names(page, server):
+    station, values = Station(server.client), fading(200, 60)
+    for name, first, last in (("A07", 0, 40), ("AO7", 40, 50), ("A07", 50, 60)):
+        station.post(rows(name, values[first:last], range(first + 1, last + 1), "ch"))
+    station.post(rows("B", values[50:], range(51, 61)))
+    page.goto("/")
+    correct(page, "Merge them")
+    correct(page, "State the initial value", {"In Ah": "1.0"})
+    assert (names(station), len(station.stored("A07")), station.alerts()) == (["A07", "B"], 60, [])

@@ -10,7 +10,7 @@ from cyclewise.lab.analyses import weibull
 from cyclewise.lab.corrections import journal
 from cyclewise.lab.figures import forecasts, warranty
 from cyclewise.lab.figures import life as figures
-from cyclewise.lab.figures.headlines import headline
+from cyclewise.lab.figures.headlines import headline, recent_schedule
 from cyclewise.lab.figures.savings import savings
 from cyclewise.lab.figures.verdict import verdict as verdict_on
 from cyclewise.lab.lab import Lab
@@ -49,14 +49,16 @@ def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
     on_test = list(everything(partial(decisions.list_decisions, lab, None, without_channel_too=True)))
     known, quiet = list(everything(partial(campaigns.list_campaigns, lab))), _quiet_channels(lab)
     summaries = [headline(lab, campaign.name) for campaign in known if not campaign.archived]
-    slots = {(summary.name, slot.cell): slot for summary in summaries for slot in summary.schedule.items}
+    schedules = {summary.name: recent_schedule(lab, summary.name) for summary in summaries}
+    slots = {(name, slot.cell): slot for name, schedule in schedules.items() for slot in schedule.items}
     on_test.sort(key=lambda decision: urgency(decision, quiet))
     running = [d for d in on_test if d.action == "continue" and d.channel not in quiet]
     return render(
         "lab",
         visit=visit,
         alerts=alerts.list_alerts(lab).items,
-        campaigns=sorted(summaries, key=lambda summary: not summary.schedule.items),
+        campaigns=sorted(summaries, key=lambda summary: not schedules[summary.name].items),
+        schedules=schedules,
         archived=[campaign.name for campaign in known if campaign.archived],
         with_archived=with_archived,
         stops=[decision for decision in on_test if decision.action == "stop"],
@@ -80,7 +82,7 @@ def campaign_page(lab: Lab, visit: Visit, name: str, cycles: float | None, perce
         alerts=_unsettled(lab, name),
         part=part_of(shown, visit.page),
         warranty=warranty.warranty(lab, name, cycles=cycles, percent=percent),
-        schedule=(schedule := headline(lab, name).schedule),
+        schedule=(schedule := recent_schedule(lab, name)),
         slots={slot.cell: slot for slot in schedule.items},
         made=journal.latest_corrections(lab, name, CORRECTIONS_SHOWN, imports=False),
         imports=journal.latest_corrections(lab, name, CORRECTIONS_SHOWN, imports=True),

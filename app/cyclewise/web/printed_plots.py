@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 SIZE_INCHES = (7.1, 3.3)
 BAND_OPACITY = 0.14
+MOST_MARKERS = 500
 DASHES = {"solid": "-", "dash": "--", "dot": ":", "longdash": (0, (8, 3))}
 STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -64,6 +65,7 @@ def _draw(axes: "Axes", trace: Trace, before: Trace) -> None:
         linewidth=0.7 * line.get("width", 0),
         marker="o" if "markers" in trace["mode"] else "",
         markersize=4,
+        markevery=1 + len(x) // MOST_MARKERS,
     )
     for text, at in zip(trace.get("text", ()), zip(x, y, strict=True), strict=False):
         axes.annotate(text, at, horizontalalignment="right", verticalalignment="center")

@@ -67,3 +67,13 @@ def test_savings_come_in_days_and_metrics_have_each_live_campaign(client, statio
     assert f'cyclewise_b_life_cycles{{campaign="lfp",figure="value",percent="10"}} {b10}' in metrics
     assert 'cyclewise_verdict{campaign="lfp",of="precision",verdict="not_enough"} 1.0' in metrics
     assert 'campaign="old"' not in metrics
+
+
+def test_a_decision_gives_no_life_that_the_cell_has_outlived(station):
+    for cycle in (120, 160):
+        station.post([r for t in simulated(16) for r in rows(t.name, t.values[:cycle], t.cycles[:cycle])])
+    stop = next(d for d in station.get("/decisions")["items"] if d["reason"] == "low_information")
+    last_cycle, last_value, _ = station.stored(stop["cell"])[-1]
+    cycles = range(last_cycle + 1, round(stop["predicted_life_cycles"]["value"]) + 20)
+    ignored = station.decide(rows(stop["cell"], [last_value] * len(cycles), cycles))
+    assert (ignored["action"], ignored["predicted_life_cycles"], ignored["cycles_freed"]) == ("stop", None, 0)

@@ -29,8 +29,8 @@ MESSAGES = {
     "is cut short. Check that it is the same cell; once you have ruled, have the station send them again.",
     "doubtful_stop": "{cells} got a stop at {cycle} for a failure that the readings no longer show. The stop "
     "stands until you release it. Check what made the readings low.",
-    "mistyped_name": "{notes} The cell has its channel back, and the new name is left out of the fits. Check "
-    "the name in the station.",
+    "mistyped_name": "{notes} The cell has its channel back, and the new name is left out of the fits. Merge "
+    "the two, and check the name in the station.",
     "mistyped_channel": "{notes} No cell was stopped for it. Check the station's channel list.",
     "refused_posts": "Posts for {names} are refused. {notes}",
     "quiet": "{cells} should be cycling, but data is overdue on {notes}. The advice stays continue. Check "

@@ -58,7 +58,7 @@ def effect_of(
     sentences = [summary]
     if stopped:
         sentences.append(f"{len(stopped)} cell(s) {will} told to stop: {named(stopped)}.")
-    elif dry_run:
+    elif dry_run and any(cell.on_test for cell in after.values()):
         sentences.append("No further cell would be told to stop now.")
     if resumed and dry_run:  # otherwise the rule has yet to speak, and may stop them again
         sentences.append(f"{len(resumed)} stop(s) would be taken back: {named(resumed)}.")

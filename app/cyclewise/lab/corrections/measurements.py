@@ -74,7 +74,7 @@ def _words(edit: Edit, wanted: dict[str, Any]) -> str:
     verbs = []
     for name, value in wanted.items():
         if name == "kind":
-            verbs.append(f"relabel as {value}")
+            verbs.append(f"give the kind {value} to")
         elif name == "excluded_reason":
             verbs.append("include" if value is None else "exclude")
         else:

@@ -64,7 +64,8 @@ def forget_rule(cell: CellState) -> None:
 
 
 def _add_outlook(decision: Decision, outlook: Outlook, settings: CampaignSettings) -> None:
-    decision.predicted_life_cycles = Bounded.of(outlook.life_cycles) if outlook.life_cycles.value else None
+    if (outlook.life_cycles.value or 0) >= decision.cycle:  # a cell that is judged no more may outlive it
+        decision.predicted_life_cycles = Bounded.of(outlook.life_cycles)
     decision.early_failure_probability = outlook.early_failure_probability
     ends = (settings.horizon_cycles, outlook.life_cycles.value if settings.stopping.at_failure else None)
     if known := [end for end in ends if end is not None]:

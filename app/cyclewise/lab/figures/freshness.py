@@ -1,5 +1,7 @@
 """Whether a campaign's figures can be served as they were last time."""
 
+from typing import NamedTuple
+
 from sqlalchemy import bindparam, select
 
 from cyclewise.lab.lab import Lab, owed_fit_version
@@ -14,7 +16,13 @@ _VERSIONS = select(
 ).where(CampaignRow.name == bindparam("name"))
 
 
-def figures_version(lab: Lab, name: str, wait: bool) -> tuple[int, ...] | None:
+class Version(NamedTuple):
+    fitted: int
+    stale: bool
+    evidence: int
+
+
+def figures_version(lab: Lab, name: str, wait: bool) -> Version | None:
     """Equal for as long as the figures are. None if a read would have to refit first, or is refused."""
     found = lab.database.peek(_VERSIONS, {"name": name})
     if found is None:
@@ -22,4 +30,4 @@ def figures_version(lab: Lab, name: str, wait: bool) -> tuple[int, ...] | None:
     data, awaited, fitted, evidence, rule = found
     if fitted < owed_fit_version(data, awaited, wait=wait) or (wait and rule < evidence):
         return None
-    return fitted, fitted < data, evidence
+    return Version(fitted, fitted < data, evidence)
