@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from starlette.exceptions import HTTPException
 
 from cyclewise.api.middleware.limits import MAX_NESTING, check_structure
-from cyclewise.lab.refits import refitter
+from cyclewise.lab.refits import rules
 from cyclewise.store.tables import CellRow
 from tests.support import Station, fading, rows, simulated
 
@@ -103,7 +103,7 @@ def test_metrics_show_ingest_lag_and_failed_fits(open_client, monkeypatch):
     assert before["decision_seconds_count",] == 2
     assert before["request_seconds_count", "other", "none", "404"] == before["channels", "to_stop"] == 1
     assert before["refit_lag_seconds", "rule"] > 0 == before["refit_failures_total",]
-    monkeypatch.setattr(refitter, "fit_rule_model", lambda *_: 1 / 0)
+    monkeypatch.setattr(rules, "fit_rule_model", lambda *_: 1 / 0)
     station.get("/life")
     after = metrics_of(station.client)
     assert (after["refit_lag_seconds", "rule"], after["refits_due", "report"]) == (0, 0)

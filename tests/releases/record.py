@@ -20,7 +20,7 @@ from cyclewise import client as station_client
 from cyclewise.api.app import create_app
 from cyclewise.cli.main import app as commands
 from cyclewise.lab.fits import campaign_fit
-from cyclewise.lab.refits import refitter
+from cyclewise.lab.refits import rules
 from cyclewise.settings import Settings
 from tests.releases.interface import migration_digests, names_in_use, routes
 from tests.support import Station, fading, rows, simulated
@@ -119,7 +119,7 @@ if __name__ == "__main__":
     with (
         TemporaryDirectory() as scratch,
         patch.object(campaign_fit, "FIT_DRAWS", FEW_DRAWS),
-        patch.object(refitter, "RULE_DRAWS", FEW_DRAWS),
+        patch.object(rules, "RULE_DRAWS", FEW_DRAWS),
     ):
         for name, text in record(Path(scratch)).items():
             (folder / name).write_text(text, "utf-8")

@@ -1,7 +1,7 @@
 import pytest
 
 from cyclewise.lab.fits import campaign_fit
-from cyclewise.lab.refits import refitter
+from cyclewise.lab.refits import rules
 from cyclewise.stopping.divergence import DivergenceRule
 from tests.support import Station, cohort, needs_shared, rows, simulated
 
@@ -60,7 +60,7 @@ def test_rule_none_stops_only_at_failure(client):
     assert set(stops(Station(client, stopping={"rule": "none"}), every=30)[0]) == {"failed"}
 
 
-@pytest.mark.parametrize("broken", [(refitter, "fit_rule_model"), (DivergenceRule, "judge")])
+@pytest.mark.parametrize("broken", [(rules, "fit_rule_model"), (DivergenceRule, "judge")])
 def test_a_failing_fit_neither_blocks_ingestion_nor_stops_a_cell(client, monkeypatch, broken):
     def fail(*_, **__):
         raise ArithmeticError
