@@ -67,6 +67,14 @@ def test_a_mistyped_name_is_merged_and_its_alert_closes(client, station, real_na
     assert [cycle for cycle, *_ in station.stored("AO7")] == list(range(41, 51))
 
 
+def test_a_merged_cell_ends_as_its_later_part_did(station):
+    values = fading(200, 60)
+    station.post(rows("A", values[:30]))
+    station.upload(table("a", values[30:], first=31), finished=True)
+    merged = station.send("PATCH", "/cells/a", {"name": "A"})
+    assert (merged["last_cycle"], merged["ended_reason"]) == (60, "removed")
+
+
 def test_cells_that_disagree_are_not_merged(station):
     station.post(rows("A", [1.0, 0.99]) + rows("B", [1.0, 0.98]))
     assert "cycle 2" in station.send("PATCH", "/cells/B", {"name": "A"}, 409)["detail"]

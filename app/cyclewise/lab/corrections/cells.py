@@ -19,7 +19,7 @@ from cyclewise.store.queries import campaign_named, cell_named, find_cells
 from cyclewise.store.tables import CellRow, MeasurementRow
 
 MUST_AGREE = ("capacity_ah", "energy_wh")
-HOW_IT_ENDS = ("channel", "ended_reason", "reported_failure_cycle")
+HOW_IT_ENDS = ("ended_reason", "reported_failure_cycle")
 
 
 @retrying
@@ -79,9 +79,11 @@ def _merge(edit: Edit, source: CellRow, target: CellRow) -> None:
             )
     cycles = _cycles_of(edit, source) - _cycles_of(edit, target)
     # The name with the later cycles, or that displaced the other, knows where the cell is now.
-    goes_on = source.last_cycle > target.last_cycle and source.channel is not None
+    goes_on = source.last_cycle > target.last_cycle
     displaced = target.ended_reason == "replaced" and source.channel == target.channel
-    ending = {name: getattr(source, name) for name in HOW_IT_ENDS}
+    ending = {name: getattr(source, name) for name in HOW_IT_ENDS} | {
+        "channel": source.channel or target.channel
+    }
     edit.take(Transfer(from_cell_id=source.id, to_cell_id=target.id, spans=spans_of(cycles)))
     edit.withdraw(source)
     if displaced or (goes_on and target.ended_reason in (None, "replaced")):
