@@ -69,6 +69,10 @@ def slowest_percent_ms(caller, campaigns, posts):
     return 1000 * np.percentile(seconds, 99)
 
 
+def rule_version(caller, campaign):
+    return max(d["model_version"] for d in caller.json("GET", f"{campaign.path}/decisions")["items"])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--postgresql", metavar="URL", help="default: SQLite")
@@ -84,10 +88,9 @@ def main():
         with Server(folder, database_url=url, log_level="warning") as server:
             caller = Caller(server.url)
             eventually(lambda: caller.json("GET", "/readyz")["refit_lag_s"] == 0)
-            history = f"{campaigns['10x cycles'].path}/life/history"
-            before = len(caller.json("GET", history)["items"])
+            before = rule_version(caller, campaigns["10x cycles"])
             beside_ms = slowest_percent_ms(caller, campaigns, 2500)
-            refits = len(caller.json("GET", history)["items"]) - before
+            refits = rule_version(caller, campaigns["10x cycles"]) - before
     print(f"99th percentile {beside_ms:.1f} ms beside {refits} rule refits and the reports, ", end="")
     print(f"{alone_ms:.1f} ms without: {beside_ms / alone_ms:.2f} x")
 
