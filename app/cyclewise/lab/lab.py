@@ -17,6 +17,10 @@ from cyclewise.store.database import Database
 IN_MEMORY = "sqlite://"
 
 
+class _DryRunError(Exception):
+    """Rolls the transaction back."""
+
+
 def owed_fit_version(data_version: int, awaited_version: int, *, wait: bool) -> int:
     """The oldest fit that a read may be given. A campaign with data is owed at least its first."""
     return data_version if wait else max(awaited_version, min(data_version, 1))
@@ -41,18 +45,24 @@ class Lab:
         self.database.close()
 
     @contextmanager
-    def changing(self, name: str, *, wait: bool = False) -> Iterator[CampaignState]:
+    def changing(self, name: str, *, wait: bool = False, dry_run: bool = False) -> Iterator[CampaignState]:
         """A write to one campaign, after which refits are due.
 
         With `wait`, the rule is refitted before returning. The campaign's fit, which no decision needs, is
         only promised: the next read finishes it, so that a waiting station does not pay for it.
+        A `dry_run` is rolled back at the end, so it meets every check that the real write would.
         """
-        with self.database.writing() as session:
-            campaign = CampaignState.named(session, name, lock=True)
-            yield campaign
-            close(campaign)
-            if wait:
-                campaign.row.awaited_version = campaign.row.data_version
+        try:
+            with self.database.writing() as session:
+                campaign = CampaignState.named(session, name, lock=True)
+                yield campaign
+                if dry_run:
+                    raise _DryRunError
+                close(campaign)
+                if wait:
+                    campaign.row.awaited_version = campaign.row.data_version
+        except _DryRunError:
+            return
         if wait and campaign.row.rule_version < campaign.row.evidence_version:
             self.refits.refit_rule(name)
 

@@ -14,6 +14,11 @@ WITHDRAWN = "/withdrawn"  # the campaign that keeps withdrawn cells; no other na
 Version = Annotated[int, mapped_column(BigInteger, default=0)]
 
 
+def given_name(stored_name: str) -> str:
+    """A withdrawn cell is stored as `name/id`."""
+    return stored_name.partition("/")[0]
+
+
 class Base(DeclarativeBase):
     metadata = MetaData(
         naming_convention={

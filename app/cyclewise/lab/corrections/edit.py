@@ -24,7 +24,7 @@ from cyclewise.lab.records.settings import change_settings
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.store.queries import KEYS_PER_QUERY, find_cells
-from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow, MeasurementRow, SourceRow
+from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow, MeasurementRow, SourceRow, given_name
 
 LATER_FIRST = "Undo the later correction first."
 
@@ -92,7 +92,9 @@ class Edit:
         as_expected = all(getattr(row, name) == value for name, value in step.before.items())
         if moves := {"name", "campaign_id"} & set(step.after):
             if any(getattr(row, name) != step.before[name] for name in moves):
-                raise ConflictError(f"Cell {_name_of(row)!r} has been renamed or moved since. {LATER_FIRST}")
+                raise ConflictError(
+                    f"Cell {given_name(row.name)!r} has been renamed or moved since. {LATER_FIRST}"
+                )
             name = step.after.get("name", row.name)
             home = self.campaign_with(step.after.get("campaign_id", row.campaign_id))
             if home is not None and find_cells(self.session, home.row, [name]):
@@ -141,13 +143,14 @@ class Edit:
         ):
             if (cycle := self.session.scalar(select(MeasurementRow.cycle).where(there).limit(1))) is not None:
                 raise ConflictError(
-                    f"Cell {_name_of(target)!r} has a cycle {cycle} again. Withdraw that first."
+                    f"Cell {given_name(target.name)!r} has a cycle {cycle} again. Withdraw that first."
                 )
             move = update(MeasurementRow).where(here).values(cell_id=target.id)
             moved += self.session.connection().execute(move).rowcount
         if moved < count:
             raise ConflictError(
-                f"Readings of cell {_name_of(source)!r} have been merged or renumbered since. {LATER_FIRST}"
+                f"Readings of cell {given_name(source.name)!r} have been merged or renumbered since. "
+                f"{LATER_FIRST}"
             )
         self.readings += moved
         self.done.append(step.model_copy(update={"to_cell_id": target.id}))
@@ -155,10 +158,6 @@ class Edit:
 
 def source_values(row: SourceRow | None) -> dict[str, Any]:
     return {} if row is None else {"opening": row.opening, "last_cycle": row.last_cycle}
-
-
-def _name_of(row: CellRow) -> str:
-    return row.name.partition("/")[0]
 
 
 def _in_parts(cell_id: int, spans: Spans) -> Iterator[ColumnElement[bool]]:

@@ -1,7 +1,7 @@
 """Making a correction, keeping it, and undoing it."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from sqlalchemy import exists, select
 
@@ -21,22 +21,18 @@ from cyclewise.lab.state.paging import EVERYTHING, Window, page
 from cyclewise.store.failures import retrying
 from cyclewise.store.tables import CorrectionRow, MeasurementRow
 
-_SHOWN = [getattr(CorrectionRow, "key_name" if name == "by" else name) for name in Correction.model_fields]
-
-
-class _DryRunError(Exception):
-    """Rolls the transaction back, so that a dry run meets every check that the real one would."""
+_LISTED = select(
+    *(getattr(CorrectionRow, "key_name" if name == "by" else name) for name in Correction.model_fields)
+).where(CorrectionRow.steps.is_not(None))
 
 
 @contextmanager
 def editing(lab: Lab, name: str, intent: Intent) -> Iterator[Edit]:
     """Take steps inside it, then call `conclude`."""
-    with suppress(_DryRunError):
-        with lab.changing(name, wait=intent.wait) as campaign:
-            yield (edit := Edit(campaign))
-            if intent.dry_run:
-                raise _DryRunError
-        for other in edit.campaigns.values() if intent.wait else ():
+    with lab.changing(name, wait=intent.wait, dry_run=intent.dry_run) as campaign:
+        yield (edit := Edit(campaign))
+    if intent.wait and not intent.dry_run:
+        for other in edit.campaigns.values():
             lab.refits.refit_rule(other.row.name)
 
 
@@ -78,18 +74,15 @@ def record(
 
 def list_corrections(lab: Lab, name: str, window: Window = EVERYTHING) -> Page[Correction]:
     with lab.viewing(name) as campaign:
-        query = select(*_SHOWN).where(
-            CorrectionRow.campaign_id == campaign.row.id, CorrectionRow.steps.is_not(None)
-        )
+        query = _LISTED.where(CorrectionRow.campaign_id == campaign.row.id)
         return page(campaign.session, query, CorrectionRow.id, window, _view)
 
 
 def latest_corrections(lab: Lab, name: str, count: int, *, imports: bool) -> list[Correction]:
     """Apart, since a watcher's imports would crowd out what people did."""
     with lab.viewing(name) as campaign:
-        query = select(*_SHOWN).where(
+        query = _LISTED.where(
             CorrectionRow.campaign_id == campaign.row.id,
-            CorrectionRow.steps.is_not(None),
             (CorrectionRow.kind == "import") == imports,
         )
         return [

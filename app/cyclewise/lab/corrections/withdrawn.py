@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow
+from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow, given_name
 
 
 def shelf_id(session: Session) -> int:
@@ -41,5 +41,5 @@ def holder_for(session: Session, original: CellRow) -> CellRow:
     )
     session.add(row)
     session.flush()
-    row.name = f"{original.name.partition('/')[0]}/{row.id}"
+    row.name = f"{given_name(original.name)}/{row.id}"
     return row

@@ -39,31 +39,22 @@ PREVIEW_CYCLES = 3  # at each end
 Cells = dict[str, list[CycleRow]]
 
 
-class _DryRunError(Exception):
-    """Rolls the transaction back, so that a dry run meets every check that an import would."""
-
-
 def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) -> ImportReceipt:
     found = read_file(file, replace(request.read_options, timezone=request.timezone or lab.timezone))
     cells = _cells_to_import(found, request)
     receipt = _describe(found, cells, request)
     if request.wait:
         lab.refits.refit_rule(name)
-    try:
-        with lab.changing(name, wait=request.wait) as campaign:
-            _check_metric(campaign, found)
-            steps: list[Step] = []
-            rows = list(_import_cells(lab, campaign, found, cells, request, receipt, steps))
-            receipt.warnings = found.notes.sentences()
-            if request.dry_run:
-                receipt.decisions = [stored_decision(row) for row in rows]
-                raise _DryRunError
-            summary = (
-                f"Import {request.filename or 'a file'}: {receipt.stored:,} reading(s) of {named(cells)}."
-            )
-            receipt.id = record(campaign, "import", summary, steps, None)
-    except _DryRunError:
-        return receipt
+    with lab.changing(name, wait=request.wait, dry_run=request.dry_run) as campaign:
+        _check_metric(campaign, found)
+        steps: list[Step] = []
+        rows = list(_import_cells(lab, campaign, found, cells, request, receipt, steps))
+        receipt.warnings = found.notes.sentences()
+        if request.dry_run:
+            receipt.decisions = [stored_decision(row) for row in rows]
+            return receipt
+        summary = f"Import {request.filename or 'a file'}: {receipt.stored:,} reading(s) of {named(cells)}."
+        receipt.id = record(campaign, "import", summary, steps, None)
     receipt.decisions = decisions_after(lab, campaign, rows, wait=request.wait)
     return receipt
 

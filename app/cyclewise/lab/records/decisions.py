@@ -9,7 +9,7 @@ from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.decisions import Decision, DecisionChange, DecisionFeed, Evaluation, Event
 from cyclewise.lab.state.paging import EVERYTHING, Window, page
 from cyclewise.store.queries import ON_A_CHANNEL, campaign_named, cell_named, find_channel
-from cyclewise.store.tables import CellRow, EvaluationRow, EventRow
+from cyclewise.store.tables import CellRow, EvaluationRow, EventRow, given_name
 
 
 def channel_decision(lab: Lab, name: str, *, wait: bool = False) -> Decision:
@@ -88,7 +88,7 @@ def list_events(
             id=event.id,
             at=event.at,
             kind=event.kind,
-            cell=cell_name and cell_name.partition("/")[0],  # a withdrawn one carries its id
+            cell=cell_name and given_name(cell_name),
             by=event.key_name,
             details=event.details,
         )
