@@ -1,6 +1,7 @@
 """Helpers that tests share. All cells made here are simulated."""
 
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,12 @@ import pytest
 from cyclewise.cyclers.options import Limits, ReadOptions
 from cyclewise.cyclers.reading import read_file
 from cyclewise.lab.replay.bench import past_tests
-from cyclewise.lab.replay.simulate import simulate_cells
+from cyclewise.lab.replay.simulate import RECORD_LENGTH, simulate_cells
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.health.criterion import Criterion
 from cyclewise.stats.health.flags import flags_of
 from cyclewise.stats.health.track import Track
+from cyclewise.stats.signals import extended, last_bin_end
 from cyclewise.stats.weibull.data import LifeData
 from cyclewise.stats.weibull.fitting import fit_weibull
 
@@ -54,7 +56,12 @@ def record_of(test, until=np.inf, *, leaves_at_failure=True, running=False, frac
         track.add(cycle, value)
     failure = track.failure(ended=not running)
     age = failure.cycle if failure else track.survived_cycles
-    return CellRecord(track.curve(), age, failed=failure is not None, running=running and not failure)
+    curve, known = (
+        track.curve(),
+        [(c, s) for c, s in test.signals.items() if c <= last_bin_end(track.last_cycle)],
+    )
+    curve = curve and replace(curve, signals=extended({}, known, 40))
+    return CellRecord(curve, age, failed=failure is not None, running=running and not failure)
 
 
 def weibull_of(failures=(), suspensions=(), intervals=(), **options):
@@ -134,3 +141,28 @@ class Station:
                 break
         self.end(test.name, "stopped")
         return decision
+
+
+def with_signals(tests, seed=0, *, until=np.inf):
+    """`sag_v` falls the faster, the shorter the cell's life; `noise` says nothing."""
+    rng, told = np.random.default_rng(seed), []
+    for test in tests:
+        life = test.cycles[-1] / RECORD_LENGTH * rng.lognormal(0, 0.04)
+        signals = {
+            cycle: {"sag_v": 3.3 - 0.2 * cycle / life + rng.normal(0, 2e-4), "noise": rng.random()}
+            for cycle in test.cycles
+            if cycle <= until
+        }
+        told.append(replace(test, signals=signals))
+    return told
+
+
+def campaign_of(client, name, tests, until=np.inf, **settings):
+    """Without a rule. Each cell has run to `until`, or to its end."""
+    station = Station(client, name, **{"stopping": {"rule": "none"}} | settings)
+    for test in tests:
+        sent = [test.measurement(at, f"{name}:{test.name}") for at, c in enumerate(test.cycles) if c <= until]
+        station.post(sent, wait=False)
+        if test.cycles[-1] <= until:
+            station.send("POST", f"/cells/{test.name}/end", {}, wait=False)
+    return station

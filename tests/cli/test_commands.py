@@ -108,3 +108,14 @@ def test_a_lab_is_connected_from_the_command_line(tmp_path):
         assert "Stored 0; 25 were there" in run("import", tmp_path / "out.csv")
     assert "cannot be reached" in run("status", exit_code=1)
     assert "Arbin, 750 rows" in CliRunner().invoke(app, ["import", str(file), "--dry-run"]).output
+
+
+def test_replay_shows_the_gain_from_a_past_file_but_not_from_the_same_cells(table, tmp_path):
+    cells = simulated(12, seed=5, eta=150, every_cycles=2)
+    lines = [f"old-{t.name},{c},{v}" for t in cells for c, v in zip(t.cycles, t.values, strict=True)]
+    (tmp_path / "earlier.csv").write_text("\n".join(["cell,cycle,capacity_ah", *lines]))
+    command = ["replay", table, "--together", "--rule", "early_failure", "--fraction", "0.5", "--learn-from"]
+    output = CliRunner().invoke(app, [*command, str(tmp_path / "earlier.csv")]).output
+    alone, taught = (float(saved) for saved in re.findall(r"0\.5 +[\d,]+ +([\d.]+)%", output))
+    assert ("+ past" in output, taught > alone) == (True, True)
+    assert "would give away their lives" in CliRunner().invoke(app, [*command, table]).output

@@ -59,3 +59,11 @@ def test_data_waits_for_a_campaign_that_does_not_exist_yet(connect, station):
     assert (client.flush(), client.refused()) == (1, [])
     station.client.post("/v1/campaigns", json={"name": "later"})
     assert client.flush() == 0
+
+
+def test_signals_travel_with_a_measurement(connect, station):
+    with connect() as client:
+        client.post(
+            channel="ch", cell="A", cycle=1, capacity_ah=1.0, signals={"v": np.float32(3.5), "r": np.nan}
+        )
+    assert station.get("/cells/A/measurements")["items"][0]["signals"] == {"v": 3.5}

@@ -92,3 +92,15 @@ def test_an_alert_offers_the_correction_that_it_names(page, server):
     correct(page, "Merge them")
     correct(page, "State the initial value", {"In Ah": "1.0"})
     assert (names(station), len(station.stored("A07")), station.alerts()) == (["A07", "B"], 60, [])
+
+
+def test_a_new_campaign_is_offered_the_earlier_ones_and_can_drop_them(page, server):
+    Station(server.client, "lot <17>")
+    page.goto("/")
+    page.get_by_role("button", name="New campaign").click()
+    page.get_by_label("Name").fill("next")
+    page.get_by_label("lot <17>").check()
+    page.get_by_role("button", name="Create").click()
+    expect(page.locator("#borrowed")).to_contain_text("lot <17>")
+    assert "past campaigns from lot <17> to none" in correct(page, "Edit", {"Learn from": ""})
+    assert server.client.get("/v1/campaigns/next").json()["learn_from"] == []

@@ -27,6 +27,8 @@ def create(
         Literal["ageing", "reference"], typer.Option(help="The cycles that count.")
     ] = "ageing",
     rule: Literal["early_failure", "divergence", "sudden_death", "none"] = "early_failure",
+    learn_from: options.LearnFrom = None,
+    condition: options.Conditions = None,
     url: options.Url = None,
     key: options.Key = None,
 ) -> None:
@@ -38,6 +40,7 @@ def create(
         "stopping": {"rule": rule},
     }
     body |= {"nominal_value": nominal_value, "judged_on": judged_on}
+    body |= {"learn_from": learn_from or [], "conditions": options.conditions_in(condition)}
     with plain_errors(), closing(Service(url, key)) as service:
         failure = {"fraction": failure_fraction, "value": failure_value}
         service.json("POST", "/v1/campaigns", json=body | {"failure": failure})

@@ -1,7 +1,5 @@
 """`cyclewise edit` and `cyclewise end`."""
 
-import math
-from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 import typer
@@ -28,6 +26,9 @@ def edit(
     condition: Annotated[
         list[str] | None, typer.Option(help="As in temperature_c=45. Repeat it: these replace all.")
     ] = None,
+    learn_from: Annotated[
+        list[str] | None, typer.Option(help="An earlier campaign. Repeat it: these replace all; '' for none.")
+    ] = None,
     archived: Annotated[
         bool | None, typer.Option("--archive/--unarchive", help="Off the lab's page.")
     ] = None,
@@ -42,7 +43,7 @@ def edit(
         "failure": _given(fraction=failure_fraction, value=failure_value),
         "stopping": _given(rule=rule, fraction=stopping_fraction),
         "target": _given(percent=percent, warranty_cycles=warranty_cycles),
-        "conditions": dict(map(_condition, condition or [])),
+        "conditions": options.conditions_in(condition),
     }
     body = _given(
         horizon_cycles=horizon_cycles,
@@ -50,6 +51,7 @@ def edit(
         judged_on=judged_on,
         description=description,
         archived=archived,
+        learn_from=learn_from and [name for name in learn_from if name],
     )
     correct(context, "PATCH", "", body | {name: part for name, part in parts.items() if part})
 
@@ -69,13 +71,3 @@ def end(
 
 def _given(**values: Any) -> dict[str, Any]:
     return {name: (v or None) if name in NULL_FOR_ZERO else v for name, v in values.items() if v is not None}
-
-
-def _condition(given: str) -> tuple[str, float | str]:
-    name, equals, value = (part.strip() for part in given.partition("="))
-    if not equals:
-        raise typer.BadParameter("give a condition as in temperature_c=45")
-    with suppress(ValueError):
-        if math.isfinite(number := float(value)):
-            return name, number
-    return name, value

@@ -1,5 +1,7 @@
 """Options that several commands take."""
 
+import math
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -26,6 +28,12 @@ ChannelPrefix = Annotated[str, typer.Option(help="Put before each {channel}, suc
 FailureFraction = Annotated[float | None, typer.Option(help="Of the initial value.", show_default="0.8")]
 FailureValue = Annotated[float | None, typer.Option(help="An absolute limit, in Ah or Wh.")]
 Horizon = Annotated[int | None, typer.Option(help="The planned end of a cell's test.")]
+LearnFrom = Annotated[
+    list[str] | None, typer.Option(help="An earlier campaign of a similar cell. Repeatable.")
+]
+Conditions = Annotated[
+    list[str] | None, typer.Option("--condition", help="As in temperature_c=45. Repeatable.")
+]
 Why = Annotated[str | None, typer.Option("--reason", help="For the log.")]
 NeededWhy = Annotated[str, typer.Option("--reason", help="For the log.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")]
@@ -47,3 +55,17 @@ CycleKind = Annotated[Kind | None, _reading("Of every complete cycle, in place o
 def read_options(context: typer.Context, *more: str) -> dict[str, Any]:
     """The values that a command was given for the options above."""
     return {name: context.params[name] for name in (*READ_OPTIONS, *more)}
+
+
+def conditions_in(given: list[str] | None) -> dict[str, float | str]:
+    return dict(map(_condition, given or []))
+
+
+def _condition(given: str) -> tuple[str, float | str]:
+    name, equals, value = (part.strip() for part in given.partition("="))
+    if not equals:
+        raise typer.BadParameter("give a condition as in temperature_c=45")
+    with suppress(ValueError):
+        if math.isfinite(number := float(value)):
+            return name, number
+    return name, value

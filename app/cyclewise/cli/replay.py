@@ -1,5 +1,6 @@
 """`cyclewise replay`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from rich.progress import Progress
 
 from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
+from cyclewise.errors import InvalidInputError
 
 RULES = ("early_failure", "divergence", "sudden_death")
 FRACTIONS = (0.25, 0.5, 0.75)
@@ -40,6 +42,11 @@ def replay(
         int | None,
         typer.Option(min=1, help="Test this many, drawn anew for each ordering.", show_default="all"),
     ] = None,
+    learn_from: Annotated[
+        list[Path] | None,
+        typer.Option(exists=True, dir_okay=False, help="A table of an earlier campaign. Repeatable."),
+    ] = None,
+    learn_from_group: Annotated[str | None, typer.Option(help="As --group, for those tables.")] = None,
     seed: int = 0,
     jobs: Annotated[
         int | None, typer.Option(min=1, max=60, help="Processes.", show_default="all cores")
@@ -62,7 +69,7 @@ def replay(
     from cyclewise.cyclers.options import ReadOptions
     from cyclewise.cyclers.reading import read_file
     from cyclewise.lab.replay.bench import past_tests
-    from cyclewise.lab.replay.comparison import compare
+    from cyclewise.lab.replay.comparison import compare, learning
     from cyclewise.lab.schemas.campaigns import CampaignSettings, Stopping
 
     with plain_errors(), Progress(console=Console(stderr=True)) as progress:
@@ -83,10 +90,20 @@ def replay(
         with file.open("rb") as opened:
             found = read_file(opened, reading)
         tests = past_tests(found, by_energy=energy_column is not None)
+        pasts = {}
+        for number, path in enumerate(learn_from or [], 1):
+            with path.open("rb") as opened:
+                earlier = read_file(opened, replace(reading, group=learn_from_group))
+            pasts[f"Past {number}"] = past_tests(earlier, by_energy=energy_column is not None)
+            if any(test in tests for test in pasts[f"Past {number}"]):
+                raise InvalidInputError(
+                    f"{path.name} holds cells that are replayed too, so it would give away their lives."
+                )
         count = min(cells or len(tests), len(tests))
         all_alike = together and count == len(tests)  # no queue and no draw, so every ordering is the same
         orders = 1 if all_alike else orders or min(max(CELLS_PER_CANDIDATE // count, 2), 10)
-        task = progress.add_task(f"Replaying {len(tests)} cells", total=1 + orders * len(candidates))
+        trials = len(candidates) + len(learning(candidates)) * bool(pasts)
+        task = progress.add_task(f"Replaying {len(tests)} cells", total=1 + orders * trials)
         comparison = compare(
             tests,
             settings,
@@ -94,6 +111,7 @@ def replay(
             orders=orders,
             channels=count if together else channels,
             cells=count,
+            pasts=pasts,
             seed=seed,
             jobs=jobs,
             on_run_done=lambda: progress.advance(task),

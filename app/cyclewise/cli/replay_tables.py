@@ -20,7 +20,10 @@ def show(comparison: Comparison, percent: float, orders: int | None, notes: list
         savings.add_row(f"end at B{percent:g}", "", "", figure(comparison.plain_saved, ".1%"))
     for score in comparison.scores:
         rule = score.stopping.rule
-        name = rule, "" if rule in RULES_WITHOUT_FRACTION else f"{score.stopping.fraction:g}"
+        name = (
+            rule + " + past" * score.with_past,
+            "" if rule in RULES_WITHOUT_FRACTION else f"{score.stopping.fraction:g}",
+        )
         shares = (score.saved, score.error, score.worst_error, score.fewer_cells_error)
         savings.add_row(
             *name,
@@ -42,5 +45,6 @@ def show(comparison: Comparison, percent: float, orders: int | None, notes: list
     advice = (
         ["So few orderings give rough errors: try --orders 20."] if orders and orders < FEW_ORDERS else []
     )
-    for note in notes + full.warnings + advice:
+    set_aside = list(dict.fromkeys(warning for score in comparison.scores for warning in score.warnings))
+    for note in notes + full.warnings + set_aside + advice:
         console.print(terminal.printable(f"Note: {note}"))

@@ -4,6 +4,7 @@ import json
 import logging
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -77,6 +78,7 @@ class Station:
         measured_at: datetime | None = None,
         temperature_c: float | None = None,
         resistance_ohm: float | None = None,
+        signals: Mapping[str, float | None] | None = None,
     ) -> Decision:
         """Sends this and whatever was waiting. Unless the service itself says stop, the answer is continue.
 
@@ -87,6 +89,8 @@ class Station:
         measurement: dict[str, Any] = {"channel": channel, "cell": cell, "cycle": cycle, "kind": kind}
         measurement |= {name: None if v is None or math.isnan(v) else v for name, v in amounts.items()}
         measurement["measured_at"] = measured_at and measured_at.astimezone().isoformat()
+        if signals:
+            measurement["signals"] = {n: v for n, v in signals.items() if v is not None and math.isfinite(v)}
         row_id = self._outbox.add(json.dumps(measurement, default=float))
         try:
             decisions = self._send_waiting()

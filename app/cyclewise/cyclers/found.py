@@ -22,6 +22,20 @@ class CycleRow(NamedTuple):
     measured_at: datetime | None = None
     temperature_c: float | None = None
     resistance_ohm: float | None = None
+    signals: dict[str, float] | None = None
+
+
+def all_signals(
+    capacity_ah: float | None,
+    energy_wh: float | None,
+    temperature_c: float | None,
+    resistance_ohm: float | None,
+    sent: dict[str, float] | None,
+) -> dict[str, float]:
+    """Those that were sent by name, and those that a measurement's other fields give."""
+    voltage = energy_wh / capacity_ah if energy_wh and capacity_ah else None
+    known = {"mean_voltage_v": voltage, "temperature_c": temperature_c, "resistance_ohm": resistance_ohm}
+    return {name: value for name, value in known.items() if value is not None} | (sent or {})
 
 
 class Notes:

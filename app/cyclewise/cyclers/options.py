@@ -7,6 +7,10 @@ Kind = Literal["ageing", "formation", "reference", "partial"]
 Unit = Literal["Ah", "mAh", "uAh", "mAh/g", "relative", "percent"]
 DecimalMark = Literal["point", "comma"]
 
+MAX_SIGNALS = 16  # of one measurement
+MAX_SIGNAL_NAME_LENGTH = 60
+LARGEST_SIGNAL = 1e30
+
 
 @dataclass(frozen=True)
 class Limits:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import islice
 
+SIGNAL_PREFIX = "signal:"  # in a heading, so that a signal of any name reads back as one
 ROWS_PER_CHUNK = 2000
 FORMULA = re.compile("'*[\\s]*[=+\\-@\uff1d\uff0b\uff0d\uff20]")
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 from cyclewise.cyclers import headings
 from cyclewise.cyclers.headings import CAPACITY, CAPACITY_UNIT, ENERGY, ENERGY_UNIT, Column, discharged
+from cyclewise.cyclers.numbers import Numbers
 from cyclewise.cyclers.options import ReadOptions
 from cyclewise.cyclers.sheet import NoTableError, Sheet
 from cyclewise.errors import InvalidInputError
@@ -43,6 +44,12 @@ CURRENT = "(?:current|cur|i)(?P<unit>[mu]?)(?:a|ampere)?|m?amps"
 VOLTAGE = "(?:end)?(?:voltage|potential|ecell|ewe|u)(?P<unit>m?)(?:v|volt)?|volts"
 TIME = "(?:(?:test|total|run)?time|test)(?P<unit>s|sec|second|min|h)"
 END_CODE = "es"
+TEMPERATURE = (  # the cell's before the chamber's
+    "(?:aux|cell|surface)?(?:temperature|temp|t)(?:t?1)?(?:deg)?c(?:elsius)?1?|(?:aux|cell)?temp(?:erature)?1?",
+    "(?:ambient|environment|chamber)temp(?:erature)?(?:deg)?c(?:elsius)?",
+)
+CHARGE = f"(?:cycle|step)?(?:(?:charge|charging|chg){CAPACITY}|qcharge)(?P<unit>[mu]?ah)?"
+SIGNAL_ROLES = ("temperature", "charge")  # a file is read the same with and without them
 SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "min": 60.0, "h": 3600.0}
 
 
@@ -55,7 +62,7 @@ class Counter:
 
 @dataclass(frozen=True)
 class RecordLayout:
-    """`counters` may hold the `capacity`, the `energy`, and a `rival` for the capacity to be checked by."""
+    """`counters` may hold the `capacity`, `energy` and `charge`, and a `rival` to check the capacity by."""
 
     columns: dict[str, Column]
     counters: dict[str, Counter]
@@ -124,6 +131,11 @@ def record_layout(sheet: Sheet, options: ReadOptions) -> RecordLayout:
     if "time" in columns and any(":" in field for field in sheet.sampled(columns["time"])):
         del columns["time"]
     counters = _counters(header, vendor, options)
+    if column := _always_numbers(sheet, TEMPERATURE):
+        columns["temperature"] = column
+    capacity, column = counters.get("capacity"), _always_numbers(sheet, [CHARGE])
+    if column and capacity and capacity.style == "discharge" and column.unit in ("", capacity.column.unit):
+        counters["charge"] = Counter(column, "discharge", capacity.scale)  # it too counts one way alone
     integrated = "capacity" not in counters and vendor.integrates and {"time", "current"} <= set(columns)
     if not counters and not integrated:
         cause = "No column holds a discharge capacity or energy, so this may be no cycling test"
@@ -135,6 +147,16 @@ def record_layout(sheet: Sheet, options: ReadOptions) -> RecordLayout:
             "No state, current or voltage tells discharge from charge. Export one of them too."
         )
     return RecordLayout(columns, counters, integrated, resets_each_step=vendor.name == "Neware")
+
+
+def _always_numbers(sheet: Sheet, patterns: Sequence[str]) -> Column | None:
+    """An input without a sensor reads nothing, or zero throughout."""
+    for column in (column for pattern in patterns for column in headings.matching(sheet.header, pattern)):
+        values = [Numbers(None).one(field) for field in sheet.sampled(column)]
+        is_silent = patterns is TEMPERATURE and not any(values)
+        if values and not is_silent and all(value is not None and value == value for value in values[:-1]):
+            return column
+    return None
 
 
 def _counters(header: Sequence[str], vendor: Vendor, options: ReadOptions) -> dict[str, Counter]:

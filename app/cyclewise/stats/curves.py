@@ -4,12 +4,15 @@ Wear is the share of the allowed fade that a cell has used: 0 when new, 1 at fai
 and puts every cell's failure at the same level, under an absolute limit too.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cyclewise.stats.arrays import Floats, first_crossing
 from cyclewise.stats.life import Estimate
+from cyclewise.stats.signals import Trace
 
 WORN_OUT_WEAR = 0.6  # at the last checkpoint before the failure; a steep knee does the rest
 
@@ -18,13 +21,15 @@ WORN_OUT_WEAR = 0.6  # at the last checkpoint before the failure; a steep knee d
 class FadeCurve:
     """Wear at a cell's checkpoints, from cycle 0.
 
-    `settled_cycles` gives, for each checkpoint, the cycle of the reading that fixed it.
+    `settled_cycles` gives, for each checkpoint, the cycle of the reading that fixed it. The `signals`
+    may reach past the last checkpoint: read them only up to the age in question.
     """
 
     cycles: Floats
     wear: Floats
     settled_cycles: Floats
     limit_health: float
+    signals: Mapping[str, Trace] = field(default_factory=dict)
 
     @property
     def last_cycle(self) -> float:
@@ -41,12 +46,14 @@ class FadeCurve:
 
     def coarsened(self, spacing: int) -> "FadeCurve":
         """Only the checkpoints at multiples of `spacing`."""
-        kept = self.cycles % spacing == 0
-        return FadeCurve(self.cycles[kept], self.wear[kept], self.settled_cycles[kept], self.limit_health)
+        return self._only(self.cycles % spacing == 0)
 
     def until(self, cycle: float) -> "FadeCurve":
-        kept = self.cycles <= cycle
-        return FadeCurve(self.cycles[kept], self.wear[kept], self.settled_cycles[kept], self.limit_health)
+        return self._only(self.cycles <= cycle)
+
+    def _only(self, kept: NDArray[np.bool_]) -> "FadeCurve":
+        cycles, wear, settled_cycles = self.cycles[kept], self.wear[kept], self.settled_cycles[kept]
+        return FadeCurve(cycles, wear, settled_cycles, self.limit_health, self.signals)
 
     def recent_rate(self, share: float = 0.1) -> float:
         """Wear per cycle over the last `share` of the curve."""

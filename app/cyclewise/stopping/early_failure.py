@@ -16,7 +16,8 @@ from cyclewise.stats.counting import count_at
 from cyclewise.stats.curves import FadeCurve
 from cyclewise.stats.health.checkpoints import spacing_for
 from cyclewise.stats.life import Estimate
-from cyclewise.stats.passage.model import MIN_READINGS, Passage, Predictor
+from cyclewise.stats.passage.model import MIN_READINGS, Passage
+from cyclewise.stats.passage.predictor import Predictor
 from cyclewise.stats.ranking.projection import projected
 from cyclewise.stats.ranking.standings import Standings, rank_cells
 from cyclewise.stats.verdict import Outcome
@@ -56,7 +57,7 @@ def fit(
     peers: Sequence[Peer], passage: Passage | None, percent: float, warranty_cycles: int | None
 ) -> EarlyFailureModel | None:
     cells = [peer.record for peer in peers]
-    standings = rank_cells(cells, ranked_share(percent))
+    standings = rank_cells(cells, ranked_share(percent), passage.predictor.lesson if passage else None)
     if standings is None and (warranty_cycles is None or not cells):
         return None
     counted: Outcome = "not_enough"
@@ -89,6 +90,8 @@ class _Place:
     age_cycles: float
     score_then: float  # at the age of `row`
     score_now: float
+    taught: bool = False
+    most_trust: float = 1.0  # less for a cell that lacks the signals by which the others are ranked
 
     @property
     def overtime(self) -> float:
@@ -96,8 +99,14 @@ class _Place:
         return self.age_cycles / (self.standings.settled_cycles or math.inf)
 
     @property
+    def is_young(self) -> bool:
+        """Beside the B-life, as seen or as a lesson predicts it. A straight line gives none to go by."""
+        predicted = math.exp(self.standings.cuts[self.row]) if self.taught else 0.0
+        return self.age_cycles < MIN_SHARE_OF_B_LIFE * (self.standings.settled_cycles or predicted)
+
+    @property
     def trust(self) -> float:
-        return 1.0 if self.overtime >= 1 else float(self.standings.trusts[self.row])
+        return 1.0 if self.overtime >= 1 else min(float(self.standings.trusts[self.row]), self.most_trust)
 
     @property
     def chance(self) -> float:
@@ -142,8 +151,14 @@ class EarlyFailureRule:
         standings = self._model.standings
         if standings is None or (row := standings.row_for(curve.last_cycle)) is None:
             return None
-        then, now = projected(curve, np.array([standings.ages[row], curve.last_cycle])).tolist()
-        return _Place(standings, row, curve.last_cycle, then, now)
+        ages = np.array([standings.ages[row], curve.last_cycle])
+        lesson = self._model.predictor.lesson if self._model.predictor else None
+        then, now = (lesson.scores if lesson else projected)(curve, ages).tolist()
+        if lesson is not None and lesson.lacks_signals(curve, ages[0]):
+            return _Place(
+                standings, row, curve.last_cycle, then, now, True, lesson.trusts(ages, with_signals=False)[0]
+            )
+        return _Place(standings, row, curve.last_cycle, then, now, lesson is not None)
 
     def _on_warranty(self, curve: FadeCurve) -> tuple[str, str] | None:
         cycles, counted = self._model.warranty_cycles, self._model.counted
@@ -170,7 +185,7 @@ class EarlyFailureRule:
                 "ranking_in_doubt",
                 "Continue: at this age, cells that looked strong went on to fail early.",
             )
-        if place.trust < MIN_TRUST or 0 < place.overtime < MIN_SHARE_OF_B_LIFE:
+        if place.trust < MIN_TRUST or place.is_young:
             return "warming_up", "Continue: it is too early for the fade to show which cells will fail first."
         odds = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
         facts = f"its chance of being among the early failures that set {target} is {odds}"
@@ -178,7 +193,9 @@ class EarlyFailureRule:
             return "likely_early_failure", f"Continue to failure: {facts}."
         if entropy(chance) >= self._threshold:
             return "informative", f"Continue: {facts}."
-        if place.score_now < math.log(NEARLY_FAILED * place.age_cycles):
+        if projected(cell.curve, np.array([place.age_cycles]))[0] < math.log(
+            NEARLY_FAILED * place.age_cycles
+        ):
             return "near_failure", "Continue to failure: it is close, and a measured life is worth the wait."
         if place.overtime >= 1:
             return "low_information", (
@@ -193,7 +210,7 @@ class EarlyFailureRule:
         )
 
     def _life_of(self, curve: FadeCurve) -> Estimate:
-        if (predictor := self._model.predictor) is None:
+        if (predictor := self._model.predictor) is None or not predictor.knows(curve):
             return Estimate(None)
         value, lower, upper = np.quantile(predictor.life(curve), [0.5, 0.05, 0.95]).round(1).tolist()
-        return Estimate(value, lower, upper if self._model.has_failures else None)
+        return Estimate(value, lower, upper if self._model.has_failures or predictor.lesson else None)

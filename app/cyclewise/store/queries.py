@@ -6,9 +6,10 @@ from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from cyclewise.errors import NotFoundError
-from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow, ChannelRow
+from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow, ChannelRow, LessonRow
 
 KEYS_PER_QUERY = 5000
+GENERATIONS = 2  # a past campaign's stopped cells have their lives from its own past, and no further back
 RULE_DUE = CampaignRow.rule_version < CampaignRow.evidence_version
 ON_A_CHANNEL = CellRow.ended_reason.is_(None) & CellRow.channel.is_not(None)
 
@@ -59,3 +60,14 @@ def find_channel(session: Session, name: str, *, lock: bool = False) -> ChannelR
 def cells_of(session: Session, campaign: CampaignRow) -> Sequence[CellRow]:
     query = select(CellRow).where(CellRow.campaign_id == campaign.id).order_by(CellRow.id)
     return session.scalars(query).all()
+
+
+def learners_of(session: Session, campaign_id: int) -> list[int]:
+    """The campaigns whose figures rest on this one."""
+    found: set[int] = set()
+    latest = [campaign_id]
+    for _ in range(GENERATIONS):
+        if latest:
+            latest = list(session.scalars(select(LessonRow.learner_id).where(LessonRow.past_id.in_(latest))))
+            found.update(latest)
+    return sorted(found - {campaign_id})

@@ -53,6 +53,15 @@ class CampaignRow(Base):
     refit_failures: Mapped[int] = mapped_column(default=0)
 
 
+class LessonRow(Base):
+    """Mirrors a campaign's `learn_from`, so that a past campaign can find those that learn from it."""
+
+    __tablename__ = "lessons"
+
+    past_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), primary_key=True)
+    learner_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), primary_key=True)
+
+
 class CellRow(Base):
     __tablename__ = "cells"
     __table_args__ = (UniqueConstraint("campaign_id", "name"),)
@@ -84,6 +93,8 @@ class CellRow(Base):
     restart: Mapped[Json | None]
     doubts: Mapped[Json | None]
     track: Mapped[Json | None]
+    traces: Mapped[str | None] = mapped_column(Text)  # JSON, which few posts need to unpack
+    traced_cycle: Mapped[int | None]  # how far they go; null until the cell sends a signal
     rule_state: Mapped[Json | None]
     decision: Mapped[Json | None]
 
@@ -109,6 +120,7 @@ class MeasurementRow(Base):
     energy_wh: Mapped[float | None]
     temperature_c: Mapped[float | None]
     resistance_ohm: Mapped[float | None]
+    signals: Mapped[Json | None]
     measured_at: Mapped[datetime | None]
     received_at: Mapped[datetime]
     excluded_reason: Mapped[str | None]

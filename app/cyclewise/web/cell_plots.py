@@ -1,16 +1,31 @@
 """A cell's plots. Each is None while there is nothing to draw."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
+from cyclewise.cyclers.found import all_signals
 from cyclewise.lab.schemas.campaigns import Campaign
 from cyclewise.lab.schemas.decisions import Evaluation
 from cyclewise.lab.schemas.figures import Forecast
 from cyclewise.lab.schemas.measurements import Measurement
-from cyclewise.web.plotting import GREY, INK, ORANGE, PURPLE, Figure, axis, band, figure, line, points
+from cyclewise.web.plotting import (
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    Figure,
+    as_text,
+    axis,
+    band,
+    figure,
+    line,
+    points,
+)
 from cyclewise.web.rendering import UNITS
 
 CROWDED = 80  # points, from which they are drawn small
 MOST_POINTS = 3000  # of each sort
+MOST_SIGNALS, MOST_SIGNAL_POINTS = 20, 600
 READING_STYLES = {
     "Readings": (INK, "circle", 7),
     "Flagged": (ORANGE, "x", 10),
@@ -65,6 +80,36 @@ def _sort_of(measurement: Measurement, campaign: Campaign) -> str:
     if measurement.kind != campaign.judged_on:
         return "Other cycles"
     return "Readings" if measurement.flag is None else "Flagged"
+
+
+def signal_plots(campaign: Campaign, measurements: Sequence[Measurement]) -> dict[str, Figure]:
+    """By the signal's name, of the cycles that count."""
+    series: dict[str, dict[int, float]] = defaultdict(dict)
+    for m in measurements:
+        if m.kind == campaign.judged_on and m.excluded_reason is None:
+            for name, value in all_signals(
+                m.capacity_ah, m.energy_wh, m.temperature_c, m.resistance_ohm, m.signals
+            ).items():
+                series[name][m.cycle] = value
+    plots = {}
+    for name, values in list(series.items())[:MOST_SIGNALS]:
+        cycles, size = (
+            list(values)[:: 1 + len(values) // MOST_SIGNAL_POINTS],
+            7 if len(values) < CROWDED else 4,
+        )
+        trace = points(
+            name,
+            cycles,
+            [values[cycle] for cycle in cycles],
+            "cycle %{x:,.0f}: %{y:.5g}",
+            INK,
+            "circle",
+            size,
+        )
+        plots[name] = figure(
+            [trace], axis("Age (cycles)"), axis(as_text(name), exponentformat="e"), showlegend=False
+        )
+    return plots
 
 
 def kl_plot(evaluations: Sequence[Evaluation]) -> Figure | None:

@@ -60,6 +60,7 @@ def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
         campaigns=sorted(summaries, key=lambda summary: not schedules[summary.name].items),
         schedules=schedules,
         archived=[campaign.name for campaign in known if campaign.archived],
+        earlier=[campaign.name for campaign in reversed(known)],
         with_archived=with_archived,
         stops=[decision for decision in on_test if decision.action == "stop"],
         on_test=len(on_test),
@@ -108,6 +109,7 @@ def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: int | No
             [c.name] * 2 for c in everything(partial(campaigns.list_campaigns, lab)) if c.name != name
         ],
         readings_plot=cell_plots.readings_plot(campaign, measurements, forecast),
+        signal_plots=cell_plots.signal_plots(campaign, measurements),
         kl_plot=cell_plots.kl_plot(evaluations),
         doubtful=part_of(doubtful[::-1], 1, READINGS_PER_PAGE),
         part=part_of(

@@ -10,9 +10,10 @@ from cyclewise.cyclers.moments import with_times
 from cyclewise.cyclers.options import Limits, ReadOptions, option
 from cyclewise.cyclers.records.habits import with_habits
 from cyclewise.cyclers.records.parsing import KINDS, Block, Records
+from cyclewise.cyclers.records.signals import Sums, with_signals
 from cyclewise.cyclers.records.steps import Step, steps_of
 from cyclewise.cyclers.sheet import Sheet, check_cycle_count
-from cyclewise.cyclers.vendors import UNKNOWN, RecordLayout, record_layout, vendor_of
+from cyclewise.cyclers.vendors import SIGNAL_ROLES, UNKNOWN, RecordLayout, record_layout, vendor_of
 from cyclewise.errors import InvalidInputError
 
 STRAY_SHARE = 0.03  # of a cycle's capacity; less is a resistance pulse or an impedance sweep
@@ -40,12 +41,13 @@ class _Cycle:
     current_sum: float = 0.0
     charge_ah: float = 0.0
     lost_its_start: bool = False
+    sums: Sums = field(default_factory=Sums)
 
     def add(self, step: Step) -> None:
         if self.latest is not None and _size(self.latest) > STRAY_SHARE * self.total:
             self.cut_off_voltage = min(self.cut_off_voltage, self.latest.last_voltage)
         self.first, self.latest, self.kind_code = self.first or step, step, self.kind_code or step.kind_code
-        self.counter_ah = max(self.counter_ah, step.counter_ah)
+        self.counter_ah, self.sums = max(self.counter_ah, step.counter_ah), self.sums + step.sums
         self.current_sum, self.charge_ah = (
             self.current_sum + step.current_sum,
             self.charge_ah + step.charge_ah,
@@ -104,6 +106,7 @@ def read_records(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
     rows = join_runs([_rows(run, layout, notes) for run in runs], options.append, notes)
     if "kind" not in layout.columns:
         rows = _with_check_ups(rows, cycles, notes)
+    rows = with_signals(rows, [c.sums for c in cycles], has_temperature="temperature" in layout.columns)
     stamps = [records.stamps[c.latest.stamp] if records.stamps and c.latest else "" for c in cycles]
     rows = with_times(rows, stamps, options.timezone, notes)
     if all(row.kind == "partial" for row in rows):
@@ -127,7 +130,9 @@ def read_records(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
 def _noting_opening(blocks: Iterable[Block], opening: list[str]) -> Iterator[Block]:
     for block in blocks:
         if not opening and len(block["cycle"]):
-            opening.append(" ".join(f"{block[role][0]:.6g}" for role in sorted(block.keys() - {"stamp"})))
+            opening.append(
+                " ".join(f"{block[role][0]:.6g}" for role in sorted(block.keys() - {"stamp", *SIGNAL_ROLES}))
+            )
         yield block
 
 

@@ -12,7 +12,7 @@ from cyclewise.cyclers import headings
 from cyclewise.cyclers.found import Notes
 from cyclewise.cyclers.options import Kind, Limits, ReadOptions
 from cyclewise.cyclers.sheet import Row, Sheet, check_row_count, split
-from cyclewise.cyclers.vendors import RecordLayout
+from cyclewise.cyclers.vendors import SIGNAL_ROLES, RecordLayout
 from cyclewise.errors import InvalidInputError
 from cyclewise.stats.arrays import Floats
 
@@ -31,9 +31,9 @@ class Records:
         self._columns = layout.columns | {role: counter.column for role, counter in layout.counters.items()}
         self._stamp = self._columns.pop("stamp", None)
         self.stamps: list[str] = []  # a block's `stamp` is a place in this list
-        measured = [c for role, c in self._columns.items() if role not in LABELS]
+        measured = [c for role, c in self._columns.items() if role not in (*LABELS, *SIGNAL_ROLES)]
         self._numbers = sheet.numbers(measured, options)
-        self._latest = dict.fromkeys([*self._columns, "stamp"], 0.0)
+        self._latest = dict.fromkeys([*self._columns, "stamp"], 0.0) | {"temperature": np.nan}
         self.rows = 0
         self.cell_names: set[str] = set()
 
@@ -98,11 +98,11 @@ class Records:
         return self._stamped(fields, lambda at: next(split([as_written[at]], separator)))
 
     def _from_rows(self, rows: list[Row]) -> Fields:
-        width = max(column.at for column in self._columns.values()) + 1
+        width = max(column.at for role, column in self._columns.items() if role not in SIGNAL_ROLES) + 1
         whole = [row for row in rows if len(row) >= width]
         fields: Fields = {}
         for role, column in self._columns.items():
-            texts = [row[column.at] for row in whole]
+            texts = [row[column.at] if column.at < len(row) else "" for row in whole]
             fields[role] = np.array(texts, dtype=object) if role in LABELS else self._numbers.many(texts)
         self._skipped(sum(map(any, rows)) - int(np.isfinite(fields["cycle"]).sum()))
         return self._stamped(fields, whole.__getitem__)

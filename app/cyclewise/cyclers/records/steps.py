@@ -1,6 +1,7 @@
 """From records to steps: what each one discharged, whenever its cycler resets the counters."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from cyclewise.cyclers.headings import SCALES
 from cyclewise.cyclers.records.habits import directions
 from cyclewise.cyclers.records.parsing import Block
+from cyclewise.cyclers.records.signals import Sums, discharge_curve
 from cyclewise.cyclers.vendors import SECONDS, Counter, RecordLayout
 from cyclewise.stats.arrays import Floats
 
@@ -19,6 +21,7 @@ CONSTANT_VOLTAGE = 0.005  # of its value
 FIRST_END_CODE = 128  # Maccor marks the record that ends a step
 
 Flags = NDArray[np.bool_]
+Places = NDArray[np.intp]
 
 
 class Step(NamedTuple):
@@ -38,6 +41,7 @@ class Step(NamedTuple):
     current_sum: float  # of current times capacity, for the mean current
     charge_ah: float  # where the same counter shows it
     stamp: int
+    sums: Sums
 
 
 def steps_of(blocks: Iterable[Block], layout: RecordLayout) -> Iterator[Step]:
@@ -54,7 +58,12 @@ def _told_by_voltage(steps: Iterable[Step]) -> Iterator[Step]:
         if moved and abs(change) > CONSTANT_VOLTAGE * abs(step.voltage_before):
             falling = change < 0
         step = step._replace(under_current=bool(moved))
-        yield step if falling else step._replace(capacity_ah=0.0, energy_wh=0.0, charge_ah=step.capacity_ah)
+        amount_ah = step.capacity_ah
+        yield (
+            step
+            if falling
+            else step._replace(capacity_ah=0.0, energy_wh=0.0, charge_ah=amount_ah, sums=Sums(amount_ah))
+        )
 
 
 def _whole_steps(blocks: Iterable[Block], layout: RecordLayout) -> Iterator[Step]:
@@ -86,6 +95,7 @@ def _whole_steps(blocks: Iterable[Block], layout: RecordLayout) -> Iterator[Step
                     counter_ah=max(running.counter_ah, step.counter_ah),
                     current_sum=running.current_sum + step.current_sum,
                     charge_ah=max(running.charge_ah, step.charge_ah),
+                    sums=running.sums + step.sums,
                 )
     if running is not None:
         yield running
@@ -140,8 +150,36 @@ def _steps_in(block: Block, layout: RecordLayout, is_first: bool) -> Iterator[tu
         np.maximum.reduceat(charged, starts),
         block.get("stamp", nothing - 1)[lasts].astype(int),
     )
-    rows = zip(*(column.tolist() for column in columns), strict=True)
+    charges = gains["charge"] if "charge" in gains else _charges(block, layout, direction, begins, after_gap)
+    sums = _sums(block, layout, capacity, charges, starts, lasts)
+    rows = zip(*(column.tolist() for column in columns), sums, strict=True)
     return zip((Step(int(row[0]), *row[1:]) for row in rows), begins[starts].tolist(), strict=True)
+
+
+def _charges(
+    block: Block, layout: RecordLayout, direction: Floats, begins: Flags, after_gap: Flags
+) -> Floats:
+    """What was charged between each record and the one before, where no column counts that alone."""
+    counter = layout.counters.get("capacity")
+    if counter is not None and counter.style != "discharge" and not layout.by_voltage:
+        mirrored = replace(counter, scale=-counter.scale) if counter.style == "net" else counter
+        return _gains(block["capacity"], mirrored, -direction, begins, after_gap, after_gap)
+    if layout.integrated:
+        return _integrated(block, layout, -direction, begins)["capacity"]
+    return np.zeros(len(begins))
+
+
+def _sums(
+    block: Block, layout: RecordLayout, gains_ah: Floats, charges_ah: Floats, starts: Places, lasts: Places
+) -> Iterator[Sums]:
+    degrees = block["temperature"][1:] * gains_ah if "temperature" in block else np.zeros(len(gains_ah))
+    voltages = block["voltage"] * SCALES[layout.columns["voltage"].unit] if "voltage" in block else None
+    totals = (np.add.reduceat(values, starts).tolist() for values in (gains_ah, charges_ah, degrees))
+    for start, last, discharged_ah, charged_ah, degree_ah in zip(starts, lasts, *totals, strict=True):
+        curve = None
+        if voltages is not None and discharged_ah > 0:
+            curve = discharge_curve(voltages[start : last + 1], gains_ah[start:last])
+        yield Sums(charged_ah, degree_ah, curve)
 
 
 def _gains(

@@ -10,6 +10,7 @@ from cyclewise.cyclers.headings import CAPACITY, CAPACITY_UNIT, ENERGY, ENERGY_U
 from cyclewise.cyclers.numbers import Numbers
 from cyclewise.cyclers.options import ReadOptions, option
 from cyclewise.cyclers.sheet import NoTableError, Sheet
+from cyclewise.cyclers.tables.signals import signal_columns
 from cyclewise.cyclers.vendors import direction_column, vendor_of
 
 AMOUNTS = {
@@ -58,6 +59,7 @@ class TableLayout:
     columns: dict[str, Column]
     amounts: dict[str | None, dict[str, Amount]]  # by cell, where each has its own column; then by role
     numbers: Numbers
+    signals: dict[str, Column]
 
 
 def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayout:
@@ -85,7 +87,10 @@ def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayou
         }
         for cell, roles in by_cell.items()
     }
-    return TableLayout(columns, scaled, numbers)
+    taken = {column.at for column in (*everything, *columns.values())}
+    return TableLayout(
+        columns, scaled, numbers, signal_columns(sheet, taken, notes) if None in scaled else {}
+    )
 
 
 def names_an_amount(sheet: Sheet) -> bool:

@@ -9,9 +9,9 @@ from cyclewise.cyclers import headings
 from cyclewise.cyclers.found import CycleRow, Found, Notes
 from cyclewise.cyclers.headings import Column, plain
 from cyclewise.cyclers.moments import with_times
-from cyclewise.cyclers.options import Limits, ReadOptions, option
+from cyclewise.cyclers.options import LARGEST_SIGNAL, Limits, ReadOptions, option
 from cyclewise.cyclers.sheet import Row, Sheet, check_cycle_count, check_row_count
-from cyclewise.cyclers.spreadsheet import unguarded
+from cyclewise.cyclers.spreadsheet import SIGNAL_PREFIX, unguarded
 from cyclewise.cyclers.tables.layout import SUMMARY, Amount, table_layout
 from cyclewise.cyclers.tables.series import FIELDS, in_order, with_unfinished_last
 from cyclewise.cyclers.vendors import UNKNOWN, vendor_of
@@ -46,6 +46,9 @@ def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
         cells[cell] = rows if labelled else with_unfinished_last(rows, notes)
     columns = {role: column.heading for role, column in table.layout.columns.items()}
     columns |= {role: amount.column.heading for role, amount in table.layout.amounts.get(None, {}).items()}
+    columns |= {
+        SIGNAL_PREFIX + n: c.heading for n, c in table.layout.signals.items() if n in table.signals_seen
+    }
     opening = None if vendor is UNKNOWN else str(next(iter(cells.values()))[0][:2])
     return Found(vendor.name, cells, columns, table.rows, notes, opening, labelled, table.over_charge)
 
@@ -58,6 +61,7 @@ class _Table:
             raise InvalidInputError(f"{option('group')} needs a column named 'group'.")
         self.rows = 0
         self.groups: set[str] = set()
+        self.signals_seen: set[str] = set()
         self.over_charge: list[float] = []
         self._after_empty_row = False
         self._stray: InvalidInputError | None = None  # an error, if the table turns out to go on
@@ -118,6 +122,7 @@ class _Table:
             None,
             self._extra(text, "temperature_c"),
             self._extra(text, "resistance_ohm"),
+            self._signals(row),
         )
         for cell, amounts in self.layout.amounts.items():
             values = [self._amount(row, amounts.get(role)) for role in FIELDS]
@@ -196,6 +201,14 @@ class _Table:
         if value is None or math.isnan(value):
             return None
         return value * headings.SCALES[self.layout.columns[role].unit]
+
+    def _signals(self, row: Row) -> dict[str, float] | None:
+        values = ((name, self.layout.numbers.one(row[c.at])) for name, c in self.layout.signals.items())
+        signals = {
+            name: value for name, value in values if value is not None and abs(value) <= LARGEST_SIGNAL
+        }
+        self.signals_seen.update(signals)
+        return signals or None
 
     def _bad(self, column: Column, field: str, cause: str) -> InvalidInputError:
         return InvalidInputError(f"Line {self._line}, {column.heading[:60]}: {field[:40]!r} {cause}.")

@@ -10,7 +10,7 @@ from cyclewise.lab.decide.withdrawals import read_again, reconsider_rule_stops
 from cyclewise.lab.records.placing import occupant_of
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
-from cyclewise.store.queries import find_channel
+from cyclewise.store.queries import find_channel, learners_of
 from cyclewise.store.tables import CellRow, ChannelRow
 
 
@@ -34,8 +34,10 @@ def derive_again(edit: Edit) -> None:
             _read(home, row, was)
             if was is None or was.campaign_id != row.campaign_id or was.failure_cycle != row.failure_cycle:
                 lives_changed.add(row.campaign_id)
-    for campaign_id in sorted(lives_changed):
-        reconsider_rule_stops(edit.campaigns[campaign_id])
+    learners = {learner for past in lives_changed for learner in learners_of(edit.session, past)}
+    for campaign_id in sorted(lives_changed | learners):
+        if (campaign := edit.campaign_with(campaign_id)) is not None:
+            reconsider_rule_stops(campaign)
 
 
 def _read(campaign: CampaignState, row: CellRow, was: Standing | None) -> None:

@@ -48,6 +48,8 @@ def _words(step: SettingsChange) -> str:
         before = step.before[name]
         if name == "description":
             changes.append("the description")
+        elif isinstance(after, list):
+            changes.append(_change("past campaigns", named(before) or None, named(after) or None))
         elif isinstance(after, dict):
             parts = [part for part in {**before, **after} if before.get(part) != after.get(part)]
             changes += [_change(f"{name} {part}", before.get(part), after.get(part)) for part in parts]

@@ -17,7 +17,7 @@ from cyclewise.lab.corrections.steps import (
 from cyclewise.store.tables import CellRow, SourceRow
 
 PLACE = ("channel", "ended_reason")
-REVISABLE = ("kind", "capacity_ah", "energy_wh", "temperature_c", "resistance_ohm")
+REVISABLE = ("kind", "capacity_ah", "energy_wh", "temperature_c", "resistance_ohm", "signals")
 
 Values = dict[str, Any]
 

@@ -83,4 +83,4 @@ def _new_curves(cell: CellState, rule: Rule, again: bool) -> Iterator[FadeCurve]
     judged_cycle = min(cell.row.judged_cycle, max(settled[-1] - 1, 0)) if again else cell.row.judged_cycle
     for at in (settled > max(judged_cycle, cell.track.last_cycle - stale_cycles)).nonzero()[0]:
         if at + 1 == len(settled) or settled[at + 1] > settled[at]:
-            yield curve.until(curve.cycles[at])
+            yield cell.with_signals(curve.until(curve.cycles[at]), curve.cycles[at])

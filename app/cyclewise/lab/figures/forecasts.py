@@ -12,6 +12,7 @@ from cyclewise.lab.fits.estimate import gp_warnings, no_gp_warning
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, Curve, Forecast, Knee
+from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.cell import CellState
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.curves import health_from_wear
@@ -100,7 +101,7 @@ def forecast_of(
         answer.life_cycles = Bounded(value=age, lower=min(between[0], age), upper=between[1])
         answer.warnings.append(f"The cell failed at cycle {age:.0f}, so there is nothing to forecast.")
         return answer
-    if curve is not None and fitted.passage is not None:
+    if curve is not None and fitted.passage is not None and fitted.passage.predictor.knows(curve):
         answer.method, forecast = "passage", fitted.passage.predictor.forecast(curve, confidence)
     elif curve is not None and curve.reading_count >= MIN_READINGS and fitted.gp is not None:
         forecast = forecast_from_gp(fitted.gp, curve, confidence)
@@ -115,12 +116,17 @@ def forecast_of(
         health_from_wear(np.interp(cycles, forecast.cycles, wear), curve.limit_health).tolist()
         for wear in (forecast.wear, forecast.fast, forecast.slow)
     )
-    if not fitted.failures:
+    borrowed = answer.method == "passage" and fitted.borrowing.leans_on_past
+    if not fitted.failures and not borrowed:
         life["upper"] = None
     answer.life_cycles = Bounded(**life)
     answer.remaining_cycles = Bounded(**{key: cycle and cycle - age for key, cycle in life.items()})
     answer.status = "ok" if fitted.failures else "extrapolated"
-    if not fitted.failures:
+    if borrowed:
+        answer.warnings.append(
+            f"This forecast leans on past campaigns: {named(fitted.borrowing.pasts_in_use)}."
+        )
+    elif not fitted.failures:
         answer.warnings.append(
             "No cell has failed yet: a knee in the curve would make this life much shorter."
         )

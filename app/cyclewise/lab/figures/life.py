@@ -53,6 +53,7 @@ def life(
         confidence=confidence,
         cells=cell_counts(fitted),
         b_lives=b_lives,
+        borrowed=fitted.borrowing.view(),
         warnings=warnings_for(fitted, answer, b_lives),
     )
 

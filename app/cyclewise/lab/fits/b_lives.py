@@ -9,6 +9,7 @@ from cyclewise.lab.schemas.figures import BLife, CellCounts, Method
 from cyclewise.stats.life import Estimate
 
 DISAGREEMENT = 0.1
+EARLY_PERCENT = 25.0
 OTHER_METHODS: dict[Method, str] = {"weibull": "the Weibull fit", "gp": "the fade GP"}
 
 
@@ -27,16 +28,18 @@ def cell_counts(fitted: CampaignFit) -> CellCounts:
 def b_lives_of(
     fitted: CampaignFit, answer: Answer, percents: Sequence[float], confidence: float
 ) -> list[BLife]:
-    """Before any failure, a knee may come with the next cycle, so no lower bound passes the cycles tested."""
+    """Before any failure, a knee may come with the next cycle, unless a past campaign says otherwise."""
+    borrowed = answer.method == "passage" and fitted.borrowing.leans_on_past
 
     def b_life(percent: float) -> BLife:
         distribution = answer.distribution
         found = Estimate(None) if distribution is None else distribution.b_life(percent / 100, confidence)
+        trusted = fitted.failures or borrowed
         return BLife(
             percent=percent,
             cycles=found.value,
-            lower=found.lower if fitted.failures else found.lower and min(found.lower, fitted.tested_cycles),
-            upper=None if _is_out_of_sight(fitted, answer, percent, found) else found.upper,
+            lower=found.lower if trusted else found.lower and min(found.lower, fitted.tested_cycles),
+            upper=found.upper if borrowed or answer.method == "weibull" else _upper(fitted, percent, found),
             extrapolated=found.value is None or found.value > fitted.tested_cycles or not fitted.failures,
             assumed_tail=percent * fitted.cell_count < 100,
         )
@@ -44,11 +47,14 @@ def b_lives_of(
     return [b_life(percent) for percent in percents]
 
 
-def _is_out_of_sight(fitted: CampaignFit, answer: Answer, percent: float, found: Estimate) -> bool:
-    """Past the cycles tested, and far past the failures seen, nothing says that fade will not slow down."""
+def _upper(fitted: CampaignFit, percent: float, found: Estimate) -> float | None:
+    """Past the cycles tested, and far past the failures seen, only fade that is speeding up gives a bound."""
     unseen = percent / 100 * fitted.cell_count > 2 * len(fitted.failures)
-    beyond = (found.upper or 0) > fitted.tested_cycles or not fitted.failures
-    return answer.method != "weibull" and unseen and beyond
+    if not unseen or (fitted.failures and (found.upper or 0) <= fitted.tested_cycles):
+        return found.upper
+    if fitted.failures or percent > EARLY_PERCENT or not (found.upper and fitted.outermost_cycles):
+        return None
+    return max(found.upper, fitted.outermost_cycles)
 
 
 def warnings_for(fitted: CampaignFit, answer: Answer, b_lives: Sequence[BLife]) -> list[str]:
@@ -70,9 +76,11 @@ def warnings_for(fitted: CampaignFit, answer: Answer, b_lives: Sequence[BLife]) 
     listed = [
         f"{note}: {', '.join(f'B{b.percent:g}' for b in some)}." for note, some in notes.items() if some
     ]
+    # The other methods know nothing of the past, so before any failure they have no say against it.
+    compares = answer.method == "passage" and bool(fitted.failures or not fitted.borrowing.leans_on_past)
     differing = [
         f"The methods disagree: by {name}, B{b.percent:g} is {cycles:.0f}, not {b.cycles:.0f}."
-        for name, b, cycles in (disagreeing(fitted, given) if answer.method == "passage" else [])
+        for name, b, cycles in (disagreeing(fitted, given) if compares else [])
     ]
     return answer.warnings + listed + differing
 

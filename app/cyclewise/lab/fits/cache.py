@@ -13,6 +13,7 @@ from cyclewise.lab.fits.campaign_fit import CampaignFit
 from cyclewise.lab.fits.rule_fit import FIT_FAILED, RuleModel, build_rule
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.json_columns import from_text
+from cyclewise.stats.learning.teachers import Teachers
 from cyclewise.stopping.base import Advice, Rule
 from cyclewise.store.tables import CAMPAIGN_FIT, ModelRow
 
@@ -51,6 +52,9 @@ class FitCache:
         return self._cached(
             campaign, CAMPAIGN_FIT, version, lambda: _load(campaign, CAMPAIGN_FIT, CampaignFit)
         )
+
+    def teachers(self, campaign: CampaignState, generation: int, build: Callable[[], Teachers]) -> Teachers:
+        return self._cached(campaign, f"teachers {generation}", campaign.row.evidence_version, build)
 
     def _cached(self, campaign: CampaignState, kind: str, version: int, build: Callable[[], Model]) -> Model:
         key = campaign.row.id, kind

@@ -7,14 +7,17 @@ from functools import cached_property
 from statistics import median
 from typing import TypeVar
 
+from cyclewise.lab.fits.borrowing import Borrowing
 from cyclewise.lab.fits.caveats import Caveats
 from cyclewise.lab.fits.weibull_input import CampaignLives, CellLife
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.gp.campaign import MIN_READINGS, CampaignGP, fit_campaign
 from cyclewise.stats.gp.life import GPLife
+from cyclewise.stats.learning.pasts import Past, hear
 from cyclewise.stats.passage.distribution import PassageLife
 from cyclewise.stats.passage.model import Passage, fit_passage
+from cyclewise.stats.ranking.projection import outermost_life
 from cyclewise.stats.ranking.standings import rank_cells
 from cyclewise.stats.weibull.data import NotEstimableError
 from cyclewise.stats.weibull.fitting import fit_weibull
@@ -40,6 +43,8 @@ class CampaignFit:
     gp: CampaignGP | None = None
     fit_failed: bool = False
     misled_until_cycles: float = 0.0
+    outermost_cycles: float | None = None  # bounds the early B-lives before any failure
+    borrowing: Borrowing = field(default_factory=Borrowing)
     caveats: Caveats = field(default_factory=Caveats)
 
     @cached_property
@@ -102,9 +107,10 @@ class CampaignFit:
             return str(error)
 
 
-def fit_lives(cells: Sequence[CellRecord], draws: int) -> CampaignFit:
+def fit_lives(cells: Sequence[CellRecord], draws: int, pasts: Sequence[Past] = ()) -> CampaignFit:
     """The part of the fit that needs no fade GP."""
-    passage, fit_failed = _attempt(lambda: fit_passage(cells, draws))
+    fitting, hearings = _attempt(lambda: hear(pasts, cells))[0] or ([], ())
+    passage, fit_failed = _attempt(lambda: fit_passage(cells, draws, fitting))
     curves = [cell.curve for cell in cells if cell.curve is not None]
     return CampaignFit(
         cells=tuple(
@@ -115,6 +121,8 @@ def fit_lives(cells: Sequence[CellRecord], draws: int) -> CampaignFit:
         abrupt_failures=sum(c.failed and not c.worn_out for c in cells),
         limit_health=median(curve.limit_health for curve in curves) if curves else None,
         passage=passage,
+        outermost_cycles=outermost_life(curves),
+        borrowing=Borrowing.of(hearings, cells, passage),
         fit_failed=fit_failed,
     )
 
@@ -124,14 +132,16 @@ def fit_all(
     initial_values: Sequence[float],
     excluded: int,
     settings: CampaignSettings,
+    pasts: Sequence[Past] = (),
 ) -> CampaignFit:
-    fitted = fit_lives(cells, FIT_DRAWS)
+    fitted = fit_lives(cells, FIT_DRAWS, pasts)
     gp, fit_failed = _attempt(
         lambda: fit_campaign(cells, settings.gp.design, balanced=fitted.stopped_by_rule > 0)
     )
     initial_value = median(initial_values) if initial_values else None
     fit_failed |= fitted.fit_failed
-    standings, _ = _attempt(lambda: rank_cells(cells, ranked_share(settings.target.percent)))
+    lesson = fitted.passage.predictor.lesson if fitted.passage else None
+    standings, _ = _attempt(lambda: rank_cells(cells, ranked_share(settings.target.percent), lesson))
     misled_until_cycles = standings.misled_until_cycles if standings and fitted.failures else 0.0
     return replace(
         fitted,

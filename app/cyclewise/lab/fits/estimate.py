@@ -11,7 +11,8 @@ FEW_CELLS = 8
 FIT_FAILED = "The model could not be fitted; see the service's log."
 NO_FAILURE = (
     "No cell has failed: these figures extend the fade seen so far. A knee in the curve could make lives "
-    "much shorter and a slowing fade much longer, so they have no upper bound. Only counting survivors can "
+    "much shorter and a slowing fade much longer, so they have no upper bound unless the fade is "
+    "speeding up. Only counting survivors can "
     "show a warranty."
 )
 
@@ -31,7 +32,7 @@ def answer_by(fitted: CampaignFit, method: Method | None) -> Answer:
     else:
         answers = (by(fitted) for by in (_passage, _weibull, _gp))
         answer = next((a for a in answers if a.distribution is not None), None) or _passage(fitted)
-    answer.warnings[:0] = warnings_on_cells(fitted)
+    answer.warnings[:0] = warnings_on_cells(fitted) + fitted.borrowing.objections()
     return answer
 
 
@@ -75,7 +76,7 @@ def _passage(fitted: CampaignFit) -> Answer:
         missing = "Too little data: two cells need a curve, and one must have used 5% of its allowed fade."
         return Answer("passage", "insufficient_data", None, [FIT_FAILED if fitted.fit_failed else missing])
     failures, count = len(fitted.failures), fitted.cell_count
-    warnings = [] if failures else [NO_FAILURE]
+    warnings = fitted.borrowing.warning(has_failures=failures > 0) or ([] if failures else [NO_FAILURE])
     if 0 < failures < min(FEW_FAILURES, count):
         warnings.append(f"Only {failures} of {count} cells have failed: read the bounds, not the estimate.")
     if failures and fitted.stopped_by_rule:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import select
 
+from cyclewise.cyclers.options import MAX_SIGNALS
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.decide.starts import usual_start
 from cyclewise.lab.schemas.measurements import MeasurementCreate, Reading
@@ -17,7 +18,7 @@ from cyclewise.store.tables import MeasurementRow
 
 AMOUNTS = ("capacity_ah", "energy_wh")
 VALUES = (*AMOUNTS, "temperature_c", "resistance_ohm")
-COLUMNS = ("cycle", "channel", "kind", "measured_at", *VALUES)
+COLUMNS = ("cycle", "channel", "kind", "measured_at", "signals", *VALUES)
 
 LEAST_USUAL_VALUE = 0.1  # Ah or Wh; below it, a dead cell cannot be told from a coin cell
 AGREEING_CELLS = 3
@@ -103,10 +104,11 @@ def sort_out(cell: CellState, measurements: list[Numbered]) -> Admitted:
         try:
             known[measurement.cycle] = sent if before is None else _reconcile(before, sent)
         except _ClashError as clash:
-            field, where = clash.args[0], "is stored" if measurement.cycle in stored else "is in this post"
+            field, was, now = clash.args
+            where = "is stored" if measurement.cycle in stored else "is in this post"
             raise ConflictError(
                 f"measurements[{index}].{field}: cell {cell.row.name!r}, cycle {measurement.cycle} {where} "
-                f"with {known[measurement.cycle][field]!r}, not {sent[field]!r}. Nothing was stored. If a "
+                f"with {was!r}, not {now!r}. Nothing was stored. If a "
                 "resumed test restarted its cycle numbers, add the cycles done before; if the stored value "
                 "is wrong, replace or exclude it."
             ) from None
@@ -117,7 +119,7 @@ def sort_out(cell: CellState, measurements: list[Numbered]) -> Admitted:
 
 
 class _ClashError(Exception):
-    """Carries the name of the field."""
+    """Carries the name of the field, and its two values."""
 
 
 def _reconcile(before: Values, sent: Values) -> Values:
@@ -129,8 +131,25 @@ def _reconcile(before: Values, sent: Values) -> Values:
         return before  # a retry from before the cycle was complete
     for name in (*VALUES, "kind"):
         if None not in (before[name], sent[name]) and before[name] != sent[name]:
-            raise _ClashError(name)
-    return before | {name: sent[name] for name in VALUES if before[name] is None}
+            raise _ClashError(name, before[name], sent[name])
+    signals = before["signals"] or {}
+    for name, value in (sent["signals"] or {}).items():
+        if signals.get(name, value) != value:
+            raise _ClashError(f"signals.{name}", signals[name], value)
+    return filled(before, sent, VALUES)
+
+
+def filled(values: Values, others: Values, names: Iterable[str]) -> Values:
+    """With its gaps among `names` and among its signals taken from `others`."""
+    signals = (values["signals"] or {}) | (others["signals"] or {}) | (values["signals"] or {})
+    if len(signals) > MAX_SIGNALS:
+        raise InvalidInputError(
+            f"signals: cycle {values['cycle']} would have {len(signals)} with those stored, and the limit is "
+            f"{MAX_SIGNALS}. Send fewer."
+        )
+    return (
+        values | {name: others[name] for name in names if values[name] is None} | {"signals": signals or None}
+    )
 
 
 def is_part_of(part: Values, whole: Values) -> bool:

@@ -8,6 +8,7 @@ from sqlalchemy import select
 
 from cyclewise.cyclers.found import CycleRow, could_resume
 from cyclewise.cyclers.options import option
+from cyclewise.cyclers.records.signals import CURVE_CHANGES
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.intake.admission import (
     AMOUNTS,
@@ -16,6 +17,7 @@ from cyclewise.lab.intake.admission import (
     Admitted,
     Values,
     as_corrected,
+    filled,
     is_part_of,
     stored_values,
     values_of,
@@ -66,6 +68,8 @@ def align(
     for reading in readings:
         cycle = reading.cycle + offset
         sent = as_corrected(values_of(reading) | {"cycle": cycle}, stored.get(cycle))
+        if offset and opening is not None and sent["signals"]:  # its cycle 10 is not the cell's
+            sent["signals"] = {n: v for n, v in sent["signals"].items() if n not in CURVE_CHANGES} or None
         if (before := stored.get(cycle)) is None:
             new[cycle] = sent
         elif (after := _reconciled(before, sent, version, bool(agreed))) is None:
@@ -114,21 +118,16 @@ def _reconciled(before: Values, sent: Values, file: _Version, agrees_so_far: boo
     # What a file's last row holds is a judgement, which a longer version of the file may correct.
     before_last = sent["cycle"] == file.last_cycle_before - 1 and file.last_was_partial
     if longer and (was_last or before_last) and (same_file or is_part_of(before, sent)):
-        return _filled(sent, before, ("temperature_c", "resistance_ohm", "measured_at")) | _kind(
-            before, sent, file
-        )
+        whole = filled(sent, before, ("temperature_c", "resistance_ohm", "measured_at"))
+        return whole | {"signals": sent["signals"] or before["signals"]} | _kind(before, sent, file)
     if _agree(before, sent):
-        grown = was_last and is_last and file.same_opening and sent["measured_at"]
-        filled = _filled(before, sent, (*VALUES, "measured_at")) | _kind(before, sent, file)
-        return filled | {"measured_at": sent["measured_at"]} if grown else filled
+        whole = filled(before, sent, (*VALUES, "measured_at")) | _kind(before, sent, file)
+        grown = ("measured_at", "signals") if was_last and is_last and file.same_opening else ()
+        return whole | {name: sent[name] for name in grown if sent[name]}
     if ((was_last and same_file) or before["kind"] == "partial") and is_part_of(before, sent):
         return sent
     is_older = is_last and same_file and (file.same_opening or file.last_cycle < file.last_cycle_before)
     return before if is_older or (sent["kind"] == "partial" and is_part_of(sent, before)) else None
-
-
-def _filled(values: Values, others: Values, names: Sequence[str]) -> Values:
-    return values | {name: others[name] for name in names if values[name] is None}
 
 
 def _kind(before: Values, sent: Values, file: _Version) -> Values:

@@ -29,6 +29,7 @@ from cyclewise.lab.schemas.decisions import Decision
 from cyclewise.lab.schemas.measurements import MeasurementCreate, Receipt
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState, Point
+from cyclewise.lab.state.traces import SOURCES
 from cyclewise.stopping.base import Advice, Rule
 from cyclewise.store.failures import retrying
 from cyclewise.store.queries import find_cells
@@ -141,4 +142,5 @@ def _store(cell: CellState, admitted: Admitted) -> None:
             campaign.log("measurement_completed", {"cycle": cycle, "was": was}, cell.row)
     metric = campaign.settings.metric
     points = [Point(cycle, values["kind"], values[metric]) for cycle, values in admitted.new.items()]
-    cell.advance(points, history_changed=bool(admitted.revised))
+    with_signals = any(values[name] is not None for values in admitted.new.values() for name in SOURCES)
+    cell.advance(points, history_changed=bool(admitted.revised), with_signals=with_signals)

@@ -6,6 +6,7 @@ from sqlalchemy import select
 
 from cyclewise.errors import ConflictError
 from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.lessons import set_pasts
 from cyclewise.lab.schemas.campaigns import Campaign, CampaignCreate
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.state.campaign import CampaignState
@@ -23,7 +24,12 @@ def create_campaign(lab: Lab, wanted: CampaignCreate) -> Campaign:
         row = CampaignRow(name=wanted.name, settings=settings, created_at=datetime.now(UTC))
         session.add(row)
         session.flush()
-        CampaignState(session, row).log("campaign_created", settings)
+        campaign = CampaignState(session, row)
+        campaign.log("campaign_created", settings)
+        if wanted.learn_from:
+            set_pasts(campaign)
+            campaign.data_changed = True  # so that its figures say at once what they would borrow
+            campaign.mark_refits_due()
         return campaign_view(row)
 
 

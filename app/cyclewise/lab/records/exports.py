@@ -1,13 +1,14 @@
 """A campaign's data as CSV. It is read a page at a time, so a slow download holds no transaction."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Literal
 
 from sqlalchemy import select
 
-from cyclewise.cyclers.spreadsheet import as_csv
+from cyclewise.cyclers.spreadsheet import SIGNAL_PREFIX, as_csv
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.cells import list_cells
 from cyclewise.lab.records.decisions import list_events
@@ -18,6 +19,7 @@ from cyclewise.store.tables import CellRow, MeasurementRow
 Table = Literal["measurements", "lives", "log"]
 Rows = Iterator[Sequence[object]]
 
+MOST_SIGNAL_COLUMNS = 200
 MEASURED = ("channel", "cycle", "kind", "capacity_ah", "energy_wh", "temperature_c", "resistance_ohm")
 MEASUREMENT_COLUMNS = (*MEASURED, "measured_at", "received_at", "excluded_reason")
 LIFE_COLUMNS = ("channel", "initial_value", "health", "ended_reason", "excluded_reason")
@@ -42,14 +44,26 @@ def export(
 
 
 def _measurements(lab: Lab, cells: dict[int, str]) -> Rows:
-    yield "cell", *MEASUREMENT_COLUMNS
-    query = select(*(getattr(MeasurementRow, column) for column in MEASUREMENT_COLUMNS)).order_by(
-        MeasurementRow.cycle
-    )
+    signals = _signal_names(lab, cells)
+    yield "cell", *MEASUREMENT_COLUMNS, *(SIGNAL_PREFIX + name for name in signals)
+    columns = (getattr(MeasurementRow, column) for column in (*MEASUREMENT_COLUMNS, "signals"))
+    query = select(*columns).order_by(MeasurementRow.cycle)
     for cell_id, name in cells.items():
         with lab.database.reading() as session:
             rows = session.execute(query.where(MeasurementRow.cell_id == cell_id)).all()
-        yield from ((name, *row) for row in rows)
+        yield from ((name, *row, *map((sent or {}).get, signals)) for *row, sent in rows)
+
+
+def _signal_names(lab: Lab, cells: dict[int, str]) -> list[str]:
+    """The commonest, should there be more than a spreadsheet can show."""
+    counts: Counter[str] = Counter()
+    for cell_id in cells:
+        with lab.database.reading() as session:
+            query = select(MeasurementRow.signals).where(
+                MeasurementRow.cell_id == cell_id, MeasurementRow.signals.is_not(None)
+            )
+            counts.update(name for signals in session.scalars(query) for name in signals or ())
+    return sorted(name for name, _ in counts.most_common(MOST_SIGNAL_COLUMNS))
 
 
 def _lives(lab: Lab, name: str, only: str | None) -> Rows:

@@ -5,6 +5,7 @@ from sqlalchemy import func, select
 from cyclewise.errors import ConflictError
 from cyclewise.lab.decide.decision import decide, forget_rule
 from cyclewise.lab.decide.withdrawals import read_again, reconsider
+from cyclewise.lab.records.lessons import set_pasts
 from cyclewise.lab.schemas.campaigns import CampaignSettings, Metric
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
@@ -22,6 +23,8 @@ def change_settings(campaign: CampaignState, after: CampaignSettings) -> None:
         _check_metric_is_stored(campaign, after.metric)
     campaign.log("campaign_edited", {"before": campaign.row.settings, "after": after.model_dump(mode="json")})
     campaign.settings, campaign.row.settings = after, after.model_dump(mode="json")
+    if after.learn_from != before.learn_from:
+        set_pasts(campaign)
     if after.model_dump(exclude=ONLY_DESCRIBE) == before.model_dump(exclude=ONLY_DESCRIBE):
         return
     campaign.evidence_changed = True
@@ -40,7 +43,14 @@ def change_settings(campaign: CampaignState, after: CampaignSettings) -> None:
 
 def _grounds_of_rule(settings: CampaignSettings) -> tuple[object, ...]:
     of_divergence = (settings.gp, settings.horizon_cycles) if settings.stopping.rule == "divergence" else None
-    return settings.stopping, settings.target.percent, settings.target.warranty_cycles, of_divergence
+    of_default = settings.learn_from if settings.stopping.rule == "early_failure" else None
+    return (
+        settings.stopping,
+        settings.target.percent,
+        settings.target.warranty_cycles,
+        of_divergence,
+        of_default,
+    )
 
 
 def _check_metric_is_stored(campaign: CampaignState, metric: Metric) -> None:

@@ -13,10 +13,12 @@ from cyclewise.lab.fits.cache import FitCache, store_model
 from cyclewise.lab.fits.campaign_fit import fit_all
 from cyclewise.lab.refits.evidence import as_evidence, caveats_of, included_cells
 from cyclewise.lab.refits.history import keep_estimate
+from cyclewise.lab.refits.pasts import read_pasts
 from cyclewise.lab.refits.rules import fit_rule, judge_waiting_cells, read_peers
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.json_columns import to_text
+from cyclewise.lab.state.traces import trace
 from cyclewise.store.database import Database
 from cyclewise.store.queries import RULE_DUE, campaign_named
 from cyclewise.store.tables import CAMPAIGN_FIT, CampaignRow, CellRow
@@ -67,8 +69,8 @@ class Refitter:
             version = campaign.row.evidence_version
             if campaign.row.rule_version >= version:
                 return
-            peers = read_peers(campaign)
-        model, estimate, with_news = fit_rule(campaign, peers)
+            peers, pasts = read_peers(campaign), read_pasts(campaign, self._fits)
+        model, estimate, with_news = fit_rule(campaign, peers, pasts)
         payload, read_at = to_text(model), campaign.now
         with self._database.writing() as session:
             campaign = CampaignState.named(session, name, lock=True)
@@ -92,6 +94,7 @@ class Refitter:
                 campaign = CampaignState.named(session, name, lock=True)
                 for row in session.scalars(missing.order_by(CellRow.id).limit(REBUILT_TOGETHER)).all():
                     cell = CellState(campaign, row)
+                    trace(campaign, row, cell.track.last_cycle, anew=True)
                     check_start(cell, again=True)
                     decide(cell)
                 close(campaign)
@@ -107,8 +110,9 @@ class Refitter:
             cells.sort(key=lambda cell: cell.row.name)  # the draws must not depend on the order of arrival
             records = as_evidence(cells, [cell.record() for cell in cells])
             initial_values = [cell.track.initial_value for cell in cells if cell.track.initial_value]
+            pasts = read_pasts(campaign, self._fits)
         fitted = replace(
-            fit_all(records, initial_values, excluded, campaign.settings), caveats=caveats_of(cells)
+            fit_all(records, initial_values, excluded, campaign.settings, pasts), caveats=caveats_of(cells)
         )
         payload, read_at = to_text(fitted), campaign.now
         with self._database.writing() as session:

@@ -1,6 +1,8 @@
 """The rule's refit and what it decides, inside a transaction that will be rolled back."""
 
+from cyclewise.lab.fits.cache import FitCache
 from cyclewise.lab.fits.rule_fit import build_rule
+from cyclewise.lab.refits.pasts import read_pasts
 from cyclewise.lab.refits.rules import fit_rule, judge_waiting_cells, read_peers
 from cyclewise.lab.state.campaign import CampaignState
 
@@ -8,11 +10,11 @@ MOST_ROUNDS = 3  # a stop is evidence too, and may lead to another
 
 
 def rehearse_rule(campaign: CampaignState) -> None:
-    row = campaign.row
+    row, pasts = campaign.row, read_pasts(campaign, FitCache())  # no shared cache may see these versions
     for _ in range(MOST_ROUNDS):
         if row.rule_version >= row.evidence_version:
             return
         campaign = CampaignState(campaign.session, row)
-        fitted = fit_rule(campaign, read_peers(campaign))
+        fitted = fit_rule(campaign, read_peers(campaign), pasts)
         row.rule_version = row.evidence_version
         judge_waiting_cells(campaign, build_rule(campaign.settings.stopping, fitted.model), fitted.with_news)

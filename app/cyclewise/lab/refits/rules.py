@@ -1,6 +1,7 @@
 """The three parts of a rule's refit: reading the cells, fitting, and judging those that waited."""
 
 import logging
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from sqlalchemy import select
@@ -15,6 +16,7 @@ from cyclewise.lab.refits.history import estimate_now
 from cyclewise.lab.schemas.figures import PastEstimate
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
+from cyclewise.stats.learning.pasts import Past
 from cyclewise.stopping.base import Advice, Peer, Rule
 from cyclewise.store.queries import KEYS_PER_QUERY
 from cyclewise.store.tables import CellRow
@@ -35,11 +37,11 @@ def read_peers(campaign: CampaignState) -> dict[int, Peer]:
     return {cell.row.id: as_peer(cell, record) for cell, record in zip(cells, records, strict=True)}
 
 
-def fit_rule(campaign: CampaignState, peers: dict[int, Peer]) -> FittedRule:
+def fit_rule(campaign: CampaignState, peers: dict[int, Peer], pasts: Sequence[Past]) -> FittedRule:
     """Needs no transaction."""
     estimate = None
     try:
-        lives = fit_lives([peer.record for peer in peers.values()], RULE_DRAWS)
+        lives = fit_lives([peer.record for peer in peers.values()], RULE_DRAWS, pasts)
         model = fit_rule_model(campaign.settings, list(peers.values()), lives)
         estimate = estimate_now(campaign, lives)
         if isinstance(rule := build_rule(campaign.settings.stopping, model), Advice):

@@ -3,10 +3,11 @@
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from cyclewise.cyclers.found import Found
+from cyclewise.cyclers.found import CycleRow, Found, all_signals
+from cyclewise.cyclers.options import MAX_SIGNALS
 from cyclewise.errors import InvalidInputError
 
 
@@ -17,6 +18,12 @@ class PastTest:
     name: str
     cycles: list[int]
     values: list[float]
+    signals: dict[int, dict[str, float]] = field(default_factory=dict)  # by cycle
+
+    def measurement(self, at: int, channel: str) -> dict[str, Any]:
+        cycle = self.cycles[at]
+        sent = {"channel": channel, "cell": self.name, "cycle": cycle, "capacity_ah": self.values[at]}
+        return sent | {"signals": self.signals[cycle]} if cycle in self.signals else sent
 
 
 def past_tests(found: Found, *, by_energy: bool = False) -> list[PastTest]:
@@ -25,11 +32,17 @@ def past_tests(found: Found, *, by_energy: bool = False) -> list[PastTest]:
     tests = []
     for name, rows in found.cells.items():
         readings = {r.cycle: r.energy_wh if by_energy else r.capacity_ah for r in rows if r.kind == "ageing"}
-        if known := {cycle: value for cycle, value in readings.items() if value is not None}:
-            tests.append(PastTest(name or "cell", list(known), list(known.values())))
+        signals = {row.cycle: sent for row in rows if (sent := _signals_in(row))}
+        if values := {cycle: value for cycle, value in readings.items() if value is not None}:
+            tests.append(PastTest(name or "cell", list(values), list(values.values()), signals))
     if not tests:
         raise InvalidInputError("The file has no ageing cycle with a value.")
     return tests
+
+
+def _signals_in(row: CycleRow) -> dict[str, float]:
+    signals = all_signals(row.capacity_ah, row.energy_wh, row.temperature_c, row.resistance_ohm, row.signals)
+    return dict(list(signals.items())[:MAX_SIGNALS])
 
 
 @dataclass
@@ -62,15 +75,7 @@ class Bench:
                 continue
             slot.clock_cycles += self.step_cycles
             test, due = slot.test, bisect_right(slot.test.cycles, slot.clock_cycles)
-            posted += [
-                {
-                    "channel": channel,
-                    "cell": test.name,
-                    "cycle": test.cycles[i],
-                    "capacity_ah": test.values[i],
-                }
-                for i in range(slot.sent, due)
-            ]
+            posted += [test.measurement(at, channel) for at in range(slot.sent, due)]
             slot.sent = due
         return posted
 

@@ -12,7 +12,7 @@ from statistics import mean
 from cyclewise.lab.fits.campaign_fit import FIT_DRAWS, fit_lives
 from cyclewise.lab.fits.estimate import answer_by
 from cyclewise.lab.replay.bench import PastTest
-from cyclewise.lab.replay.run import Outcome, replay
+from cyclewise.lab.replay.run import Outcome, Pasts, replay
 from cyclewise.lab.schemas.campaigns import CampaignSettings, Stopping
 from cyclewise.stats.curves import CellRecord
 
@@ -29,6 +29,8 @@ class Score:
     worst_error: float | None
     fewer_cells_error: float | None
     drift: float | None  # signed, and against the same cells
+    with_past: bool = False
+    warnings: tuple[str, ...] = ()  # on pasts that were set aside
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ def compare(
     orders: int,
     channels: int = 4,
     cells: int | None = None,
+    pasts: Pasts | None = None,
     seed: int = 0,
     jobs: int | None = None,
     on_run_done: Callable[[], None] = lambda: None,
@@ -55,12 +58,21 @@ def compare(
     count = min(cells or len(tests), len(tests))
     orderings = [rng.sample(tests, count) for _ in range(orders)]
     unstopped = settings.stopping.model_copy(update={"rule": "none"})
-    runs = [(tests, unstopped)] + [(order, stopping) for stopping in candidates for order in orderings]
+    trials: list[tuple[Stopping, Pasts | None]] = [(stopping, None) for stopping in candidates]
+    trials += [(s, pasts) for s in learning(candidates) if pasts]
+    runs: list[tuple[Sequence[PastTest], Stopping, Pasts | None]] = [(tests, unstopped, None)]
+    runs += [(order, *trial) for trial in trials for order in orderings]
     pool = ProcessPoolExecutor(jobs, mp_context=get_context("spawn"))
     try:
         futures = [
-            pool.submit(replay, order, settings.model_copy(update={"stopping": stopping}), channels=channels)
-            for order, stopping in runs
+            pool.submit(
+                replay,
+                order,
+                settings.model_copy(update={"stopping": stopping}),
+                channels=channels,
+                pasts=known,
+            )
+            for order, stopping, known in runs
         ]
         for future in as_completed(futures):
             future.result()
@@ -69,11 +81,18 @@ def compare(
         pool.shutdown(cancel_futures=True)
     full, *outcomes = (future.result() for future in futures)
     scores = [
-        _score(stopping, outcomes[at * orders : (at + 1) * orders], full, settings.target.percent)
-        for at, stopping in enumerate(candidates)
+        _score(
+            stopping, outcomes[at * orders : (at + 1) * orders], full, settings.target.percent, bool(known)
+        )
+        for at, (stopping, known) in enumerate(trials)
     ]
     plain = [_plain_saving(order, full, settings.target.percent) for order in orderings]
     return Comparison(full, scores, _mean(plain) if channels >= count else None)
+
+
+def learning(candidates: Sequence[Stopping]) -> list[Stopping]:
+    """Those that are run a second time where there is a past."""
+    return [stopping for stopping in candidates if stopping.rule == "early_failure"]
 
 
 def _plain_saving(order: Sequence[PastTest], full: Outcome, percent: float) -> float:
@@ -84,7 +103,9 @@ def _plain_saving(order: Sequence[PastTest], full: Outcome, percent: float) -> f
     return 1 - sum(min(cost, end_cycle) for cost in costs) / max(sum(costs), 1)
 
 
-def _score(stopping: Stopping, outcomes: Sequence[Outcome], full: Outcome, percent: float) -> Score:
+def _score(
+    stopping: Stopping, outcomes: Sequence[Outcome], full: Outcome, percent: float, with_past: bool
+) -> Score:
     def error(cycles: float | None) -> float | None:
         truth = full.b_lives[percent]
         return abs(cycles / truth - 1) if cycles and truth else None
@@ -108,6 +129,8 @@ def _score(stopping: Stopping, outcomes: Sequence[Outcome], full: Outcome, perce
         worst_error=None if None in errors else max(e or 0.0 for e in errors),
         fewer_cells_error=_mean([error(_with_fewer_cells(outcome, full, percent)) for outcome in outcomes]),
         drift=_mean([drift(outcome) for outcome in outcomes]),
+        with_past=with_past,
+        warnings=tuple(dict.fromkeys(w for outcome in outcomes for w in outcome.set_aside)),
     )
 
 

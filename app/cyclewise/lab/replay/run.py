@@ -1,6 +1,6 @@
 """Plays past tests through the live ingest and decision code, in a lab that lives in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from statistics import median
@@ -15,7 +15,7 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.campaigns import create_campaign
 from cyclewise.lab.records.overrides import end_cell
 from cyclewise.lab.replay.bench import Bench, PastTest
-from cyclewise.lab.schemas.campaigns import CampaignCreate, CampaignSettings
+from cyclewise.lab.schemas.campaigns import CampaignCreate, CampaignSettings, Stopping
 from cyclewise.lab.schemas.cells import End
 from cyclewise.lab.schemas.figures import DEFAULT_PERCENTS
 from cyclewise.lab.schemas.measurements import MeasurementCreate
@@ -27,6 +27,8 @@ from cyclewise.store.queries import find_cells
 POSTS_PER_TEST = 40
 NAME = "replay"
 
+Pasts = Mapping[str, Sequence[PastTest]]  # finished campaigns, by name
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -34,37 +36,64 @@ class Outcome:
     cells: dict[str, CellRecord]  # in the order in which they went on test
     b_lives: dict[float, float | None]  # by percent
     warnings: list[str]
+    set_aside: list[str]
 
     @property
     def used_cycles(self) -> int:
         return sum(self.cycles_by_cell.values())
 
 
-def play_step(lab: Lab, name: str, bench: Bench) -> int:
-    """One post and the unloading that follows it; returns how many cells left."""
+def play_step(lab: Lab, name: str, bench: Bench) -> None:
+    """One post and the unloading that follows it."""
     stopped = set()
     if posted := bench.step():
         decisions = post_measurements(lab, name, [_checked(row) for row in posted], wait=True).decisions
         stopped = {decision.cell for decision in decisions if decision.action == "stop"}
-    leaving = bench.unload(stopped)
-    for cell, reason in leaving.items():
+    for cell, reason in bench.unload(stopped).items():
         end_cell(lab, name, cell, End.model_validate({"reason": reason}))
-    return len(leaving)
 
 
-def replay(tests: Sequence[PastTest], settings: CampaignSettings, *, channels: int = 4) -> Outcome:
-    """Runs `tests` in the order given."""
+def replay(
+    tests: Sequence[PastTest], settings: CampaignSettings, *, channels: int = 4, pasts: Pasts | None = None
+) -> Outcome:
+    """Runs `tests` in the order given, in a campaign that learns from `pasts`."""
     step_cycles = max(median(test.cycles[-1] for test in tests) / POSTS_PER_TEST, 1)
     bench = Bench(tests, [f"channel-{n}" for n in range(min(channels, len(tests)))], step_cycles)
     with closing(Lab()) as lab:
-        create_campaign(lab, CampaignCreate(name=NAME, **settings.model_dump()))
+        for name, finished in (pasts or {}).items():
+            store_finished(lab, name, finished, settings)
+        create_campaign(
+            lab, CampaignCreate(name=NAME, **settings.model_dump() | {"learn_from": list(pasts or {})})
+        )
         while bench.busy:
             play_step(lab, NAME, bench)
         found = life(lab, NAME, percents=sorted({*DEFAULT_PERCENTS, settings.target.percent}), wait=True)
         with lab.viewing(NAME) as campaign:
             rows = find_cells(campaign.session, campaign.row, [test.name for test in tests])
             cells = {test.name: CellState(campaign, rows[test.name]).record() for test in tests}
-    return Outcome(bench.cycles_by_cell, cells, {b.percent: b.cycles for b in found.b_lives}, found.warnings)
+    set_aside = (
+        [f"{p.campaign} was set aside: {p.set_aside}." for p in found.borrowed.pasts if p.set_aside]
+        if found.borrowed
+        else []
+    )
+    return Outcome(
+        bench.cycles_by_cell, cells, {b.percent: b.cycles for b in found.b_lives}, found.warnings, set_aside
+    )
+
+
+def store_finished(lab: Lab, name: str, tests: Sequence[PastTest], settings: CampaignSettings) -> None:
+    create_campaign(
+        lab,
+        CampaignCreate(
+            name=name,
+            failure=settings.failure,
+            learn_from=settings.learn_from,
+            stopping=Stopping(rule="none"),
+        ),
+    )
+    for test in tests:
+        post_measurements(lab, name, [_checked(test.measurement(at, name)) for at in range(len(test.cycles))])
+        end_cell(lab, name, test.name, End())
 
 
 def _checked(row: dict[str, Any]) -> MeasurementCreate:

@@ -13,6 +13,7 @@ from cyclewise.stats.gp.prior import Design, Training
 from cyclewise.stats.health.criterion import Criterion
 
 DEFAULT_FAILURE_FRACTION = 0.8
+MAX_PASTS = 20
 
 Metric = Literal["capacity_ah", "energy_wh"]
 RuleName = Literal["early_failure", "divergence", "sudden_death", "none"]
@@ -82,6 +83,9 @@ class CampaignSettings(Input):
     stopping: Stopping = Stopping()
     target: Target = Target()
     gp: GPDesign = GPDesign()
+    learn_from: list[Name] = Field(
+        [], max_length=MAX_PASTS, description="Earlier campaigns of a similar cell."
+    )
     description: Reason | None = Field(None, description="What is tested and how, for the report.")
     conditions: dict[Name, Number | Reason] = Field(
         {}, max_length=100, description='As in {"temperature_c": 45}.'

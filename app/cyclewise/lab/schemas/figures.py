@@ -36,12 +36,36 @@ class Fitted(BaseModel):
     warnings: list[str]
 
 
+class PastUse(BaseModel):
+    campaign: str
+    cells: int
+    failed: int
+    set_aside: str | None = Field(description="Why it is not used; null if it is.")
+
+
+class SignalUse(BaseModel):
+    name: str
+    gain: float | None = Field(
+        description="The share by which it cuts the error of left-out cells' predicted lives; null if unused."
+    )
+    at_cycles: int | None = Field(description="The age of the cells for which that holds.")
+
+
+class Borrowed(BaseModel):
+    """What the figures take from past campaigns and from signals."""
+
+    share: float = Field(description="Of the unfinished cells' predicted lives, that rests on them.")
+    pasts: list[PastUse]
+    signals: list[SignalUse]
+
+
 class Life(Fitted):
     method: Method
     status: Status
     confidence: float
     cells: CellCounts
     b_lives: list[BLife]
+    borrowed: Borrowed | None = Field(None, description="Null without `learn_from` and signals.")
 
 
 class PastEstimate(BaseModel):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, Field
 
-from cyclewise.cyclers.options import Kind
+from cyclewise.cyclers.options import LARGEST_SIGNAL, MAX_SIGNAL_NAME_LENGTH, MAX_SIGNALS, Kind
 from cyclewise.lab.schemas.common import Cycle, Input, Name, Number
 from cyclewise.lab.schemas.decisions import Decision
 
@@ -28,7 +28,27 @@ def _in_utc(moment: datetime) -> datetime:
     return moment.astimezone(UTC)
 
 
+def _check_signal_name(name: str) -> str:
+    if not name or name != name.strip() or not name.isprintable():
+        raise ValueError(
+            "a signal's name must be printable, and cannot be blank or start or end with a space"
+        )
+    return name
+
+
+def _without_gaps(signals: dict[str, float | None]) -> dict[str, float | None] | None:
+    return {name: value for name, value in signals.items() if value is not None} or None
+
+
 Amount = Annotated[Number, AfterValidator(_check_amount)]
+Signals = Annotated[
+    dict[
+        Annotated[str, Field(max_length=MAX_SIGNAL_NAME_LENGTH), AfterValidator(_check_signal_name)],
+        Annotated[Number, Field(ge=-LARGEST_SIGNAL, le=LARGEST_SIGNAL)] | None,
+    ],
+    Field(max_length=MAX_SIGNALS),
+    AfterValidator(_without_gaps),
+]
 
 
 class Reading(Input):
@@ -43,6 +63,7 @@ class Reading(Input):
     measured_at: Annotated[datetime, AfterValidator(_in_utc)] | None = None
     temperature_c: Annotated[Number, Field(ge=-273.15)] | None = None
     resistance_ohm: Annotated[Number, Field(ge=0)] | None = None
+    signals: Signals | None = Field(None, description='Further numbers, as in {"mean_voltage_v": 3.05}.')
 
 
 class MeasurementCreate(Reading):
@@ -68,6 +89,7 @@ class Measurement(BaseModel):
     energy_wh: float | None
     temperature_c: float | None
     resistance_ohm: float | None
+    signals: dict[str, float] | None
     measured_at: datetime | None
     received_at: datetime
     excluded_reason: str | None

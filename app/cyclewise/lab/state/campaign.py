@@ -3,13 +3,13 @@
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
-from sqlalchemy import update
+from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.store.column_types import Json
 from cyclewise.store.log import add_event
-from cyclewise.store.queries import campaign_named
+from cyclewise.store.queries import campaign_named, learners_of
 from cyclewise.store.tables import CampaignRow, CellRow
 
 acting_key_name: ContextVar[str | None] = ContextVar("acting_key_name", default=None)
@@ -45,6 +45,15 @@ class CampaignState:
 
     def mark_refits_due(self) -> None:
         """Call once, when the transaction's changes are made."""
+        self._mark_own_refits_due()
+        if self.evidence_changed and (learners := learners_of(self.session, self.row.id)):
+            query = select(CampaignRow).where(CampaignRow.id.in_(learners)).order_by(CampaignRow.id)
+            for row in self.session.scalars(query.with_for_update(key_share=True)).all():
+                learner = CampaignState(self.session, row)
+                learner.evidence_changed = True
+                learner._mark_own_refits_due()
+
+    def _mark_own_refits_due(self) -> None:
         if self.data_changed or self.evidence_changed:
             self.row.data_version += 1
             self.row.fit_due_at = self.row.fit_due_at or self.now

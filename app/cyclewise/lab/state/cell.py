@@ -1,5 +1,6 @@
 """A cell inside one transaction: its row, with the track and the rule's state unpacked."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, cast
@@ -10,7 +11,8 @@ from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.doubts import Doubt, Doubts, StartDoubt, doubts_in
 from cyclewise.lab.state.json_columns import from_json, to_json
 from cyclewise.lab.state.rulings import Restart, Rulings
-from cyclewise.stats.curves import CellRecord
+from cyclewise.lab.state.traces import trace, traces_of
+from cyclewise.stats.curves import CellRecord, FadeCurve
 from cyclewise.stats.health.checkpoints import spacing_for
 from cyclewise.stats.health.failure import Crossing
 from cyclewise.stats.health.step import Stretch
@@ -49,6 +51,12 @@ class CellState:
         self.restart = None if row.restart is None else from_json(Restart, row.restart)
         self.track = self.read_track()[0] if row.track is None else from_json(Track, row.track)
         self._evidence_before = self._evidence()
+
+    def with_signals(self, curve: FadeCurve, known_by_cycle: float = math.inf) -> FadeCurve:
+        if self.row.traces is None:
+            return curve
+        traces = ((name, whole.until(known_by_cycle)) for name, whole in traces_of(self.row).items())
+        return replace(curve, signals={name: known for name, known in traces if known.cycles})
 
     @property
     def crossing(self) -> Crossing | None:
@@ -100,8 +108,9 @@ class CellState:
         if self.row.start_doubt == "dead_on_arrival":
             return CellRecord(None, failure_cycle or 0, failure_cycle is not None, not self.row.ended_reason)
         by_check_ups = crossing and crossing.between_check_ups and crossing.cycle == failure_cycle
+        curve = self.track.curve()
         return CellRecord(
-            self.track.curve(),
+            curve and self.with_signals(curve),
             age_cycles=self.track.survived_cycles if failure_cycle is None else failure_cycle,
             failed=failure_cycle is not None,
             failed_between=(crossing.above.cycle, crossing.below.cycle)
@@ -123,20 +132,26 @@ class CellState:
         curve = record.curve and self.track.curve(cutoff)
         if curve is not None and curve.last_cycle >= spacing_for(cutoff):
             curve = curve.coarsened(spacing_for(cutoff))
-        return replace(record, curve=curve, age_cycles=age_cycles)
+        return replace(record, curve=curve and self.with_signals(curve, cutoff), age_cycles=age_cycles)
 
-    def advance(self, points: list[Point], *, history_changed: bool = False) -> None:
+    def advance(
+        self, points: list[Point], *, history_changed: bool = False, with_signals: bool = False
+    ) -> None:
         """Takes in newly stored points. Only late data makes it read the cell's history again."""
         points = sorted(points)
         if history_changed or (points and not self.track.can_take(points[0].cycle, points[-1].cycle)):
-            self.rebuild()
-        elif self.track.own_initial_value is None:
+            return self.rebuild()
+        if self.track.own_initial_value is None:
             self.track = self.read_track()[0]
         else:
             self._feed(self.track, points)
+        if with_signals or self.row.traced_cycle is not None:
+            is_late = bool(points) and points[0].cycle <= (self.row.traced_cycle or 0)
+            trace(self.campaign, self.row, self.track.last_cycle, anew=is_late)
 
     def rebuild(self) -> None:
         self.track = self.read_track()[0]
+        trace(self.campaign, self.row, self.track.last_cycle, anew=True)
         self.rule_state = self.rule_state.without_gp()
         self.campaign.evidence_changed |= self.finished
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.curves import CellRecord
-from cyclewise.stats.ranking.projection import projections
+from cyclewise.stats.ranking.projection import Ranker, projections
 from cyclewise.stats.ranking.standings import AGE_RATIO, LEAST_SPREAD
 
 LIKENESS = 0.4  # in spreads of the score
@@ -22,7 +22,9 @@ MOST_DONORS = 24
 SLOPE_PRIOR_CELLS = 1.0  # keeps the slope flat where the donors are all alike
 
 
-def heed_donors(cells: Sequence[CellRecord], lives: Floats, rng: np.random.Generator) -> None:
+def heed_donors(
+    cells: Sequence[CellRecord], lives: Floats, ranker: Ranker | None, rng: np.random.Generator
+) -> None:
     """Changes `lives`, of shape (draws, cells), in place."""
     stopped = [at for at, c in enumerate(cells) if c.stopped_by_rule and not c.failed and c.curve is not None]
     if not stopped:
@@ -34,7 +36,7 @@ def heed_donors(cells: Sequence[CellRecord], lives: Floats, rng: np.random.Gener
     steps, rows = np.unique(
         np.floor(np.log(np.maximum(last_seen, 1.0)) / np.log(AGE_RATIO)), return_inverse=True
     )
-    table = np.column_stack([projections(cell, AGE_RATIO**steps) for cell in cells])
+    table = np.column_stack([projections(cell, AGE_RATIO**steps, ranker) for cell in cells])
     spreads = np.maximum(np.subtract(*np.nanquantile(table, [0.84, 0.16], axis=1)) / 2, LEAST_SPREAD)
     # How common each donor's fate is in the population is itself unsure, and the same for all that heed it.
     commonness, draws = rng.exponential(size=lives.shape), np.arange(len(lives))

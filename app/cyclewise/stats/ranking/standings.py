@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from cyclewise.stats.arrays import Floats, StoredFloats
 from cyclewise.stats.curves import CellRecord
-from cyclewise.stats.ranking.projection import projections
+from cyclewise.stats.ranking.projection import Ranker, projections
 
 AGES = 100
 AGE_RATIO = 1.035  # from one to the next, so that they reach back to a thirtieth of the oldest cell
@@ -48,14 +48,14 @@ class Standings:
         return int(np.nonzero(self.counts[:last] >= 0.75 * near)[0][-1])
 
 
-def rank_cells(cells: Sequence[CellRecord], share: float) -> Standings | None:
+def rank_cells(cells: Sequence[CellRecord], share: float, ranker: Ranker | None = None) -> Standings | None:
     """`share` is the target B-life's. None until enough cells have curves."""
     reaches = np.array([_reach(cell) for cell in cells])
     if np.count_nonzero(reaches) < DECIDING_FAILURES:
         return None
     top = np.ceil(np.log(reaches.max()) / np.log(AGE_RATIO))
     ages = AGE_RATIO ** np.arange(max(top - AGES, 0), top + 1)
-    scores = np.column_stack([projections(cell, ages) for cell in cells])
+    scores = np.column_stack([projections(cell, ages, ranker) for cell in cells])
     weights = _handed_on(cells, scores)
     least = DECIDING_FAILURES - (sum(cell.failed for cell in cells) >= DECIDING_FAILURES)
     counts, shares, cuts, spreads = _summaries(scores, weights, share, least)
@@ -66,7 +66,7 @@ def rank_cells(cells: Sequence[CellRecord], share: float) -> Standings | None:
     counts, shares, cuts, spreads = counts[usable], shares[usable], cuts[usable], spreads[usable]
     settled = np.nonzero(cuts <= np.log(ages) + 1e-9)[0]
     end = int(settled[0]) if len(settled) else len(ages) - 1
-    trusts, misled = _trusts(ages, scores, cuts, end)
+    trusts, misled = _trusts(ages, scores, _expected_trusts(ages, cuts, ranker), end)
     return Standings(
         ages,
         np.nan_to_num(scores).round(4),
@@ -123,12 +123,20 @@ def _summaries(
     )
 
 
-def _trusts(ages: Floats, scores: Floats, cuts: Floats, end: int) -> tuple[Floats, float]:
-    """A ranking is worth more the nearer the failures are; and more or less as it has held so far.
+def _expected_trusts(ages: Floats, cuts: Floats, ranker: Ranker | None) -> Floats:
+    """A ranking is worth more the nearer the failures are."""
+    nearness = np.minimum(ages / np.exp(cuts), 1.0)
+    if ranker is None:
+        return nearness**TRUST_EXPONENT
+    taught = ranker.trusts(ages)
+    return taught + (1 - taught) * nearness**2
+
+
+def _trusts(ages: Floats, scores: Floats, expected: Floats, end: int) -> tuple[Floats, float]:
+    """More or less than `expected`, as the ranking has held so far.
 
     Also gives the last age at which it has plainly been wrong.
     """
-    expected = np.minimum(ages / np.exp(cuts), 1.0) ** TRUST_EXPONENT
     followed = scores[:, np.isfinite(scores[end])]
     held = rank_correlations(followed, followed[end]) * expected[end]
     evidence = np.maximum(followed.shape[1] - DECIDING_FAILURES, 0) * (ages * LATER <= ages[end])

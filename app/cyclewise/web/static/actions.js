@@ -48,7 +48,7 @@ function showEffect(request, message) {
 
 function labelled(field) {
   const label = document.createElement("label");
-  const input = document.createElement(field.options ? "select" : field.type === "lines" || field.type === "pairs" ? "textarea" : "input");
+  const input = document.createElement(field.options ? "select" : ["lines", "list", "pairs"].includes(field.type) ? "textarea" : "input");
   if (field.options) input.append(...field.options.map(([value, text]) => new Option(text, value)));
   if (field.type === "number" || field.type === "percent") Object.assign(input, { type: "number", step: "any" });
   Object.assign(input, { required: Boolean(field.required), placeholder: field.hint ?? "" });
@@ -63,6 +63,7 @@ const READERS = {
   number: Number,
   percent: (text) => Number((text / 100).toPrecision(12)),
   names: (text) => text.split(",").map((name) => name.trim()).filter(Boolean),
+  list: (text) => text.split("\n").map((name) => name.trim()).filter(Boolean),
   pairs: (text) => Object.fromEntries(text.split("\n").filter((line) => line.trim()).map(pair)),
 };
 
@@ -80,7 +81,7 @@ function filledBody() {
     const text = input.value.trim();
     const steps = path.split(".");
     const holder = steps.slice(0, -1).reduce((part, step) => (part[step] ??= {}), body);
-    holder[steps.at(-1)] = text === "" && type !== "pairs" ? null : (READERS[type] ?? String)(text);
+    holder[steps.at(-1)] = text === "" && !["list", "pairs"].includes(type) ? null : (READERS[type] ?? String)(text);
   }
   return body;
 }

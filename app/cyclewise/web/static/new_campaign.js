@@ -17,6 +17,7 @@ if (form) {
       nominal_value: numberOrNull(given.nominal_value),
       judged_on: given.judged_on,
       horizon_cycles: numberOrNull(given.horizon_cycles),
+      learn_from: new FormData(form).getAll("learn_from"),
       stopping: { rule: given.rule },
       target: { percent: Number(given.percent), warranty_cycles: numberOrNull(given.warranty_cycles) },
     });

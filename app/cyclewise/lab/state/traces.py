@@ -1,0 +1,60 @@
+"""A cell's signals as the fits take them. They are brought up to date once for each bin of cycles."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sqlalchemy import bindparam, or_, select
+
+from cyclewise.cyclers.found import all_signals
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.json_columns import from_text, to_text
+from cyclewise.stats.signals import Trace, extended, last_bin_end
+from cyclewise.store.tables import CellRow, MeasurementRow
+
+SOURCES = ("energy_wh", "temperature_c", "resistance_ohm", "signals")
+MOST_TRACES = 40  # of one cell, should a station keep making up names
+
+_READINGS = (
+    select(MeasurementRow.cycle, MeasurementRow.kind, MeasurementRow.capacity_ah)
+    .add_columns(*(getattr(MeasurementRow, name) for name in SOURCES))
+    .where(
+        MeasurementRow.cell_id == bindparam("cell"),
+        MeasurementRow.cycle > bindparam("after"),
+        MeasurementRow.cycle <= bindparam("until"),
+        MeasurementRow.kind.in_(("ageing", "reference")),
+        MeasurementRow.excluded_reason.is_(None),
+        or_(*(getattr(MeasurementRow, name).is_not(None) for name in SOURCES)),
+    )
+    .order_by(MeasurementRow.cycle)
+)
+
+
+@dataclass(frozen=True)
+class _Stored:
+    traces: dict[str, Trace]
+
+
+def traces_of(row: CellRow) -> dict[str, Trace]:
+    return {} if row.traces is None else from_text(_Stored, row.traces).traces
+
+
+def trace(campaign: CampaignState, row: CellRow, last_cycle: int, *, anew: bool = False) -> None:
+    """Takes in the bins that are complete by `last_cycle`."""
+    until, after = last_bin_end(last_cycle), -1 if anew or not row.traced_cycle else row.traced_cycle
+    if until > max(after, 0):
+        before = traces_of(row) if after > 0 else {}
+        traces = extended(before, _signals(campaign, row, after, until), MOST_TRACES)
+        row.traces = to_text(_Stored(traces)) if traces else None
+        row.traced_cycle = until
+    elif anew or row.traced_cycle is None:
+        row.traces, row.traced_cycle = None, 0
+
+
+def _signals(
+    campaign: CampaignState, row: CellRow, after: int, until: int
+) -> Iterator[tuple[int, dict[str, float]]]:
+    found = campaign.session.connection().execute(_READINGS, {"cell": row.id, "after": after, "until": until})
+    for cycle, kind, *values in found:
+        # A check-up runs at another current, so its signals are not those of the cycles around it.
+        suffix = "" if kind == campaign.settings.judged_on else f" ({kind})"
+        yield cycle, {name + suffix: value for name, value in all_signals(*values).items()}
