@@ -11,6 +11,16 @@ def upgrade() -> None:
     op.add_column("measurements", sa.Column("signals", sa.Text(), nullable=True))
     op.add_column("cells", sa.Column("traces", sa.Text(), nullable=True))
     op.add_column("cells", sa.Column("traced_cycle", sa.Integer(), nullable=True))
+    op.add_column("cells", sa.Column("group_name", sa.String(), nullable=True))
+    op.create_table(
+        "studies",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("name", sa.String(), nullable=False),
+        sa.Column("settings", sa.Text(), nullable=False),
+        sa.Column("created_at", sa.DateTime(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_studies")),
+        sa.UniqueConstraint("name", name=op.f("uq_studies_name")),
+    )
     op.create_table(
         "lessons",
         sa.Column("past_id", sa.Integer(), nullable=False),

@@ -2,7 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 from playwright.sync_api import expect
 
-from tests.support import Station, fading, rows
+from tests.support import Station, campaign_of, fading, rows, simulated
 from tests.web.support import correct
 
 
@@ -99,8 +99,31 @@ def test_a_new_campaign_is_offered_the_earlier_ones_and_can_drop_them(page, serv
     page.goto("/")
     page.get_by_role("button", name="New campaign").click()
     page.get_by_label("Name").fill("next")
-    page.get_by_label("lot <17>").check()
+    page.locator("#new-campaign").get_by_label("lot <17>").check()
     page.get_by_role("button", name="Create").click()
     expect(page.locator("#borrowed")).to_contain_text("lot <17>")
     assert "past campaigns from lot <17> to none" in correct(page, "Edit", {"Learn from": ""})
     assert server.client.get("/v1/campaigns/next").json()["learn_from"] == []
+
+
+def test_a_study_is_made_and_asked_and_a_test_is_planned(page, server):
+    for degrees, eta in ((25, 300), (45, 150)):
+        tests = simulated(4, eta=eta, beta=20, every_cycles=5)
+        campaign_of(server.client, f"t{degrees}", tests, conditions={"temperature_c": degrees})
+    page.goto("/")
+    page.get_by_role("button", name="Plan a test").click()
+    page.get_by_label("Guess at the median").fill("1000")
+    page.get_by_label("Or show a warranty").fill("300")
+    page.get_by_role("button", name="Work it out").click()
+    expect(page.locator("#plan tbody tr").first).to_contain_text("With the default rule29")
+    page.get_by_role("button", name="Close").click()
+    page.get_by_role("button", name="New study").click()
+    page.get_by_label("Call it").fill("heat")
+    for name in ("t25", "t45"):
+        page.locator("#new-study").get_by_label(name).check()
+    page.get_by_role("button", name="Create the study").click()
+    page.get_by_label("temperature_c, tested from").fill("60")
+    expect(page.locator("#b-lives")).to_contain_text("Extrapolated beyond")
+    page.get_by_role("link", name="t25").click()
+    page.get_by_role("button", name="Compare").click()
+    expect(page.locator("#summary")).to_contain_text("Better")

@@ -29,6 +29,7 @@ from cyclewise.api.routes import (
     measurements,
     pages,
     service,
+    studies,
     warranty,
 )
 from cyclewise.lab.analyses.jobs import Jobs
@@ -48,6 +49,7 @@ RESOURCES = (
     warranty,
     cells,
     corrections,
+    studies,
     analyses,
     campaign_analyses,
 )

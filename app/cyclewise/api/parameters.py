@@ -33,3 +33,4 @@ Wait = Annotated[bool, Query(description="Finish any refit that is due before an
 Confidence = Annotated[float, Query(ge=0.01, le=0.9999, description="Of two-sided intervals, such as 0.9.")]
 Percent = Annotated[float, Field(ge=0.001, le=99.9)]
 Percents = Annotated[tuple[Percent, ...], Query(max_length=100, description="10 asks for B10. Repeatable.")]
+At = Annotated[tuple[str, ...], Query(max_length=100, description="As in temperature_c:30. Repeatable.")]

@@ -10,6 +10,7 @@ import typer
 from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
 from cyclewise.client.service import Service, campaign_path
+from cyclewise.client.studies import study_path
 
 Output = Annotated[Path | None, typer.Option("--output", "-o", dir_okay=False, help="The file to write.")]
 
@@ -67,14 +68,18 @@ def report(
     name: Annotated[str | None, typer.Argument(metavar="[CAMPAIGN]", show_default=False)] = None,
     campaign: options.OptionalCampaign = None,
     output: Output = None,
+    study: Annotated[str | None, typer.Option(help="Report on this study instead.")] = None,
+    at: Annotated[
+        list[str] | None, typer.Option(help="For a study, as in temperature_c:30. Repeatable.")
+    ] = None,
     url: options.Url = None,
     key: options.Key = None,
 ) -> None:
-    """Write a campaign's report as one HTML file, by default CAMPAIGN-report.html."""
-    if (name := name or campaign) is None:
+    """Write a campaign's or a study's report as one HTML file, by default NAME-report.html."""
+    if (name := study or name or campaign) is None:
         raise typer.BadParameter("name the campaign, as in: cyclewise report lfp-45c")
     output = output or Path(re.sub(r"[^\w.-]+", "-", name)[:50] + "-report.html")
-    _download(url, key, f"{campaign_path(name)}/report", {}, output)
+    _download(url, key, f"{(study_path if study else campaign_path)(name)}/report", {"at": at or []}, output)
 
 
 def _download(

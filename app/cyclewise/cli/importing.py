@@ -9,11 +9,16 @@ import typer
 from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
 from cyclewise.cli.terminal import console, figure, printable, table
-from cyclewise.client.service import RefusedError, Service
+from cyclewise.client.service import RefusedError, Service, campaign_path
+from cyclewise.client.studies import Conditions, read_conditions, state_conditions, study_path
 from cyclewise.client.uploads import NamePattern, upload
 from cyclewise.errors import ConflictError, InvalidInputError
 
 CELLS_SHOWN = 3
+
+
+def _for_a_study(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="A table of several groups", show_default=False)
 
 
 def import_files(
@@ -28,6 +33,17 @@ def import_files(
         bool, typer.Option("--dry-run", help="Show what is understood. Without --campaign, needs no service.")
     ] = False,
     finished: Annotated[bool, typer.Option("--finished", help="These tests are over.")] = False,
+    study: Annotated[
+        str | None, _for_a_study("Makes a campaign of each group, gathered in this study.")
+    ] = None,
+    stress: Annotated[
+        str | None, _for_a_study("The condition that the number in each group's name gives.")
+    ] = None,
+    conditions: Annotated[Path | None, _for_a_study("A CSV with a row of conditions for each group.")] = None,
+    failure_fraction: Annotated[
+        float | None, _for_a_study("Of the initial value, for new campaigns.")
+    ] = None,
+    failure_value: Annotated[float | None, _for_a_study("Or an absolute limit, in Ah.")] = None,
     url: options.Url = None,
     key: options.Key = None,
     append: options.Append = False,
@@ -51,6 +67,13 @@ def import_files(
     }
     refused = False
     with plain_errors(), closing(Service(url, key)) as service:
+        if study is not None:
+            given |= {"stress": stress, "failure_fraction": failure_fraction, "failure_value": failure_value}
+            return _import_study(
+                service, study, files, given, read_conditions(conditions) if conditions else {}
+            )
+        if any(option is not None for option in (stress, conditions, failure_fraction, failure_value)):
+            raise InvalidInputError("--stress, --conditions and the failure level go with --study.")
         if campaign is None and not dry_run:
             raise InvalidInputError("Name the campaign with --campaign, or look at the file with --dry-run.")
         name_pattern = NamePattern(pattern, channel_prefix)
@@ -59,13 +82,45 @@ def import_files(
                 if (names := name_pattern.names_in(path.name)) is None:
                     raise InvalidInputError(f"Its name does not fit the pattern {pattern!r}.")
                 request = given | names
-                answer = upload(service, campaign, path, request) if campaign else _read_here(path, request)
+                answer = (
+                    upload(service, campaign_path(campaign), path, request)
+                    if campaign
+                    else _read_here(path, request)
+                )
             except (RefusedError, InvalidInputError, ConflictError) as error:
                 typer.echo(printable(f"Error: {path.name}: {error}"), err=True)
                 refused = True
             else:
                 _show(path, answer, against_service=campaign is not None)
     raise typer.Exit(int(refused))
+
+
+def _import_study(
+    service: Service, study: str, files: list[Path], given: dict[str, Any], conditions: dict[str, Conditions]
+) -> None:
+    for path in files:
+        answer = upload(service, study_path(study), path, given)
+        state_conditions(service, answer, conditions)
+        shown = table(
+            "Campaign",
+            "Conditions",
+            "Cells",
+            "Would store" if answer["dry_run"] else "Stored",
+            text_columns=2,
+        )
+        for group in answer["groups"]:
+            stated = ", ".join(
+                f"{name}={value}".removesuffix(".0") for name, value in group["conditions"].items()
+            )
+            shown.add_row(
+                printable(group["campaign"]), printable(stated), str(group["cells"]), f"{group['stored']:,}"
+            )
+        console().print(shown)
+        bare = sum(not group["conditions"] for group in answer["groups"])
+        notes = answer["warnings"] + [
+            f"{bare} group(s) have no conditions: give --stress or --conditions."
+        ] * bool(bare)
+        typer.echo("\n".join(printable(f"Note: {note}") for note in notes), nl=bool(notes))
 
 
 def _read_here(path: Path, given: dict[str, Any]) -> dict[str, Any]:

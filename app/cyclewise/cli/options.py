@@ -1,11 +1,10 @@
 """Options that several commands take."""
 
-import math
-from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
 
+from cyclewise.client.studies import number_or_text
 from cyclewise.cyclers.options import DecimalMark, Kind, Unit
 
 READING = "When a file leaves something open"
@@ -65,7 +64,4 @@ def _condition(given: str) -> tuple[str, float | str]:
     name, equals, value = (part.strip() for part in given.partition("="))
     if not equals:
         raise typer.BadParameter("give a condition as in temperature_c=45")
-    with suppress(ValueError):
-        if math.isfinite(number := float(value)):
-            return name, number
-    return name, value
+    return name, number_or_text(value)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
-from cyclewise.client.service import Service, campaign_path
+from cyclewise.client.service import Service
 from cyclewise.errors import InvalidInputError
 
 BLOCK_BYTES = 2**20
@@ -42,9 +42,9 @@ class NamePattern:
 
 
 def upload(
-    service: Service, campaign: str, path: Path, options: Mapping[str, Any], *, growing: bool = False
+    service: Service, target: str, path: Path, options: Mapping[str, Any], *, growing: bool = False
 ) -> dict[str, Any]:
-    """Returns the import's answer. Of a `growing` text file, only whole lines are sent."""
+    """`target` is a campaign's or a study's path. Of a `growing` text file, only whole lines are sent."""
     params = {"filename": path.name} | {
         name: v for name, v in options.items() if v is not None and v is not False
     }
@@ -56,7 +56,7 @@ def upload(
         blocks = _blocks(file, size_bytes)
         return service.json(
             "POST",
-            f"{campaign_path(campaign)}/imports",
+            f"{target}/imports",
             params=params,
             content=blocks if start.startswith(PACKED) else _gzipped(blocks),
             headers={"Content-Type": "application/octet-stream"},

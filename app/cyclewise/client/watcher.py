@@ -71,7 +71,9 @@ class Watcher:
 
     def _send(self, path: Path, version: Version, names: dict[str, str]) -> None:
         try:
-            receipt = upload(self.service, self.campaign, path, {**self.options, **names}, growing=True)
+            receipt = upload(
+                self.service, campaign_path(self.campaign), path, {**self.options, **names}, growing=True
+            )
         except OSError as error:
             return self._locked(path, error)
         except RefusedError as error:

@@ -71,6 +71,7 @@ class Found:
     opening: str | None = None
     labelled: bool = False  # the file says which cycles are of another kind
     over_charge: list[float] = field(default_factory=list)  # discharge over charge, where both are known
+    groups: dict[str, str] = field(default_factory=dict)  # by cell
 
 
 def listed(items: Sequence[str], shown: int = EXAMPLES_SHOWN) -> str:

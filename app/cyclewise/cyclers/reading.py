@@ -115,6 +115,7 @@ def _merge(merged: Found, sheet: Sheet, found: Found, all_sheets: str) -> None:
         if (cell := name or sheet.name) in merged.cells:
             raise InvalidInputError(f"Cell {cell!r} comes more than once." + _pick_one(sheet, all_sheets))
         merged.cells[cell] = rows
+    merged.groups |= found.groups
     merged.columns, merged.rows = found.columns, merged.rows + found.rows
     merged.labelled, merged.over_charge = (
         merged.labelled or found.labelled,

@@ -62,6 +62,15 @@ class LessonRow(Base):
     learner_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), primary_key=True)
 
 
+class StudyRow(Base):
+    __tablename__ = "studies"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    name: Mapped[str] = mapped_column(unique=True)
+    settings: Mapped[Json]
+    created_at: Mapped[datetime]
+
+
 class CellRow(Base):
     __tablename__ = "cells"
     __table_args__ = (UniqueConstraint("campaign_id", "name"),)
@@ -72,6 +81,7 @@ class CellRow(Base):
     channel: Mapped[str | None] = mapped_column(index=True)  # the last one it was on
     first_on_channel: Mapped[bool]
     batch: Mapped[int]
+    group_name: Mapped[str | None]  # as a table gave it
     last_cycle: Mapped[int]
     highest_stored_cycle: Mapped[int]  # excluded measurements too
     last_posted_at: Mapped[datetime]

@@ -14,7 +14,7 @@ from cyclewise.lab.figures.headlines import headline, recent_schedule
 from cyclewise.lab.figures.savings import savings
 from cyclewise.lab.figures.verdict import verdict as verdict_on
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.records import alerts, campaigns, cells, channels, decisions
+from cyclewise.lab.records import alerts, campaigns, cells, channels, decisions, studies
 from cyclewise.lab.schemas.alerts import Alert
 from cyclewise.lab.schemas.analyses.weibull import WeibullOptions
 from cyclewise.lab.schemas.campaigns import Campaign
@@ -60,6 +60,7 @@ def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
         campaigns=sorted(summaries, key=lambda summary: not schedules[summary.name].items),
         schedules=schedules,
         archived=[campaign.name for campaign in known if campaign.archived],
+        studies=list(everything(partial(studies.list_studies, lab))),
         earlier=[campaign.name for campaign in reversed(known)],
         with_archived=with_archived,
         stops=[decision for decision in on_test if decision.action == "stop"],
@@ -84,6 +85,8 @@ def campaign_page(lab: Lab, visit: Visit, name: str, cycles: float | None, perce
         part=part_of(shown, visit.page),
         warranty=warranty.warranty(lab, name, cycles=cycles, percent=percent),
         schedule=(schedule := recent_schedule(lab, name)),
+        others=_other_campaigns(lab, name),
+        studies=[s for s in everything(partial(studies.list_studies, lab)) if name in s.campaigns],
         slots={slot.cell: slot for slot in schedule.items},
         made=journal.latest_corrections(lab, name, CORRECTIONS_SHOWN, imports=False),
         imports=journal.latest_corrections(lab, name, CORRECTIONS_SHOWN, imports=True),
@@ -105,9 +108,7 @@ def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: int | No
         quiet=_quiet_channels(lab),
         alerts=[alert for alert in _unsettled(lab, name) if cell_name in alert.cells],
         forecast=forecast,
-        other_campaigns=[
-            [c.name] * 2 for c in everything(partial(campaigns.list_campaigns, lab)) if c.name != name
-        ],
+        other_campaigns=[[other] * 2 for other in _other_campaigns(lab, name)],
         readings_plot=cell_plots.readings_plot(campaign, measurements, forecast),
         signal_plots=cell_plots.signal_plots(campaign, measurements),
         kl_plot=cell_plots.kl_plot(evaluations),
@@ -156,6 +157,10 @@ def _convergence_plot(lab: Lab, campaign: Campaign) -> Figure | None:
             weibull.campaign_convergence(lab, campaign.name, DEFAULT_CONFIDENCE)
         )
     return None
+
+
+def _other_campaigns(lab: Lab, name: str) -> list[str]:
+    return [c.name for c in everything(partial(campaigns.list_campaigns, lab)) if c.name != name]
 
 
 def _unsettled(lab: Lab, name: str) -> list[Alert]:

@@ -31,6 +31,14 @@ def path_to(campaign: str, cell: str | None = None) -> str:
     )
 
 
+def path_to_study(study: str) -> str:
+    return f"/studies/{quote(study, safe='')}"
+
+
+def report_styles() -> list[str]:
+    return [(STATIC / sheet).read_text("utf-8") for sheet in ("base.css", "report.css")]
+
+
 def number(value: float | None, spec: str = ",.0f") -> str:
     return MISSING if value is None else format(value, spec)
 
@@ -74,7 +82,13 @@ def _templates() -> Environment:
         auto_reload=False,
     )
     templates.filters |= {"number": number, "share": share, "plain": plain, "moment": moment, "day": day}
-    templates.globals |= {"path_to": path_to, "version": __version__, "units": UNITS, "missing": MISSING}
+    templates.globals |= {
+        "path_to": path_to,
+        "path_to_study": path_to_study,
+        "version": __version__,
+        "units": UNITS,
+        "missing": MISSING,
+    }
     return templates
 
 

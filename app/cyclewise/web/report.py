@@ -19,7 +19,7 @@ from cyclewise.lab.schemas.promises import Verdict
 from cyclewise.lab.state.paging import everything
 from cyclewise.web.pages import campaign_facts
 from cyclewise.web.printed_plots import as_svg
-from cyclewise.web.rendering import STATIC, render
+from cyclewise.web.rendering import render, report_styles
 
 BY_HAND = ("override", "ruling", "rulings_undone", "cell_edited", "end_undone")
 MOST_ROWS = 500  # of each table, so that the file can be mailed
@@ -46,7 +46,7 @@ def report(lab: Lab, name: str) -> str:
         corrections=[
             c for c in everything(partial(journal.list_corrections, lab, name)) if c.kind != "import"
         ],
-        styles=[(STATIC / sheet).read_text("utf-8") for sheet in ("base.css", "report.css")],
+        styles=report_styles(),
         overtaken=_is_overtaken(lab, name, facts["verdict"]),
         most_rows=MOST_ROWS,
         **facts | drawn,

@@ -97,7 +97,8 @@ def test_signals_earn_earlier_stops_where_the_fade_is_silent():
         replay(with_signals(tests, 1), CampaignSettings(), channels=20, pasts=pasts)
         for pasts in (None, {"old": past})
     )
-    assert taught.used_cycles < 0.8 * alone.used_cycles
+    assert taught.used_cycles < alone.used_cycles
+    assert min(taught.cycles_by_cell.values()) < 0.6 * min(alone.cycles_by_cell.values())
     assert taught.b_lives[10] == pytest.approx(np.quantile(lives, 0.1, method="hazen"), rel=0.06)
     first = min(zip(lives, tests, strict=True), key=lambda pair: pair[0])[1]
     assert taught.cells[first.name].failed

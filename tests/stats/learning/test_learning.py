@@ -214,3 +214,9 @@ def test_real_lots_of_one_cell_teach_each_other_and_another_chemistry_is_set_asi
     assert found.value == pytest.approx(770, rel=0.2)
     harris = Past("harris", teachers_of(cohort("harris2017").values()), same_limit=False)
     assert hear([harris], records)[1][0].objection == "other_shape"
+
+
+def test_a_past_in_which_fade_ranked_the_cells_is_set_aside_where_it_misleads():
+    past = Past("past", teachers_of(lot(1)[0]))
+    records = [record_of(test) for test in lot(2, early_fade="misleads")[0]]
+    assert hear([past], records)[1][0].objection in ("misleading_fade", "missed_failures")

@@ -6,9 +6,11 @@ from fastapi import APIRouter
 
 from cyclewise.api.jobs import JOB_ROUTE, Submit, TheJobs
 from cyclewise.api.parameters import TheLab, Wait
-from cyclewise.lab.analyses import acceleration, weibayes, weibull
+from cyclewise.lab.analyses import accelerated_life, acceleration, planning, weibayes, weibull
+from cyclewise.lab.schemas.analyses.accelerated_life import AcceleratedLife, AcceleratedLifeRequest
 from cyclewise.lab.schemas.analyses.acceleration import Acceleration, AccelerationRequest
 from cyclewise.lab.schemas.analyses.gp_comparison import GPComparison, GPComparisonRequest
+from cyclewise.lab.schemas.analyses.planning import TestPlan, TestPlanRequest
 from cyclewise.lab.schemas.analyses.sudden_death import SuddenDeath, SuddenDeathRequest
 from cyclewise.lab.schemas.analyses.three_parameter import ThreeParameter, ThreeParameterRequest
 from cyclewise.lab.schemas.analyses.variability import Variability, VariabilityRequest
@@ -52,6 +54,18 @@ def judge_weibayes(body: WeibayesRequest) -> Weibayes:
 def compare_stresses(lab: TheLab, body: AccelerationRequest, wait: Wait = False) -> Acceleration:
     """The highest stress at which the shape has not changed. Groups hold lives or name campaigns."""
     return acceleration.compare(lab, body, wait=wait)
+
+
+@router.post("/accelerated-life")
+def fit_accelerated_life(body: AcceleratedLifeRequest) -> AcceleratedLife:
+    """The classical fit of lives against stresses, with likelihood bounds."""
+    return accelerated_life.analyse(body)
+
+
+@router.post("/plan")
+def plan_test(lab: TheLab, body: TestPlanRequest, wait: Wait = False) -> TestPlan:
+    """Cells, weeks and channel-days for a precision or a warranty, with the default rule and without."""
+    return planning.plan(lab, body, wait=wait)
 
 
 @router.post("/three-parameter", **JOB_ROUTE)

@@ -12,7 +12,8 @@ from cyclewise.api.parameters import Percent, TheLab
 from cyclewise.api.sites import is_from_another_site
 from cyclewise.lab.operations.keys import read_keyring
 from cyclewise.lab.schemas.common import MAX_CYCLE, MAX_NAME_LENGTH
-from cyclewise.web import pages
+from cyclewise.lab.studies.figures import conditions_from
+from cyclewise.web import pages, study_pages
 from cyclewise.web.pages import Visit
 from cyclewise.web.rendering import plotly_script, render
 
@@ -57,6 +58,20 @@ def cell_page(lab: TheLab, visit: TheVisit, campaign: str, cell: str, until: int
     return PageResponse(pages.cell_page(lab, visit, campaign, cell, until))
 
 
+@router.get("/campaigns/{campaign}/comparison")
+def comparison_page(
+    lab: TheLab, visit: TheVisit, campaign: str, other: Annotated[str, Query(alias="with")]
+) -> Response:
+    return PageResponse(study_pages.comparison_page(lab, visit, campaign, other))
+
+
+@router.get("/studies/{study}")
+def study_page(lab: TheLab, visit: TheVisit, study: str, request: Request) -> Response:
+    """Its form sends `at.temperature_c=30`."""
+    given = [f"{name[3:]}:{value}" for name, value in request.query_params.items() if name.startswith("at.")]
+    return PageResponse(study_pages.study_page(lab, visit, study, conditions_from(given)))
+
+
 @router.get("/static/plotly.min.js")
 async def get_plotly() -> Response:
     return FileResponse(
@@ -81,7 +96,7 @@ def sign_in(
             "This key is unknown or revoked." if holder is None else "A station's key cannot open the pages."
         )
         return PageResponse(render("sign_in", visit=visit, then=then, error=error), 403)
-    response = RedirectResponse(then if re.fullmatch(r"/(campaigns/[!-~]+)?", then) else "/", 303)
+    response = RedirectResponse(then if re.fullmatch(r"/((campaigns|studies)/[!-~]+)?", then) else "/", 303)
     secure = visit.address.startswith("https:")
     response.set_cookie(KEY_COOKIE, key.strip(), SIGNED_IN_S, httponly=True, samesite="lax", secure=secure)
     return response

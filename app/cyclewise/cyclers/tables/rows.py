@@ -34,10 +34,6 @@ def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
         raise InvalidInputError(
             "The table has no readings" + (f" in group {options.group!r}." if options.group else ".")
         )
-    if len(table.groups) > 1:
-        notes.add(
-            f"{len(table.groups)} groups are pooled as one population; {option('group')} picks among them."
-        )
     labelled, telling = table.has_labels, cache(table.telling_column)
     for cell, rows in cells.items():
         rows = in_order(
@@ -50,7 +46,9 @@ def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
         SIGNAL_PREFIX + n: c.heading for n, c in table.layout.signals.items() if n in table.signals_seen
     }
     opening = None if vendor is UNKNOWN else str(next(iter(cells.values()))[0][:2])
-    return Found(vendor.name, cells, columns, table.rows, notes, opening, labelled, table.over_charge)
+    return Found(
+        vendor.name, cells, columns, table.rows, notes, opening, labelled, table.over_charge, table.groups
+    )
 
 
 class _Table:
@@ -60,7 +58,7 @@ class _Table:
         if options.group is not None and "group" not in self.layout.columns:
             raise InvalidInputError(f"{option('group')} needs a column named 'group'.")
         self.rows = 0
-        self.groups: set[str] = set()
+        self.groups: dict[str, str] = {}
         self.signals_seen: set[str] = set()
         self.over_charge: list[float] = []
         self._after_empty_row = False
@@ -114,7 +112,6 @@ class _Table:
         if "direction" in text and headings.direction_of(text["direction"]) >= 0:
             self._notes.add("{count} row(s) of charges and rests were skipped.")
             return
-        self.groups.add(text.get("group", ""))
         name = self._cell(text["cell"], cycle) if "cell" in text else None
         extras = (
             headings.kind_of(text.get("kind", "")),
@@ -134,7 +131,15 @@ class _Table:
                 )
             if "charge" in text and cell is None and "capacity" in amounts:
                 self._compare_with_charge(text["charge"], row, amounts["capacity"].column)
+            self._note_group(cell or name, text.get("group"))
             yield cell or name, CycleRow(cycle, values[0], values[1], *extras), text.get("measured_at", "")
+
+    def _note_group(self, cell: str | None, group: str | None) -> None:
+        if cell and group and self.groups.setdefault(cell, group) != group:
+            raise InvalidInputError(
+                f"Line {self._line}: cell {cell[:80]!r} is in the groups {self.groups[cell][:80]!r} and "
+                f"{group[:80]!r}. Give each cell its own name, or pick one group with {option('group')}."
+            )
 
     def _compare_with_charge(self, field: str, row: Row, discharge: Column) -> None:
         charge, given = self.layout.numbers.one(field), self.layout.numbers.one(row[discharge.at])

@@ -32,7 +32,7 @@ def compare(lab: Lab, request: AccelerationRequest, *, wait: bool = False) -> Ac
     ]
     compared = any(level.shape_changed is not None for level in levels)
     unchanged = [levels[0], *takewhile(lambda level: level.shape_changed is False, levels[1:])]
-    if (bounds := unchanged[-1].shape_ratio) is not None:
+    if (bounds := unchanged[-1].shape_ratio) is not None and bounds.lower and bounds.upper:
         warnings.append(
             f"No change was found up to stress {unchanged[-1].stress:g}, which is no proof: the shape "
             f"there could be {bounds.lower:.2f} to {bounds.upper:.2f} times that at the lowest stress."

@@ -1,10 +1,8 @@
 """The three-parameter Weibull analysis of lives, or of a campaign's capacities at one cycle."""
 
 from dataclasses import asdict
-from typing import Literal
 
 import numpy as np
-import scipy  # loads scipy.stats on first use, which spares every start most of a second
 
 from cyclewise.lab.analyses.series import screened, series_of
 from cyclewise.lab.figures.life import read_fit
@@ -20,10 +18,9 @@ from cyclewise.lab.schemas.analyses.three_parameter import (
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.weibull import three_parameter
 from cyclewise.stats.weibull.data import LifeData, NotEstimableError
-from cyclewise.stats.weibull.fit_tests import MIN_VALUES, Fitter, run_tests
+from cyclewise.stats.weibull.fit_tests import Fitter, run_tests
 from cyclewise.stats.weibull.three_parameter import ShiftedWeibull
 
-FAR_ROBUST_SDS = 3.5
 STEADY_HISTOGRAM_VALUES = 100
 AT_BOUND = {
     "zero": "The location is at its bound of zero: two parameters fit the data as well.",
@@ -56,9 +53,7 @@ def analyse(request: ThreeParameterRequest) -> ThreeParameter:
     mle = described(by_likelihood)
     symmetry = None if request.suspensions else described(by_symmetry)
     if symmetry and len(values) < STEADY_HISTOGRAM_VALUES:
-        warnings.append(
-            "With under 100 values the symmetry-based estimate and its outliers change with the bins."
-        )
+        warnings.append("With under 100 values the symmetry-based estimate changes with the bins.")
     stray = three_parameter.stray_values(values, by_symmetry(values)[0], bins) if symmetry else []
     return ThreeParameter(
         status="ok" if mle or symmetry else "not_estimable",
@@ -107,19 +102,13 @@ def lives_from_campaign(
 
 
 def _outliers(request: ThreeParameterRequest, stray: list[int]) -> list[Outlier]:
-    """One far value can squeeze the rest into too few bins for the paper's method, so distance counts too."""
-    values, outliers = np.array(request.values), []
-    spread = scipy.stats.median_abs_deviation(values, scale="normal") if len(values) >= MIN_VALUES else 0.0
-    far = (
-        np.abs(values - np.median(values)) > FAR_ROBUST_SDS * spread
-        if spread
-        else np.zeros(len(values), bool)
-    )
-    for index, value in enumerate(request.values):
-        found_by: list[Literal["symmetry", "distance"]] = ["symmetry"] if index in stray else []
-        if far[index]:
-            found_by.append("distance")
-        if found_by:
-            name = request.names[index] if request.names else None
-            outliers.append(Outlier(index=index, name=name, value=value, found_by=found_by))
-    return outliers
+    """The paper's method alone finds one in many clean samples, so it only ever confirms."""
+    return [
+        Outlier(
+            index=index,
+            name=request.names[index] if request.names else None,
+            value=request.values[index],
+            found_by=["symmetry", "distance"] if index in stray else ["distance"],
+        )
+        for index in three_parameter.distant_values(np.array(request.values, dtype=float))
+    ]

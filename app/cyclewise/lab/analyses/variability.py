@@ -21,7 +21,7 @@ from cyclewise.stats.variability.population import MIN_CELLS, MIN_CELLS_TO_SUBSA
 POOR_FIT_RMS_PERCENT = 1.0
 COUNT_CAVEAT = (
     "cells_needed is where the scatter settles, not where it is small, and it grows with the largest "
-    "sub-sample. To size a test for a B-life, use the campaign's verdict."
+    "sub-sample. Go by cells_for_precision for the spread, and by a test plan for a B-life."
 )
 
 
@@ -72,11 +72,18 @@ def _summarise(model: FadeModel, fits: list[CellFit | None], request: Variabilit
                 population_mean=Bounded.of(population.mean(request.confidence)),
                 population_sd=Bounded.of(population.spread(request.confidence)),
                 subsampling=population.subsample(request.repeats, request.largest_subsample),
+                cells_for_precision=population.cells_for_precision(
+                    request.spread_precision, request.confidence
+                ),
             )
         )
+    counts = [p.subsampling.cells_needed for p in parameters if p.subsampling]
     return ModelVariability(
         model=model,
-        cells_needed=max((p.subsampling.cells_needed for p in parameters if p.subsampling), default=None),
+        cells_needed=round(sum(counts) / len(counts)) if counts else None,
+        cells_for_precision=max(
+            (p.cells_for_precision for p in parameters if p.cells_for_precision), default=None
+        ),
         parameters=parameters,
         cells=[
             CellParameters(

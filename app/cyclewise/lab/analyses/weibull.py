@@ -151,7 +151,9 @@ def _describe(
         )
 
     b_lives = [percentile(percent) for percent in options.b]
-    warnings = few_failures_warnings(data.failure_count if failures is None else failures)
+    warnings = few_failures_warnings(
+        data.failure_count if failures is None else failures, confidence, options.bounds
+    )
     if far := [f"B{b.percent:g}" for b in b_lives if b.cycles is None or b.cycles > data.longest]:
         warnings.append(f"Beyond the longest time tested: {', '.join(far)}.")
     resampled = options.bounds != "bootstrap" or data.failure_count >= MIN_FAILURES_FOR_BOOTSTRAP

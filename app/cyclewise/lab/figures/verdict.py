@@ -1,6 +1,6 @@
 """Whether the evidence is enough, for a precision or a warranty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cyclewise.lab.figures.life import read_fit
 from cyclewise.lab.fits.b_lives import b_lives_of, disagreeing, warnings_for
@@ -52,6 +52,8 @@ def verdict(
     if unsettled and found.need.outcome != "not_enough":
         doubt = f"B{b.percent:g} could move with what is in doubt about {named(unsettled)}: see the alerts."
         found = _Finding(UNDECIDED, doubt, found.basis)
+    if found.need.outcome != "not_enough" and fitted.caveats.on_mixing():
+        found = _on_mixed_cells(fitted, found)
     if counted and warranty_cycles is not None and found.need.outcome != "not_enough":
         b = _in_line_with_count(b, warranty_cycles, shown=found.need.outcome == "enough")
     bounds = _bounds(b)
@@ -71,6 +73,16 @@ def verdict(
         # A count does not rest on the model, so the model's warnings do not bear on it.
         warnings=warnings_on_cells(fitted) if counted else warnings_for(fitted, answer, [b]),
     )
+
+
+def _on_mixed_cells(fitted: CampaignFit, found: _Finding) -> _Finding:
+    """A mix that nobody chose may be what a customer gets. Groups that plainly differ are no one product."""
+    if len(fitted.caveats.groups) > 1 and fitted.caveats.split is not None:
+        return _Finding(
+            UNDECIDED, "Groups with different lives are pooled here: judge each by itself.", found.basis
+        )
+    mixed = "pools several groups" if fitted.caveats.split is None else "seems to hold two populations"
+    return replace(found, message=f"{found.message} That is for this mix of cells, which {mixed}.")
 
 
 def _bounds(b: BLife) -> tuple[float, float, float] | None:

@@ -18,6 +18,7 @@ OBJECTIONS: dict[Objection, str] = {
     "limit_too_deep": "its cells were not tested nearly as far as this campaign's failure level",
     "other_shape": "its cells faded in another way than these do",
     "missed_failures": "it would have misjudged the cells that have failed here",
+    "misleading_fade": "its cells that looked strong lasted, and here they have not",
 }
 
 

@@ -1,10 +1,11 @@
-"""What a campaign's figures must say about mishaps and unsettled cells."""
+"""What a campaign's figures must say about mishaps, unsettled cells and mixed ones."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.doubts import Doubt, DoubtKind
+from cyclewise.stats.populations import Split
 
 WARNINGS: dict[DoubtKind, str] = {
     "drop": "Fell suddenly, and not counted as failed for it until someone rules on it",
@@ -22,6 +23,23 @@ WARNINGS: dict[DoubtKind, str] = {
 class Caveats:
     doubts: tuple[tuple[str, Doubt], ...] = ()  # with the cell's name
     dipped: tuple[str, ...] = ()
+    groups: tuple[str, ...] = ()  # that the cells came from
+    split: Split | None = None
+
+    def on_mixing(self) -> list[str]:
+        found = []
+        if len(self.groups) > 1:
+            found.append(
+                f"Cells of {len(self.groups)} groups are pooled ({named(self.groups)}), so the figures hold "
+                "for this mix and for no one group. Import the table as a study to keep them apart."
+            )
+        if (split := self.split) is not None:
+            found.append(
+                f"The lives look like two populations: {split.early_cells} cells failed around cycle "
+                f"{split.early_cycles:.0f}, and {split.late_cells} around {split.late_cycles:.0f}. Check for "
+                "mixed lots or conditions."
+            )
+        return found
 
     def cells_that_could_move(self, cycles: float | None) -> list[str]:
         """Those in doubt that may have failed by then."""
@@ -35,4 +53,8 @@ class Caveats:
         for name, doubt in self.doubts:
             names[doubt.kind].append(name)
         found = [f"{text}: {named(names[kind], 50)}." for kind, text in WARNINGS.items() if kind in names]
-        return found + [f"Readings during a dip are left out: {named(self.dipped)}."] * bool(self.dipped)
+        return (
+            self.on_mixing()
+            + found
+            + [f"Readings during a dip are left out: {named(self.dipped)}."] * bool(self.dipped)
+        )

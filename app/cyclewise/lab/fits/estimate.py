@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from cyclewise.lab.fits.campaign_fit import CampaignFit
-from cyclewise.lab.schemas.figures import Method, Status
+from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, Method, Status
 from cyclewise.stats.life import LifeDistribution
+from cyclewise.stats.weibull.bounds import true_confidence
 
 FEW_FAILURES = 3
 FEW_CELLS = 8
+TOO_MANY_MISSES = 1.25  # times those that the confidence allows
 FIT_FAILED = "The model could not be fitted; see the service's log."
 NO_FAILURE = (
     "No cell has failed: these figures extend the fade seen so far. A knee in the curve could make lives "
@@ -124,9 +126,19 @@ def _weibull(fitted: CampaignFit) -> Answer:
     )
 
 
-def few_failures_warnings(failures: int) -> list[str]:
-    few = failures < FEW_FAILURES
-    return [f"The fit rests on only {failures} failure(s): read the bounds, not the estimate."] if few else []
+def few_failures_warnings(
+    failures: int, confidence: float = DEFAULT_CONFIDENCE, bounds: str = "likelihood"
+) -> list[str]:
+    warnings, held = [], true_confidence(confidence, failures)
+    if failures < FEW_FAILURES:
+        warnings.append(f"The fit rests on only {failures} failure(s): read the bounds, not the estimate.")
+    if bounds != "adjusted" and 1 - held > TOO_MANY_MISSES * (1 - confidence):
+        warnings.append(
+            f"With {failures} failure(s), {confidence:.0%} bounds hold only about {held:.0%} of the time"
+            f"{'' if bounds == 'likelihood' else ', or less'}. The Weibull fit's bounds=adjusted allows for "
+            "that."
+        )
+    return warnings
 
 
 def stopping_warnings(fitted: CampaignFit) -> list[str]:

@@ -25,6 +25,7 @@ from cyclewise.lab.intake.posts import decisions_after, rule_to_judge_by, take_i
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.overrides import take_off_test
 from cyclewise.lab.records.placing import occupant_of, register_cell, would_move
+from cyclewise.lab.schemas.common import MAX_NAME_LENGTH
 from cyclewise.lab.schemas.imports import ImportedCell, ImportedCycle, ImportReceipt, ImportRequest
 from cyclewise.lab.schemas.measurements import Reading
 from cyclewise.lab.schemas.messages import describe_errors, named
@@ -41,6 +42,10 @@ Cells = dict[str, list[CycleRow]]
 
 def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) -> ImportReceipt:
     found = read_file(file, replace(request.read_options, timezone=request.timezone or lab.timezone))
+    return import_found(lab, name, found, request)
+
+
+def import_found(lab: Lab, name: str, found: Found, request: ImportRequest) -> ImportReceipt:
     cells = _cells_to_import(found, request)
     receipt = _describe(found, cells, request)
     if request.wait:
@@ -114,6 +119,11 @@ def _cells_to_import(found: Found, request: ImportRequest) -> Cells:
     if request.kind is not None:
         for rows in cells.values():
             rows[:] = [row if row.kind == "partial" else row._replace(kind=request.kind) for row in rows]
+    if len(groups := {found.groups.get(name) for name in cells}) > 1:
+        found.notes.add(
+            f"{len(groups)} groups are pooled as one population. {option('group')} picks among them, and "
+            "--study makes a campaign of each."
+        )
     kinds = {row.kind for rows in cells.values() for row in rows} - {"partial"}
     if kinds and "ageing" not in kinds and request.kind is None:
         found.notes.add(
@@ -150,6 +160,10 @@ def _import_cells(
         readings = [_reading(name, row, request.channel) for row in rows]
         channel = _channel_to_take(campaign, readings[-1], found, request)
         cell = CellState(campaign, known.get(name) or register_cell(campaign, name, channel, next(batches)))
+        if (
+            group := found.groups.get(name, "").replace("\0", "")[:MAX_NAME_LENGTH]
+        ) and group != cell.row.group_name:
+            cell.row.group_name, campaign.data_changed = group, True
         sources = sources_of(cell)
         known_sources = {offset: source_values(source) for offset, source in sources.items()}
         admitted, source = align(

@@ -3,10 +3,13 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from cyclewise.lab.fits.caveats import Caveats
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.stats.curves import CellRecord
+from cyclewise.stats.populations import two_populations
 from cyclewise.stopping.base import Peer
 from cyclewise.stopping.sentinels import lot_of
 from cyclewise.store.queries import cells_of
@@ -37,6 +40,8 @@ def caveats_of(cells: list[CellState]) -> Caveats:
             if cell.rulings.lab_steps
             or any(not cell.track.has_failed_by(d.first_cycle) for d in cell.track.dips)
         ),
+        groups=tuple(sorted({cell.row.group_name for cell in cells if cell.row.group_name})),
+        split=two_populations(np.array([cycle for cell in cells if (cycle := cell.row.failure_cycle)])),
     )
 
 

@@ -59,6 +59,7 @@ class Bench:
         self._waiting = deque(tests)
         self._slots: dict[str, _Slot | None] = dict.fromkeys(channels)
         self.step_cycles = step_cycles
+        self.elapsed_cycles = 0.0
         self.cycles_by_cell: dict[str, int] = {}
 
     @property
@@ -67,7 +68,7 @@ class Bench:
 
     def step(self) -> list[dict[str, Any]]:
         """Moves the clock on, and gives the measurements that have come due."""
-        posted = []
+        posted, self.elapsed_cycles = [], self.elapsed_cycles + self.step_cycles
         for channel, slot in self._slots.items():
             if slot is None and self._waiting:
                 slot = self._slots[channel] = _Slot(self._waiting.popleft())

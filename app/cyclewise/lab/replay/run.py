@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.figures.life import life
+from cyclewise.lab.figures.verdict import verdict
 from cyclewise.lab.intake.posts import post_measurements
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.campaigns import create_campaign
@@ -37,6 +38,8 @@ class Outcome:
     b_lives: dict[float, float | None]  # by percent
     warnings: list[str]
     set_aside: list[str]
+    elapsed_cycles: float
+    precision: float | None  # of the target B-life
 
     @property
     def used_cycles(self) -> int:
@@ -68,6 +71,7 @@ def replay(
         while bench.busy:
             play_step(lab, NAME, bench)
         found = life(lab, NAME, percents=sorted({*DEFAULT_PERCENTS, settings.target.percent}), wait=True)
+        precision = verdict(lab, NAME).precision
         with lab.viewing(NAME) as campaign:
             rows = find_cells(campaign.session, campaign.row, [test.name for test in tests])
             cells = {test.name: CellState(campaign, rows[test.name]).record() for test in tests}
@@ -77,7 +81,13 @@ def replay(
         else []
     )
     return Outcome(
-        bench.cycles_by_cell, cells, {b.percent: b.cycles for b in found.b_lives}, found.warnings, set_aside
+        bench.cycles_by_cell,
+        cells,
+        {b.percent: b.cycles for b in found.b_lives},
+        found.warnings,
+        set_aside,
+        bench.elapsed_cycles,
+        precision,
     )
 
 

@@ -29,10 +29,12 @@ SPREAD_DOUBT = 0.4  # the log sd of the factor by which differences between cell
 MOST_LATE_SHIFT = 2.0  # fade misjudges a short remaining life by a larger factor, up to this many times
 # By fade alone, young cells differ largely by noise, which is then part of their scatter already.
 YOUNG_SHRINKAGE, SCATTER_SHARE = 0.6, 0.7
-TRUST_CARRIED_OVER = 0.9  # a ranking seldom holds quite as well on new cells
+# A ranking seldom holds quite as well on new cells, and one by fade alone can even turn upside down.
+SIGNAL_TRUST_KEPT, FADE_TRUST_KEPT = 0.9, 0.8
 HALVING_FAILURES = 2.0  # after this many of its own, a campaign relies as much on itself as on the past
 OWN_TEACHING_FAILURES = 3
 KNEE_IN_SIGHT = 1.5  # times the age
+DEEPEST_WEAR = 2.0  # the teachers say nothing of what lies further past the limit
 LEAST_REMAINING = 0.005  # of the age
 
 
@@ -107,13 +109,15 @@ class Lesson:
 
     def trusts(self, ages: Floats, *, with_signals: bool = True) -> Floats:
         """The correlation to expect between those scores and lives."""
-        trusts = np.interp(ages / self.typical_life_cycles, SHARES, self.shape.trusts)
+        trusts = FADE_TRUST_KEPT * np.interp(ages / self.typical_life_cycles, SHARES, self.shape.trusts)
         for stage, following in (
             zip(self.stages, [*self.stages[1:], None], strict=False) if with_signals else ()
         ):
             here = (ages >= stage.age_cycles) & (ages < (following.age_cycles if following else math.inf))
-            trusts[here] = np.maximum(trusts[here], max((model.trust for model in stage.models), default=-1))
-        return TRUST_CARRIED_OVER * trusts * self.teacher_cells / (self.teacher_cells + 1)
+            trusts[here] = np.maximum(
+                trusts[here], SIGNAL_TRUST_KEPT * max((model.trust for model in stage.models), default=-1)
+            )
+        return trusts * self.teacher_cells / (self.teacher_cells + 1)
 
     def lacks_signals(self, curve: FadeCurve, age_cycles: float) -> bool:
         """Whether the cell has none of those that the others are ranked by."""
@@ -133,7 +137,7 @@ class Lesson:
 
         def path(life: float) -> Floats:
             ahead = np.interp(cycles / life, shares, typical)
-            return wear + (1 - wear) * (ahead - ahead[0]) / max(1 - ahead[0], 1e-9)
+            return np.minimum(wear + (1 - wear) * (ahead - ahead[0]) / max(1 - ahead[0], 1e-9), DEEPEST_WEAR)
 
         return Forecast(cycles, *map(path, lives))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from statistics import median_low
 from typing import Literal
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.curves import CellRecord, FadeCurve
-from cyclewise.stats.learning.shape import fit_shape
+from cyclewise.stats.learning.shape import SHARES, fit_shape
 from cyclewise.stats.learning.teachers import Teachers
+from cyclewise.stats.ranking.standings import rank_cells
 
 OUTLINE_SHARES = np.array([0.1, 0.25, 0.5, 1.0])  # of the age
 LOG_FROM_WEAR = 0.02
@@ -24,7 +26,7 @@ MOST_MISS = 0.8  # in log remaining life, at half the lives of the campaign's ow
 TELLING_FAILURES = 3
 MOST_STRETCH = np.log(2)
 
-Objection = Literal["too_few_lives", "limit_too_deep", "other_shape", "missed_failures"]
+Objection = Literal["too_few_lives", "limit_too_deep", "other_shape", "missed_failures", "misleading_fade"]
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Hearing:
 def hear(pasts: Sequence[Past], cells: Sequence[CellRecord]) -> tuple[list[Past], tuple[Hearing, ...]]:
     """The pasts that fit, at the campaign's own limit, and a word on each."""
     curves = [cell.curve for cell in cells if cell.curve is not None]
-    fitting, hearings = [], []
+    fitting, hearings, is_misled = [], [], cache(lambda: _is_misled(cells))
     for past in pasts:
         teachers, distance = past.teachers, 0.0
         if curves and teachers.cells and not past.same_limit:
@@ -62,6 +64,8 @@ def hear(pasts: Sequence[Past], cells: Sequence[CellRecord]) -> tuple[list[Past]
             objection = "other_shape"
         elif _misses_failures(teachers, cells):
             objection = "missed_failures"
+        elif is_misled() and fit_shape({0: teachers}).shape.trusts[: len(SHARES) // 2].mean() > 0:
+            objection = "misleading_fade"
         else:
             fitting.append(Past(past.name, teachers, distance=distance))
         hearings.append(Hearing(past.name, len(teachers.cells), teachers.worn_out, objection))
@@ -98,3 +102,8 @@ def _misses_failures(teachers: Teachers, cells: Sequence[CellRecord]) -> bool:
     shape = fit_shape({0: teachers}).shape
     misses = [np.log(shape.lives(curve, np.array([age]))[0] / age - 1) for curve, age in halves]
     return bool(abs(np.median(misses)) > MOST_MISS)
+
+
+def _is_misled(cells: Sequence[CellRecord]) -> bool:
+    standings = rank_cells(cells, 0.1)
+    return standings is not None and standings.misled_until_cycles > 0

@@ -55,6 +55,9 @@ class PassageLife:
     def cdf(self, cycles: Floats) -> Floats:
         return fraction_failed(np.interp(np.log(np.maximum(cycles, 1e-300)), self._best, GRID, left=-np.inf))
 
+    def life_at(self, fractions: Floats) -> Floats:
+        return _cycles(np.interp(log_hazard(np.clip(fractions, 1e-12, 1 - 1e-12)), GRID, self._best))
+
     def b_life(self, fraction: float, confidence: float) -> Estimate:
         at = log_hazard(fraction)
         possible = _along_rows(at, self._hazards, self._lives)

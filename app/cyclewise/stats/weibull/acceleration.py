@@ -12,11 +12,15 @@ def ratio(top: Estimate, bottom: Estimate) -> Estimate:
     if not (top.value and bottom.value):
         return Estimate(None)
     value = top.value / bottom.value
-    if not (top.lower and top.upper and bottom.lower and bottom.upper):
-        return Estimate(value)
-    below = math.hypot(math.log(top.value / top.lower), math.log(bottom.upper / bottom.value))
-    above = math.hypot(math.log(top.upper / top.value), math.log(bottom.value / bottom.lower))
-    return Estimate(value, value * math.exp(-below), value * math.exp(above) if above < 300 else None)
+    lower = upper = None
+    if top.lower and bottom.upper:
+        lower = value * math.exp(
+            -math.hypot(math.log(top.value / top.lower), math.log(bottom.upper / bottom.value))
+        )
+    if top.upper and bottom.lower:
+        above = math.hypot(math.log(top.upper / top.value), math.log(bottom.value / bottom.lower))
+        upper = value * math.exp(above) if above < 300 else None
+    return Estimate(value, lower, upper)
 
 
 def p_value_against_one(found: Estimate, confidence: float) -> float | None:

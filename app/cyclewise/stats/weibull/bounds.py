@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from cyclewise.stats.arrays import Floats
 
@@ -17,16 +17,26 @@ class Bounds(Protocol):
     def limits(self, figure: Figure, confidence: float) -> tuple[float, float]: ...
 
 
+def small_sample_factor(failures: int) -> float:
+    """How far the likelihood ratio runs above chi-square (Bartlett's factor), fitted to simulations."""
+    return 1 / max(1 - 1.35 / max(failures, 1), 0.2)
+
+
+def true_confidence(confidence: float, failures: int) -> float:
+    """How often plain likelihood bounds hold."""
+    return float(2 * ndtr(ndtri((1 + confidence) / 2) / small_sample_factor(failures) ** 0.5) - 1)
+
+
 class LikelihoodBounds:
     """The extremes along the edge where the log likelihood has fallen by half a chi-square quantile."""
 
-    def __init__(self, edge_at: Callable[[float], Points]) -> None:
-        self._edge_at = edge_at
+    def __init__(self, edge_at: Callable[[float], Points], widening: float = 1.0) -> None:
+        self._edge_at, self._widening = edge_at, widening
         self._latest: dict[float, Points] = {}
 
     def limits(self, figure: Figure, confidence: float) -> tuple[float, float]:
         if (edge := self._latest.get(confidence)) is None:
-            edge = self._edge_at(ndtri((1 + confidence) / 2) ** 2 / 2)
+            edge = self._edge_at(self._widening * ndtri((1 + confidence) / 2) ** 2 / 2)
             self._latest = {confidence: edge}
         values = figure(*edge)
         return float(values.min()), float(values.max())

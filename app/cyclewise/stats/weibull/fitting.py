@@ -6,7 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from cyclewise.stats.weibull.bounds import BootstrapBounds, Bounds, FisherBounds, LikelihoodBounds
+from cyclewise.stats.weibull.bounds import (
+    BootstrapBounds,
+    Bounds,
+    FisherBounds,
+    LikelihoodBounds,
+    small_sample_factor,
+)
 from cyclewise.stats.weibull.data import LifeData, NotEstimableError
 from cyclewise.stats.weibull.location_scale import LocationScaleFit
 from cyclewise.stats.weibull.mle import RightCensoredFit
@@ -14,7 +20,7 @@ from cyclewise.stats.weibull.model import WeibullFit
 from cyclewise.stats.weibull.ranks import rank_regression
 
 Estimator = Literal["mle", "rry", "rrx"]
-BoundsKind = Literal["likelihood", "fisher", "bootstrap"]
+BoundsKind = Literal["likelihood", "adjusted", "fisher", "bootstrap"]
 
 BOOTSTRAP_SAMPLES = 500
 MIN_FAILURES_FOR_BOOTSTRAP = 5
@@ -46,7 +52,9 @@ def fit_weibull(
         return fit.beta, fit.log_eta
 
     beta, log_eta = estimate(data)
-    limits: Bounds = LikelihoodBounds(peak.edge)
+    limits: Bounds = LikelihoodBounds(
+        peak.edge, small_sample_factor(data.failure_count) if bounds == "adjusted" else 1.0
+    )
     if bounds == "fisher":
         limits = FisherBounds(peak.beta, peak.log_eta, peak.covariance())
     elif bounds == "bootstrap" and data.failure_count >= MIN_FAILURES_FOR_BOOTSTRAP:

@@ -14,6 +14,10 @@ MIN_VALUES = 3
 MIN_VALUES_FOR_SYMMETRY = 10
 GRID_POINTS = 24
 PEAK_BINS = 3
+MIN_VALUES_FOR_OUTLIERS = 8
+SIMULATIONS, FALSE_OUTLIERS = 2000, 0.02  # the share of clean samples that get one
+SURELY_ASTRAY = 2.0
+SHAPE_DOUBT = 0.7
 
 
 @dataclass(frozen=True)
@@ -116,3 +120,36 @@ def stray_values(values: Floats, fit: ShiftedWeibull, bins: int) -> list[int]:
 def _bin_of(values: Floats, bins: int) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
     """Rounded first, so that a value on an edge falls on the same side in any unit."""
     return np.minimum(np.round((values - values.min()) / np.ptp(values) * bins, 7).astype(np.intp), bins - 1)
+
+
+def distant_values(values: Floats) -> list[int]:
+    """Positions of the values that lie further out than almost any sample of this size and skew reaches.
+
+    Each side has its own limit, from samples of the distribution that fits the values short of both.
+    """
+    if (
+        len(values) < MIN_VALUES_FOR_OUTLIERS
+        or not np.isfinite(distances := _distances(values[None])[0]).all()
+    ):
+        return []
+    try:
+        fit = fit_by_likelihood(LifeData.of(values[np.abs(distances) < SURELY_ASTRAY]))
+    except NotEstimableError:
+        return []
+    # The fitted shape is unsure, and the tails depend on it.
+    rng = np.random.default_rng(0)
+    powers = (1 / fit.beta + SHAPE_DOUBT / np.sqrt(len(values)) * rng.normal(size=(SIMULATIONS, 1))).clip(
+        0.01, 5
+    )
+    simulated = _distances(rng.exponential(size=(SIMULATIONS, len(values))) ** powers)
+    lowest, highest = (
+        np.quantile(simulated.min(axis=1), FALSE_OUTLIERS / 2),
+        np.quantile(simulated.max(axis=1), 1 - FALSE_OUTLIERS / 2),
+    )
+    return ((distances < lowest) | (distances > highest)).nonzero()[0].tolist()
+
+
+def _distances(rows: Floats) -> Floats:
+    """From each row's median, in units of the span of its middle 70%."""
+    low, middle, high = np.quantile(rows, [0.15, 0.5, 0.85], axis=1)[:, :, None]
+    return (rows - middle) / np.where(high > low, high - low, np.nan)

@@ -9,10 +9,12 @@ from typing import Literal
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import betaincinv, gammainc, gammaincinv, logsumexp
+from scipy.special import bdtrc, betaincinv, gammainc, gammaincinv, logsumexp
 
 from cyclewise.stats.life import Estimate
 from cyclewise.stats.weibull.data import LifeData
+
+ROUNDING = 2e-4  # a plan's cycles are copied to a decimal or so
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,14 @@ def _log_exposure(data: LifeData, beta: float) -> float:
     return float(logsumexp(beta * np.log(times[times > 0]))) if times.any() else -math.inf
 
 
+def _count_at_end(data: LifeData) -> tuple[float, int] | None:
+    """How far all survivors came, and how many cells failed short of that."""
+    if not len(data.suspensions):
+        return None
+    end = float(data.suspensions.min())
+    return end, int((data.failures < end).sum() + (data.intervals[:, 0] < end).sum())
+
+
 def scale(data: LifeData, beta: float, confidence: float) -> Estimate:
     """Without a failure there is only a lower bound."""
     failures, log_exposure = data.failure_count, _log_exposure(data, beta)
@@ -53,18 +63,23 @@ def scale(data: LifeData, beta: float, confidence: float) -> Estimate:
     lower = at(_hazard_needed(confidence, failures))
     if not failures:
         return Estimate(None, lower, None)
+    if counted := _count_at_end(data):
+        lower = max(lower, counted[0] / cycles_to_demonstrate(beta, 1.0, data.count, confidence, counted[1]))
     log_exposure = _log_exposure(data.at_midpoints(), beta)
-    return Estimate(at(failures), lower, at(float(gammaincinv(failures, 1 - confidence))))
+    value = at(failures)
+    return Estimate(max(value, lower), lower, max(at(float(gammaincinv(failures, 1 - confidence))), lower))
 
 
 def judge(data: LifeData, beta: float, eta: float, confidence: float) -> Judgement:
+    """By the time on test or, as a plan does, by the count of failures: whichever shows more."""
     expected_failures = math.exp(min(_log_exposure(data, beta) - beta * math.log(eta), 300.0))
-    better, upper = (
-        float(gammainc(data.failure_count + 1, expected_failures)),
-        scale(data, beta, confidence).upper,
-    )
+    better = float(gammainc(data.failure_count + 1, expected_failures))
+    if counted := _count_at_end(data):
+        hazard = math.exp(min(beta * math.log(counted[0] * (1 + ROUNDING) / eta), 300.0))
+        better = max(better, float(bdtrc(counted[1], data.count, -math.expm1(-hazard))))
     if better >= confidence:
         return Judgement("better", better)
+    upper = scale(data, beta, confidence).upper
     return Judgement("worse" if upper is not None and upper < eta else "undecided", better)
 
 
@@ -81,4 +96,7 @@ def cycles_to_decide(
         return None
     hazards = ages**beta
     level = brentq(lambda h: np.maximum(h - hazards, 0.0).sum() - missing, 0.0, hazards.max() + 2 * missing)
-    return float(eta * level ** (1 / beta))
+    cycles = float(eta * level ** (1 / beta))
+    if len(running) == len(data.suspensions):
+        return min(cycles, cycles_to_demonstrate(beta, eta, data.count, confidence, data.failure_count))
+    return cycles

@@ -1,6 +1,7 @@
 import "./actions.js";
 import "./new_campaign.js";
 import "./refresh.js";
+import "./studies.js";
 import "./times.js";
 import "./upload.js";
 

@@ -12,8 +12,9 @@ let timer;
 function swap(part, fresh) {
   if (served.get(part.id) === fresh.innerHTML) return;
   served.set(part.id, fresh.innerHTML);
-  const [drawn, wanted] = [part.querySelector(".plot"), fresh.querySelector(".plot")];
-  if (drawn && wanted) {
+  const wantedPlots = fresh.querySelectorAll(".plot");
+  for (const [at, drawn] of [...part.querySelectorAll(".plot")].slice(0, wantedPlots.length).entries()) {
+    const wanted = wantedPlots[at];
     drawn.dataset.figure = wanted.dataset.figure; // redrawn in place, which keeps the zoom
     wanted.replaceWith(drawn);
   }
@@ -44,6 +45,8 @@ export async function refresh() {
     if (turn !== latest) return;
     if (response.redirected) return location.reload(); // signed out
     if (!response.ok) throw new Error(page.getElementById("problem")?.textContent ?? `Error ${response.status}.`);
+    const parts = (root) => root.querySelectorAll("[data-live]").length;
+    if (parts(page) !== parts(document)) return location.reload(); // a study has gained or lost a stress
     for (const part of document.querySelectorAll("[data-live]")) swap(part, page.getElementById(part.id));
     document.dispatchEvent(new Event("refreshed"));
     noteUpdate();

@@ -24,6 +24,9 @@ class VariabilityOptions(Input):
     nominal_value: Annotated[Number, Field(ge=1e-12)] | None = Field(
         None, description="100% for `linear2`. Default: the cells' median initial value."
     )
+    spread_precision: Annotated[Number, Field(ge=0.01, le=1)] = Field(
+        0.25, description="For `cells_for_precision`: 0.25 asks for the spread to ±25%."
+    )
     repeats: Annotated[Count, Field(ge=100, le=2000)] = 1000
     confidence: Confidence = DEFAULT_CONFIDENCE
 
@@ -46,11 +49,15 @@ class ParameterSpread(BaseModel):
     population_mean: Bounded
     population_sd: Bounded
     subsampling: Subsampling | None
+    cells_for_precision: int | None
 
 
 class ModelVariability(BaseModel):
     model: FadeModel
-    cells_needed: int | None = Field(description="The most that any of its parameters needs.")
+    cells_needed: int | None = Field(description="By Dechent's criterion: the mean over its parameters.")
+    cells_for_precision: int | None = Field(
+        description="To know every parameter's spread to `spread_precision`."
+    )
     parameters: list[ParameterSpread]
     cells: list[CellParameters]
     left_out: list[str]

@@ -1,0 +1,107 @@
+"""Studies, and comparisons of two campaigns."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from fastapi.responses import HTMLResponse
+
+from cyclewise.api.parameters import At, Confidence, Paging, Percent, Percents, TheLab, Wait
+from cyclewise.api.uploads import UPLOAD, Upload, attachment
+from cyclewise.lab.intake.groups import import_groups
+from cyclewise.lab.records import studies
+from cyclewise.lab.schemas.common import Page
+from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS
+from cyclewise.lab.schemas.studies import (
+    Comparison,
+    Study,
+    StudyCheck,
+    StudyCreate,
+    StudyImport,
+    StudyImportRequest,
+    StudyLife,
+    StudyUpdate,
+)
+from cyclewise.lab.studies import comparison, figures
+from cyclewise.web.study_pages import study_report
+
+router = APIRouter(tags=["studies"])
+
+
+@router.get("/campaigns/{campaign}/comparison")
+def compare_campaigns(
+    lab: TheLab,
+    campaign: str,
+    other: Annotated[str, Query(alias="with", description="The campaign to compare it with.")],
+    b: Percent | None = None,
+    confidence: Confidence = DEFAULT_CONFIDENCE,
+    wait: Wait = False,
+) -> Comparison:
+    """This campaign's B-life over another's, with its interval and a verdict."""
+    return comparison.compare(lab, campaign, other, percent=b, confidence=confidence, wait=wait)
+
+
+@router.post("/studies", status_code=201)
+def create_study(lab: TheLab, body: StudyCreate) -> Study:
+    """A set of campaigns that differ in their conditions, and share a failure criterion."""
+    return studies.create_study(lab, body)
+
+
+@router.get("/studies")
+def list_studies(lab: TheLab, window: Paging) -> Page[Study]:
+    """All studies, oldest first."""
+    return studies.list_studies(lab, window)
+
+
+@router.get("/studies/{study}")
+def get_study(lab: TheLab, study: str) -> Study:
+    """One study's campaigns."""
+    return studies.get_study(lab, study)
+
+
+@router.patch("/studies/{study}")
+def update_study(lab: TheLab, study: str, body: StudyUpdate) -> Study:
+    """Changes its campaigns or its description."""
+    return studies.update_study(lab, study, body)
+
+
+@router.delete("/studies/{study}")
+def delete_study(lab: TheLab, study: str) -> Study:
+    """Its campaigns stay. The answer has all that is needed to create it again."""
+    return studies.delete_study(lab, study)
+
+
+@router.get("/studies/{study}/life")
+def get_study_life(
+    lab: TheLab,
+    study: str,
+    at: At = (),
+    b: Percents = DEFAULT_PERCENTS,
+    confidence: Confidence = DEFAULT_CONFIDENCE,
+    wait: Wait = False,
+) -> StudyLife:
+    """B-lives at any conditions."""
+    return figures.life(lab, study, figures.conditions_from(at), percents=b, confidence=confidence, wait=wait)
+
+
+@router.get("/studies/{study}/check")
+def check_study(
+    lab: TheLab, study: str, confidence: Confidence = DEFAULT_CONFIDENCE, wait: Wait = False
+) -> StudyCheck:
+    """Its stresses, and how well each condition is predicted from the others."""
+    return figures.check(lab, study, confidence=confidence, wait=wait)
+
+
+@router.get("/studies/{study}/report", response_class=HTMLResponse)
+def get_study_report(lab: TheLab, study: str, at: At = ()) -> HTMLResponse:
+    """One self-contained HTML file. A stress that `at` leaves out is taken at its middle value."""
+    return HTMLResponse(
+        study_report(lab, study, figures.conditions_from(at)), headers=attachment(f"{study}-report.html")
+    )
+
+
+@router.post("/studies/{study}/imports", openapi_extra=UPLOAD)
+def import_study(
+    lab: TheLab, study: str, options: Annotated[StudyImportRequest, Query()], upload: Upload
+) -> StudyImport:
+    """Reads a table with a `group` column as a campaign for each group. The study is created if need be."""
+    return import_groups(lab, study, upload.file, upload.named(options))

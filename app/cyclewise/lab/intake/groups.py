@@ -1,0 +1,161 @@
+"""Imports a table of several groups as a campaign for each, gathered in a study."""
+
+import re
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import replace
+from statistics import median
+from typing import IO, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from cyclewise.cyclers.found import CycleRow, Found
+from cyclewise.cyclers.reading import read_file
+from cyclewise.errors import ConflictError, InvalidInputError, NotFoundError
+from cyclewise.lab.intake.imports import import_found
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.records import campaigns, studies
+from cyclewise.lab.schemas.campaigns import CampaignCreate
+from cyclewise.lab.schemas.messages import describe_errors, named
+from cyclewise.lab.schemas.studies import (
+    MAX_CAMPAIGNS,
+    Conditions,
+    ImportedGroup,
+    StudyCreate,
+    StudyImport,
+    StudyImportRequest,
+    StudyUpdate,
+)
+
+NUMBER = r"(?:(?<![^\W_])-)?\d+(?:[.,]\d+)?"
+TEMPERATURE = re.compile(rf"({NUMBER}) ?(?:deg ?C|°C|℃)", re.IGNORECASE)
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def import_groups(lab: Lab, study: str, file: IO[bytes], request: StudyImportRequest) -> StudyImport:
+    """Each group is stored whole or not at all, and sending the table again adds only what is new."""
+    if request.cell is not None or request.channel is not None:
+        raise InvalidInputError("cell, channel: a study's table names its own cells. Leave these out.")
+    found = read_file(file, replace(request.read_options, timezone=request.timezone or lab.timezone))
+    groups = _split(found)
+    wanted, members = _campaigns_for(study, groups, request), _members(lab, study)
+    members = _checked(
+        StudyCreate, name=study, campaigns=[*(members or ()), *(c.name for c in wanted.values())]
+    ).campaigns
+    answer = StudyImport(study=study, dry_run=request.dry_run, groups=[], warnings=found.notes.sentences())
+    for group, campaign in wanted.items():
+        try:
+            answer.groups.append(_import_group(lab, group, campaign, groups[group], request))
+        except (InvalidInputError, ConflictError) as error:
+            done = f" The {len(answer.groups)} group(s) before it are stored." * bool(
+                answer.groups and not request.dry_run
+            )
+            kind = ConflictError if isinstance(error, ConflictError) else InvalidInputError
+            raise kind(f"Group {group!r}: {error}{done}") from None
+    if not request.dry_run and _members(lab, study) is None:
+        studies.create_study(lab, StudyCreate(name=study, campaigns=members))
+    elif not request.dry_run:
+        studies.update_study(lab, study, StudyUpdate(campaigns=members))
+    return answer
+
+
+def _split(found: Found) -> dict[str, Found]:
+    if loose := [name or "?" for name in found.cells if name not in found.groups]:
+        raise InvalidInputError(
+            f"A study's table needs the columns 'cell' and 'group'. These have no group: {named(loose)}."
+        )
+    groups: dict[str, Found] = {}
+    for name, group in found.groups.items():
+        if group not in groups:
+            groups[group] = replace(found, cells={}, notes=deepcopy(found.notes))
+        groups[group].cells[name] = found.cells[name]
+    if len(groups) > MAX_CAMPAIGNS:
+        raise InvalidInputError(f"The table has {len(groups)} groups, and a study takes {MAX_CAMPAIGNS}.")
+    return groups
+
+
+def _campaigns_for(
+    study: str, groups: dict[str, Found], request: StudyImportRequest
+) -> dict[str, CampaignCreate]:
+    settings = {
+        "metric": request.metric,
+        "failure": {"fraction": request.failure_fraction, "value": request.failure_value},
+    }
+    columns = {
+        group: _constant_columns([row for rows in found.cells.values() for row in rows])
+        for group, found in groups.items()
+    }
+    everywhere = set.intersection(*map(set, columns.values()))
+    wanted = {}
+    for group in groups:
+        conditions = {name: value for name, value in columns[group].items() if name in everywhere} | _in_name(
+            group, request.stress
+        )
+        name = re.sub(r"[/\\]", "-", f"{study}-{group}")
+        wanted[group] = _checked(CampaignCreate, name=name, conditions=conditions, **settings)
+    if len({campaign.name for campaign in wanted.values()}) < len(wanted):
+        raise InvalidInputError(
+            "Two groups differ only in a slash, which no campaign's name can hold. Rename one."
+        )
+    return wanted
+
+
+def _constant_columns(rows: list[CycleRow]) -> Conditions:
+    """A column with one value throughout a group states a condition, and so does a temperature."""
+    first = rows[0].signals or {}
+    found: Conditions = {
+        name: v for name, v in first.items() if all((row.signals or {}).get(name) == v for row in rows)
+    }
+    if degrees := [row.temperature_c for row in rows if row.temperature_c is not None]:
+        found["temperature_c"] = degrees[0] if len(set(degrees)) == 1 else float(round(median(degrees)))
+    return found
+
+
+def _in_name(group: str, stress: str | None) -> Conditions:
+    if stress is None:
+        return (
+            {"temperature_c": float(match[1].replace(",", "."))}
+            if (match := TEMPERATURE.search(group))
+            else {}
+        )
+    if len(numbers := re.findall(NUMBER, group)) != 1:
+        raise InvalidInputError(
+            f"stress: the group {group!r} holds {len(numbers)} numbers, and must hold one."
+        )
+    return {stress: float(numbers[0].replace(",", "."))}
+
+
+def _import_group(
+    lab: Lab, group: str, wanted: CampaignCreate, found: Found, request: StudyImportRequest
+) -> ImportedGroup:
+    conditions, is_new = wanted.conditions, True
+    with suppress(NotFoundError):
+        conditions, is_new = campaigns.get_campaign(lab, wanted.name).conditions, False
+    stored, duplicates = sum(map(len, found.cells.values())), 0
+    if not (is_new and request.dry_run):
+        if is_new:
+            campaigns.create_campaign(lab, wanted)
+        receipt = import_found(lab, wanted.name, found, request)
+        stored, duplicates = receipt.stored, receipt.duplicates
+    return ImportedGroup(
+        group=group,
+        campaign=wanted.name,
+        conditions=conditions,
+        cells=len(found.cells),
+        stored=stored,
+        duplicates=duplicates,
+    )
+
+
+def _members(lab: Lab, study: str) -> list[str] | None:
+    with suppress(NotFoundError):
+        return studies.get_study(lab, study).campaigns
+    return None
+
+
+def _checked(kind: type[Model], **fields: object) -> Model:
+    try:
+        return kind.model_validate(fields)
+    except ValidationError as error:
+        raise InvalidInputError(describe_errors(error.errors())) from None

@@ -1,0 +1,106 @@
+"""Creating, listing and editing studies. A study only names campaigns, so deleting one loses no data."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from cyclewise.errors import ConflictError, InvalidInputError, NotFoundError
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.campaigns import campaign_view
+from cyclewise.lab.schemas.campaigns import Campaign, CampaignSettings
+from cyclewise.lab.schemas.common import Page
+from cyclewise.lab.schemas.messages import named
+from cyclewise.lab.schemas.studies import Study, StudyCreate, StudyUpdate
+from cyclewise.lab.state.paging import EVERYTHING, Window, page
+from cyclewise.store.failures import retrying
+from cyclewise.store.tables import CampaignRow, StudyRow
+
+
+@retrying
+def create_study(lab: Lab, wanted: StudyCreate) -> Study:
+    with lab.database.writing() as session:
+        if session.scalar(select(StudyRow.id).where(StudyRow.name == wanted.name)) is not None:
+            raise ConflictError(f"name: study {wanted.name!r} exists. Choose another name, or edit it.")
+        _check_members(session, wanted.campaigns)
+        row = StudyRow(
+            name=wanted.name, settings=wanted.model_dump(exclude={"name"}), created_at=datetime.now(UTC)
+        )
+        session.add(row)
+        return _view(row)
+
+
+@retrying
+def update_study(lab: Lab, name: str, update: StudyUpdate) -> Study:
+    with lab.database.writing() as session:
+        row, changes = _named(session, name), update.model_dump(exclude_unset=True)
+        if update.campaigns is None:
+            changes.pop("campaigns", None)
+        else:
+            _check_members(session, update.campaigns)
+        row.settings = row.settings | changes
+        return _view(row)
+
+
+def delete_study(lab: Lab, name: str) -> Study:
+    with lab.database.writing() as session:
+        session.delete(row := _named(session, name))
+        return _view(row)
+
+
+def list_studies(lab: Lab, window: Window = EVERYTHING) -> Page[Study]:
+    with lab.database.reading() as session:
+        return page(session, select(StudyRow), StudyRow.id, window, _view)
+
+
+def get_study(lab: Lab, name: str) -> Study:
+    with lab.database.reading() as session:
+        return _view(_named(session, name))
+
+
+def members_of(lab: Lab, name: str) -> list[Campaign]:
+    with lab.database.reading() as session:
+        return _campaigns(session, _named(session, name).settings["campaigns"])
+
+
+def differing_criteria(campaigns: Sequence[Campaign]) -> str | None:
+    """Lives to different ends cannot be set side by side."""
+    by_criterion: dict[str, list[str]] = {}
+    for campaign in campaigns:
+        by_criterion.setdefault(_criterion(campaign), []).append(campaign.name)
+    if len(by_criterion) < 2:
+        return None
+    each = named([f"{named(names, 3)} at {criterion}" for criterion, names in by_criterion.items()], 4)
+    return f"The failure criteria differ: {each}. Edit the campaigns so that they share one."
+
+
+def _criterion(settings: CampaignSettings) -> str:
+    failure = settings.failure
+    level = f"{failure.value:g}" if failure.fraction is None else f"{100 * failure.fraction:g}%"
+    nominal = " of nominal" if settings.nominal_value and failure.fraction else ""
+    return f"{level}{nominal} in {settings.metric}" + " of reference cycles" * (
+        settings.judged_on == "reference"
+    )
+
+
+def _check_members(session: Session, names: Sequence[str]) -> None:
+    if problem := differing_criteria(_campaigns(session, names)):
+        raise InvalidInputError(f"campaigns: {problem}")
+
+
+def _campaigns(session: Session, names: Sequence[str]) -> list[Campaign]:
+    rows = {row.name: row for row in session.scalars(select(CampaignRow).where(CampaignRow.name.in_(names)))}
+    if unknown := [repr(name) for name in names if name not in rows]:
+        raise InvalidInputError(f"campaigns: there is no campaign {named(unknown)}. Check the name.")
+    return [campaign_view(rows[name]) for name in names]
+
+
+def _named(session: Session, name: str) -> StudyRow:
+    if (row := session.scalar(select(StudyRow).where(StudyRow.name == name))) is None:
+        raise NotFoundError(f"There is no study {name!r}. Create it with POST /v1/studies.")
+    return row
+
+
+def _view(row: StudyRow) -> Study:
+    return Study(name=row.name, created_at=row.created_at, **row.settings)

@@ -1,0 +1,130 @@
+"""Studies, and comparisons of two campaigns."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, Field
+
+from cyclewise.lab.schemas.campaigns import Metric
+from cyclewise.lab.schemas.common import Bounded, Input, Name, Reason
+from cyclewise.lab.schemas.figures import BLife, CellCounts, Fitted, Status
+from cyclewise.lab.schemas.imports import ImportRequest
+from cyclewise.stats.stress.scales import Law
+
+MAX_CAMPAIGNS = 200
+
+Members = Annotated[
+    list[Name],
+    Field(min_length=1, max_length=MAX_CAMPAIGNS),
+    AfterValidator(lambda names: list(dict.fromkeys(names))),
+]
+Conditions = dict[str, float | str]
+
+
+class StudyUpdate(Input):
+    """Only the fields that are sent change."""
+
+    campaigns: Members | None = None
+    description: Reason | None = None
+
+
+class StudyCreate(Input):
+    name: Name
+    campaigns: Members
+    description: Reason | None = None
+
+
+class Study(StudyCreate):
+    created_at: datetime
+
+
+class StudyLife(Fitted):
+    method: Literal["study"] = "study"
+    status: Status = Field(description="`extrapolated` outside the tested conditions, or before any failure.")
+    confidence: float
+    at: Conditions
+    cells: CellCounts
+    b_lives: list[BLife]
+
+
+class Stress(BaseModel):
+    name: str
+    law: Law
+    lowest: float
+    highest: float
+    usual: float = Field(description="The middle one of the tested values.")
+
+
+class Member(BaseModel):
+    campaign: str
+    conditions: Conditions
+    cells: CellCounts
+    left_out: str | None = Field(description="Why the study does not use it.")
+    typical_cycles: float | None = Field(None, description="The geometric mean of its cells' lives.")
+    predicted_cycles: Bounded | None = Field(None, description="That, from the other conditions alone.")
+    beta: float | None = Field(None, description="Its Weibull shape.")
+
+
+class StudyCheck(Fitted):
+    """How well the study predicts each condition when that is left out."""
+
+    status: Status
+    confidence: float
+    stresses: list[Stress]
+    campaigns: list[Member]
+    mean_error: float | None = Field(None, description="As a share of the life.")
+    share_held: float | None = Field(None, description="Of the campaigns, that lay within their interval.")
+
+
+class Profile(BaseModel):
+    """A B-life along one stress, with the others held."""
+
+    stress: str
+    percent: float
+    values: list[float]
+    cycles: list[Bounded]
+    tested: dict[str, tuple[float, float]] = Field(
+        description="By campaign: its value, and its typical life as moved to the conditions that are held."
+    )
+
+
+class StudyImportRequest(ImportRequest):
+    """The campaigns' settings count only for those that are new."""
+
+    failure_fraction: float | None = Field(None, gt=0, lt=1)
+    failure_value: float | None = Field(None, ge=1e-12, le=1e12)
+    metric: Metric = "capacity_ah"
+    stress: Name | None = Field(None, description="The condition that the number in each group's name gives.")
+
+
+class ImportedGroup(BaseModel):
+    group: str
+    campaign: str
+    conditions: Conditions
+    cells: int
+    stored: int
+    duplicates: int
+
+
+class StudyImport(BaseModel):
+    study: str
+    dry_run: bool
+    groups: list[ImportedGroup]
+    warnings: list[str]
+
+
+class Side(BaseModel):
+    campaign: str
+    cells: CellCounts
+    b_life: BLife
+
+
+class Comparison(Fitted):
+    verdict: Literal["better", "worse", "undecided"] = Field(
+        description="Of this campaign against the other."
+    )
+    message: str
+    confidence: float
+    ratio: Bounded = Field(description="This campaign's B-life over the other's.")
+    this: Side
+    other: Side

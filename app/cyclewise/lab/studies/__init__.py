@@ -1,0 +1,1 @@
+"""Campaigns side by side: two compared, or many as a study of their conditions."""

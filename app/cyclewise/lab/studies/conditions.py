@@ -1,0 +1,136 @@
+"""Which conditions are stresses, and what must be said of them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cyclewise.errors import InvalidInputError
+from cyclewise.lab.schemas.analyses.accelerated_life import MAX_STRESSES
+from cyclewise.lab.schemas.messages import named
+from cyclewise.stats.arrays import Floats
+from cyclewise.stats.stress.scales import Design, StressError
+from cyclewise.stats.stress.shapes import LEAST_FAILURES, shape_change
+
+Given = Mapping[str, float | str]
+
+
+@dataclass(frozen=True)
+class Stresses:
+    """Of several sets of conditions. `lacking` has the names of the sets without a number for a stress."""
+
+    ranges: dict[str, tuple[float, float]]
+    fixed: dict[str, float]
+    lacking: dict[str, list[str]]
+    labels: dict[str, list[str]]
+
+    @classmethod
+    def of(cls, conditions: Mapping[str, Given]) -> "Stresses":
+        ranges, fixed, lacking, labels = {}, {}, {}, {}
+        for name in dict.fromkeys(name for given in conditions.values() for name in given):
+            values = [given[name] for given in conditions.values() if name in given]
+            if not (numbers := [value for value in values if not isinstance(value, str)]):
+                labels[name] = sorted(set(map(str, values)))
+            elif math.isclose(min(numbers), max(numbers), rel_tol=1e-9):
+                fixed[name] = numbers[0]
+            else:
+                ranges[name] = min(numbers), max(numbers)
+                if without := [
+                    key for key, given in conditions.items() if isinstance(given.get(name, ""), str)
+                ]:
+                    lacking[name] = without
+        return cls(ranges, fixed, lacking, labels)
+
+    def why_none(self) -> str:
+        same = f" {named(self.fixed)} does not vary." if self.fixed else ""
+        return f"No stress varies.{same} Life can only be set against conditions whose numbers differ."
+
+    def design(self, conditions: Sequence[Given]) -> Design:
+        if len(self.ranges) > MAX_STRESSES:
+            raise InvalidInputError(
+                f"conditions: {len(self.ranges)} stresses vary, and the limit is {MAX_STRESSES}."
+            )
+        try:
+            return Design.of(
+                list(self.ranges), [{n: float(given[n]) for n in self.ranges} for given in conditions]
+            )
+        except StressError as error:
+            raise InvalidInputError(f"conditions: {error}") from None
+
+    def place(self, design: Design, at: Given) -> Floats:
+        for name, value in at.items():
+            if name in self.labels and str(value) in self.labels[name]:
+                continue
+            if name not in self.ranges and name not in self.fixed:
+                known = named([*self.ranges, *self.fixed], 20)
+                raise InvalidInputError(
+                    f"at: nothing was tested at {name} {value}. The stresses are {known}."
+                )
+            if isinstance(value, str):
+                raise InvalidInputError(f"at: {name} takes a number, not {value[:40]!r}.")
+            if name in self.fixed and not math.isclose(value, self.fixed[name], rel_tol=1e-6):
+                raise InvalidInputError(
+                    f"at: {name} does not vary: it is {self.fixed[name]:g} in every test, so nothing is "
+                    f"known of {value:g}."
+                )
+        if missing := [name for name in self.ranges if name not in at]:
+            raise InvalidInputError(
+                f"at: give {named(missing)} too, as life depends on it. Tested: {self._tested(missing)}."
+            )
+        try:
+            return design.place({name: float(at[name]) for name in self.ranges})
+        except StressError as error:
+            raise InvalidInputError(f"at: {error}") from None
+
+    def warnings(self, design: Design) -> list[str]:
+        found = [
+            f"Tests with different {name} are pooled ({named(values)}), and its effect may pass for a "
+            "stress's."
+            for name, values in self.labels.items()
+            if len(values) > 1
+        ]
+        if together := design.moving_together():
+            found.append(
+                f"{named(together)} move together in these tests, so their effects cannot be told apart."
+            )
+        return found
+
+    def extrapolation(self, design: Design, at: Given) -> list[str]:
+        """Empty within what was tested."""
+        if outside := [
+            name for name, (low, high) in self.ranges.items() if not low <= float(at[name]) <= high
+        ]:
+            return [
+                f"Extrapolated beyond what was tested ({self._tested(outside)}): another kind of ageing may "
+                "take over there."
+            ]
+        if not design.surrounds(self.place(design, at)):
+            return ["Extrapolated: each stress was tested that far, but not in this combination."]
+        return []
+
+    def _tested(self, names: Sequence[str]) -> str:
+        return "; ".join("{} from {:g} to {:g}".format(name, *self.ranges[name]) for name in names)
+
+
+def shape_warnings(
+    design: Design, names: Sequence[str], shapes: Sequence[tuple[float, int] | None]
+) -> list[str]:
+    """`shapes` has each test's Weibull shape and its number of failures."""
+    known = {at: shape for at, shape in enumerate(shapes) if shape and shape[1] >= LEAST_FAILURES}
+    if len(known) < 2 or not (
+        change := shape_change(design.points[list(known)], *np.array(list(known.values())).T)
+    ):
+        return []
+    lowest, highest = (pick(known, key=known.__getitem__) for pick in (min, max))
+    cause = (
+        "differs between the tests"
+        if change.stress is None
+        else f"changes with {design.scales[change.stress].name}"
+    )
+    return [
+        f"The Weibull shape {cause}, from {known[lowest][0]:.1f} in {names[lowest]} to "
+        f"{known[highest][0]:.1f} in {names[highest]}. The cells may not fail in the same way at all "
+        "conditions, so one may not stand "
+        "for another."
+    ]

@@ -1,0 +1,137 @@
+"""A study's model, from the fits of its campaigns. It is kept for as long as they stay the same."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from cyclewise.errors import InvalidInputError
+from cyclewise.lab.figures.freshness import figures_version
+from cyclewise.lab.figures.life import read_fit
+from cyclewise.lab.fits.b_lives import cell_counts
+from cyclewise.lab.fits.campaign_fit import CampaignFit
+from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.studies import differing_criteria, members_of
+from cyclewise.lab.schemas.campaigns import Campaign
+from cyclewise.lab.schemas.messages import named
+from cyclewise.lab.schemas.studies import Conditions, Member
+from cyclewise.lab.studies.conditions import Stresses, shape_warnings
+from cyclewise.stats.stress.study import DRAWS, StudyModel, Tested
+
+KEPT_STUDIES = 8
+
+
+@dataclass
+class StudyFit:
+    members: list[Member]
+    stale: bool = False
+    stresses: Stresses | None = None
+    model: StudyModel | None = None  # None where a warning says why not
+    tested_cycles: float = 0.0
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def used(self) -> list[Member]:
+        return [member for member in self.members if member.left_out is None]
+
+
+_kept: WeakKeyDictionary[Lab, OrderedDict[object, StudyFit]] = WeakKeyDictionary()
+_lock = threading.Lock()
+
+
+def fit_study(lab: Lab, name: str, at: Conditions, *, wait: bool = False) -> StudyFit:
+    """A label in `at` picks the campaigns that have it."""
+    campaigns = members_of(lab, name)
+    for label, value in at.items():
+        if any(c.conditions.get(label) == str(value) for c in campaigns):
+            campaigns = [c for c in campaigns if c.conditions.get(label) == str(value)]
+    versions = tuple(figures_version(lab, campaign.name, wait) for campaign in campaigns)
+    key = versions, tuple(campaign.model_dump_json() for campaign in campaigns)
+    with _lock:
+        kept = _kept.setdefault(lab, OrderedDict())
+        if key in kept:
+            kept.move_to_end(key)
+            return kept[key]
+    fitted = _fit(lab, campaigns, wait)
+    if None not in versions:
+        with _lock:
+            kept[key] = fitted
+            if len(kept) > KEPT_STUDIES:
+                kept.popitem(last=False)
+    return fitted
+
+
+def _fit(lab: Lab, campaigns: list[Campaign], wait: bool) -> StudyFit:
+    study, tested, mixed = StudyFit([]), {}, []
+    for campaign in campaigns:
+        fitted, stale = read_fit(lab, campaign.name, wait=wait)
+        member = Member(
+            campaign=campaign.name, conditions=campaign.conditions, cells=cell_counts(fitted), left_out=None
+        )
+        if (found := _tested(fitted)) is None:
+            member.left_out = "it has too little data so far"
+        else:
+            tested[campaign.name] = found
+            member.beta = None if isinstance(fitted.weibull, str) else fitted.weibull.beta
+        study.members.append(member)
+        study.stale, study.tested_cycles = (
+            study.stale or stale,
+            max(study.tested_cycles, fitted.tested_cycles),
+        )
+        mixed += [campaign.name] * bool(
+            fitted.caveats.on_mixing() or fitted.caveats.cells_that_could_move(None)
+        )
+    if problem := differing_criteria(campaigns):
+        study.warnings.append(problem)
+        return study
+    for stress, names in Stresses.of({m.campaign: m.conditions for m in study.members}).lacking.items():
+        for member in (member for member in study.members if member.campaign in names):
+            member.left_out = f"its conditions have no number for {stress}"
+    study.warnings = _on_members(study, mixed)
+    _add_model(study, [tested[member.campaign] for member in study.used])
+    return study
+
+
+def _add_model(study: StudyFit, tested: list[Tested]) -> None:
+    used = study.used
+    stresses = Stresses.of({member.campaign: member.conditions for member in used})
+    if not stresses.ranges:
+        varied = Stresses.of({member.campaign: member.conditions for member in study.members}).ranges
+        study.warnings.append(
+            "Too little data: a study needs lives at two conditions." if varied else stresses.why_none()
+        )
+        return
+    try:
+        design = stresses.design([member.conditions for member in used])
+    except InvalidInputError as error:
+        study.warnings.append(str(error))
+        return
+    study.stresses, study.model = stresses, StudyModel(design, tested)
+    shapes = [(member.beta, member.cells.failed) if member.beta else None for member in used]
+    study.warnings += stresses.warnings(design) + shape_warnings(design, [m.campaign for m in used], shapes)
+    for member, centre in zip(used, study.model.centres, strict=True):
+        member.typical_cycles = float(np.exp(centre))
+
+
+def _tested(fitted: CampaignFit) -> Tested | None:
+    if fitted.passage is not None:
+        lives = fitted.passage.lives
+        return Tested(lives[:: max(len(lives) // DRAWS, 1)], len(fitted.failures))
+    all_failed = fitted.cells and len(fitted.failures) == len(fitted.cells)
+    return Tested(np.array([fitted.failures]), len(fitted.failures)) if all_failed else None
+
+
+def _on_members(study: StudyFit, mixed: list[str]) -> list[str]:
+    reasons: dict[str, list[str]] = {}
+    for member in study.members:
+        if member.left_out is not None:
+            reasons.setdefault(member.left_out, []).append(member.campaign)
+    found = [f"Left out, as {reason}: {named(names)}." for reason, names in reasons.items()]
+    if unfailed := [member.campaign for member in study.used if not member.cells.failed]:
+        found.append(
+            f"No cell has failed in {named(unfailed)}, whose lives only extend the fade so far, and count "
+            "for little."
+        )
+    return found + [f"Cells are mixed or in doubt in {named(mixed)}: see the warnings there."] * bool(mixed)

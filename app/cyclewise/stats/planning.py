@@ -1,0 +1,83 @@
+"""How many cells a test needs, and how many cycles they will run."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import bdtr, betaincinv
+
+from cyclewise.stats.arrays import Floats
+from cyclewise.stats.counting import Count
+from cyclewise.stats.passage.distribution import PassageLife
+from cyclewise.stats.verdict import precision_of
+
+LEAST_CELLS, MOST_CELLS = 8, 5000
+SAMPLES = 21
+WANTED_CHANCE = 0.8  # of showing a warranty that holds
+# From replays, by benchmarks/plan_check.py:
+CYCLES_UNDER_RULE = 0.74  # over those from running each cell to the deciding failure
+WIDTH_UNDER_RULE = 1.15  # of the interval, over that from running each to failure
+
+Quantile = Callable[[Floats], Floats]  # the life at each fraction failed
+
+
+@dataclass(frozen=True)
+class Effort:
+    cells: int
+    total_cycles: float
+    elapsed_cycles: float  # until the last channel is free
+
+
+def expected_precision(life_at: Quantile, cells: int, fraction: float, confidence: float) -> float:
+    """The median over simulated tests, each judged as a campaign is."""
+    rng = np.random.default_rng(0)
+    found = [
+        PassageLife(life_at(rng.random((1, cells)))).b_life(fraction, confidence) for _ in range(SAMPLES)
+    ]
+    return float(np.median([precision_of(b.value or 1, b.lower or 0, b.upper or 0) for b in found]))
+
+
+def cells_for_precision(life_at: Quantile, wanted: float, fraction: float, confidence: float) -> int | None:
+    """Intervals narrow about as one over the root of the cells, which a few rounds put right."""
+    cells, tried = 24, []
+    for _ in range(4):
+        too_wide = expected_precision(life_at, cells, fraction, confidence) / wanted
+        tried.append(cells * too_wide**2)
+        cells = min(
+            max(math.ceil(math.sqrt(cells * tried[-1]) if len(tried) > 1 else tried[-1]), LEAST_CELLS),
+            MOST_CELLS,
+        )
+    return None if tried[-1] > MOST_CELLS else cells
+
+
+def cells_for_warranty(failing: float, share: float, confidence: float) -> tuple[int, int, float]:
+    """The cells, the failures allowed and the chance of passing, where `failing` truly fail by then.
+
+    It is the smallest test that is likely to pass; or the smallest of all, where none is.
+    """
+    plans = []
+    for allowed in range(MOST_CELLS):
+        cells = allowed + Count(0, allowed, 0, 0, 0).survivors_needed(share, confidence)
+        plans.append((cells, allowed, float(bdtr(allowed, cells, failing))))
+        if cells > MOST_CELLS or failing >= share:
+            break
+        if plans[-1][2] >= WANTED_CHANCE:
+            return plans[-1]
+    return plans[0]
+
+
+def effort(
+    life_at: Quantile, cells: int, channels: int, until_cycles: float = math.inf, share: float = 1.0
+) -> Effort:
+    """Each cell runs to failure or to `until_cycles`; the rule lets them off with a `share` of that."""
+    lives = np.minimum(life_at((np.arange(1000) + 0.5) / 1000), until_cycles)
+    mean, together = share * float(lives.mean()), min(cells, channels)
+    longest = float(np.quantile(lives, (together + 0.2) / (together + 0.8)))
+    # In a queue, the last cells start when all but a channel's worth of the work is done.
+    return Effort(cells, cells * mean, (cells - together) * mean / channels + longest)
+
+
+def deciding_failure_cycles(life_at: Quantile, cells: int, fraction: float) -> float:
+    rank = min(max(math.ceil(fraction * cells + 0.5), 3), cells)
+    return float(life_at(np.array([betaincinv(rank, cells - rank + 1, 0.5)]))[0])
