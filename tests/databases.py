@@ -1,4 +1,4 @@
-"""A PostgreSQL server of the tests' own, and empty databases on any."""
+"""PostgreSQL and Redis servers of the tests' own, and empty databases on any."""
 
 import os
 import shutil
@@ -34,6 +34,41 @@ class OwnPostgreSQL(Process):
         """Without a checkpoint, so the next start recovers as from a crash."""
         self.process.send_signal(signal.SIGQUIT)
         self.process.wait()
+
+    @contextmanager
+    def without_space_for(self, empty_table):
+        with (engine := open_engine(self.url)).connect() as connection:
+            path = connection.exec_driver_sql(f"SELECT pg_relation_filepath('{empty_table}')").scalar()
+        file = self.options["cwd"] / "data" / path
+
+        def close_open_files():
+            with engine.connect() as connection:
+                connection.exec_driver_sql(
+                    "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity "
+                    "WHERE backend_type = 'client backend' AND pid != pg_backend_pid()"
+                )
+
+        kept = file.rename(file.with_name("kept"))
+        file.symlink_to("/dev/full")
+        close_open_files()
+        yield
+        kept.replace(file)
+        close_open_files()
+        engine.dispose()
+
+
+class OwnRedis(Process):
+    def __init__(self, folder):
+        self.url = f"redis://127.0.0.1:{(port := free_port())}/0"
+        run = [installed("redis-server"), "--bind", "127.0.0.1", "--port", port, "--save", ""]
+        super().__init__(run, folder)
+
+    def start(self):
+        self.log.write_text("")
+        return super().start()
+
+    def is_ready(self):
+        return "Ready to accept connections" in self.log.read_text()
 
 
 @contextmanager

@@ -39,6 +39,13 @@ def eventually(condition, timeout_s=120):
     return result
 
 
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 class Process:
     """Its output goes to `log`, and it is killed with all its children."""
 

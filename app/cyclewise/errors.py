@@ -35,3 +35,7 @@ class UnavailableError(CyclewiseError):
 
 class LostRaceError(UnavailableError):
     """Another writer got there first, and this one's changes were undone."""
+
+
+class DiskFullError(UnavailableError):
+    """The database cannot write."""

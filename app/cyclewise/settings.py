@@ -8,6 +8,18 @@ from pydantic import AfterValidator, BeforeValidator, Field, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 DEFAULT_QUIET_AFTER_S = 6 * 3600.0
+OWN_PATHS = (
+    "v1",
+    "campaigns",
+    "studies",
+    "static",
+    "docs",
+    "metrics",
+    "healthz",
+    "readyz",
+    "sign-in",
+    "sign-out",
+)
 
 
 def _split(given: object) -> object:
@@ -35,6 +47,14 @@ def _zone(given: str) -> str:
     return given
 
 
+def _prefix(given: str) -> str:
+    if not (path := given.strip("/")):
+        return ""
+    if not re.fullmatch(r"[\w~-][\w.~/-]*", path, re.ASCII) or path.split("/")[0] in OWN_PATHS:
+        raise ValueError("give a plain path that the service does not use itself, such as /cyclewise")
+    return f"/{path}"
+
+
 def _upper(given: object) -> object:
     return given.upper() if isinstance(given, str) else given
 
@@ -50,6 +70,7 @@ class Settings(BaseSettings):
     background: Literal["process", "thread", "off"] = "process"
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=1, le=65535)
+    path_prefix: Annotated[str, AfterValidator(_prefix)] = ""
     workers: int = Field(1, ge=1, le=256)
     cors_origins: Annotated[tuple[Origin, ...], NoDecode, BeforeValidator(_split)] = ()
     allowed_hosts: Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)] = ()

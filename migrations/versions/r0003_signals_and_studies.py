@@ -12,6 +12,14 @@ def upgrade() -> None:
     op.add_column("cells", sa.Column("traces", sa.Text(), nullable=True))
     op.add_column("cells", sa.Column("traced_cycle", sa.Integer(), nullable=True))
     op.add_column("cells", sa.Column("group_name", sa.String(), nullable=True))
+    for name in ("has_new_stops", "fit_wanted"):
+        op.add_column("campaigns", sa.Column(name, sa.Boolean(), nullable=False, server_default=sa.false()))
+    op.create_table(
+        "pulses",
+        sa.Column("name", sa.String(), nullable=False),
+        sa.Column("at", sa.DateTime(), nullable=False),
+        sa.PrimaryKeyConstraint("name", name=op.f("pk_pulses")),
+    )
     op.create_table(
         "studies",
         sa.Column("id", sa.Integer(), nullable=False),

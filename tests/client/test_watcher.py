@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import psutil
 import pytest
 
 from cyclewise.client.service import Service
@@ -84,3 +85,32 @@ def test_a_channel_ends_with_its_latest_file_and_a_managers_stop_is_printed(watc
 )
 def test_names_come_from_the_pattern(pattern, filename, names):
     assert NamePattern(pattern).names_in(filename) == names
+
+
+def test_a_file_at_which_the_service_fails_holds_up_no_newer_file_and_no_stop(watcher, folder, network):
+    (folder / "A_ch1.csv").write_text("cycle,Ah\n1,1.0\n")
+    os.utime(folder / "A_ch1.csv", (0, 1e9))
+    (folder / "B_ch2.csv").write_text(arbin(fading(12, 25)))
+    network.faults = [500]
+    assert (watcher.look(), [stop["cell"] for stop in watcher.stops]) == (False, ["B"])
+    assert watcher.look()
+
+
+def test_a_pattern_that_fits_no_file_is_no_success(watcher, folder):
+    assert watcher.look()
+    (folder / "A.csv").write_text("cycle,Ah\n1,1.0\n")
+    assert not watcher.look()
+
+
+def test_no_export_is_open_during_its_upload(watcher, folder, network, monkeypatch):
+    (folder / "A_ch1.csv").write_text(arbin(fading(12, 25)))
+    handle, open_files = network.handle_request, []
+
+    def noting(request):
+        open_files.extend(Path(file.path).name for file in psutil.Process().open_files())
+        return handle(request)
+
+    monkeypatch.setattr(network, "handle_request", noting)
+    assert watcher.look()
+    assert open_files
+    assert "A_ch1.csv" not in open_files

@@ -1,20 +1,21 @@
+import sqlite3
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import psutil
 import pytest
 
 from tests.faults.traffic import CAMPAIGN, Traffic
-from tests.processes import Server, eventually
-from tests.support import rows
+from tests.processes import Server, eventually, is_gone
+from tests.support import Station, rows
 
 
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
+def assert_a_full_disk_shows(server):
+    readiness = server.client.get("/readyz")
+    assert (readiness.status_code, "disk is full" in readiness.text) == (503, True)
+    assert 'cyclewise_trouble{kind="disk_full"} 1.0' in server.client.get("/metrics").text
+    assert server.client.get("/v1/alerts").json()["items"][0]["kind"] == "disk_full"
 
 
 def test_a_service_killed_in_mid_ingest_loses_nothing_and_leaves_no_orphan(tmp_path, database_url):
@@ -79,9 +80,45 @@ def test_a_full_disk_gives_503_and_recovers(tmp_path):
             eventually(lambda: len(traffic.refusals) > 10)
             upload = server.client.post(f"{CAMPAIGN}/imports", content=b"1,1\n" * 2**21)
             assert (upload.status_code, "disk is full" in upload.text) == (503, True)
+            assert_a_full_disk_shows(server)
             limits.rlimit(psutil.RLIMIT_FSIZE, unlimited)
         traffic.audit()
         assert set(traffic.refusals) == {503}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has /dev/full")
+def test_a_full_disk_under_postgresql_gives_503_and_recovers(tmp_path, postgresql):
+    """The measurements' file lies on a device that has no space."""
+    with Server(tmp_path, database_url=postgresql.url) as server:
+        traffic = Traffic(server)
+        with postgresql.without_space_for("measurements"):
+            refusal = server.client.post(f"{CAMPAIGN}/measurements", json={"measurements": traffic.cells[0]})
+            assert (refusal.status_code, refusal.headers["retry-after"]) == (503, "5")
+            assert_a_full_disk_shows(server)
+            assert server.client.get("/v1/decisions").json()["items"] == []
+        with traffic.flowing():
+            pass
+        traffic.audit()
+
+
+def test_an_import_that_is_killed_halfway_shows_nothing_and_can_be_sent_again(tmp_path):
+    cells, cycles = 40, 1500
+    table = "cell,cycle,Ah\n" + "".join(
+        f"c{n},{c},{1 - c / 1e5}\n" for n in range(cells) for c in range(cycles)
+    )
+    with (
+        Server(tmp_path, background="off") as server,
+        ThreadPoolExecutor(1) as pool,
+        closing(sqlite3.connect(tmp_path / "cyclewise.db")) as database,
+    ):
+        station = Station(server.client)
+        pool.submit(station.upload, table)
+        eventually(lambda: database.execute("SELECT 1 FROM measurements LIMIT 1").fetchall())
+        server.kill()
+        server.start()
+        shown = [cell["last_cycle"] for cell in station.get("/cells")["items"]]
+        assert shown in ([], [cycles - 1] * cells)
+        assert station.upload(table, wait=False)["stored"] == (0 if shown else cells * cycles)
 
 
 def test_a_postgresql_crash_gives_503_and_recovers(tmp_path, postgresql):

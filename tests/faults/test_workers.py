@@ -42,3 +42,16 @@ def test_stations_never_notice_a_redis_restart_and_refits_and_analyses_catch_up(
     traffic.audit()
     eventually(lambda: server.client.get(job.headers["location"]).json()["state"] == "done")
     assert not traffic.refusals
+
+
+def test_a_worker_runs_tasks_where_processes_are_spawned_as_on_macos(tmp_path, redis):
+    settings = {"database_url": f"sqlite:///{tmp_path}/lab.db", "broker_url": redis.url}
+    worker = Command(tmp_path, "worker", **settings)
+    spawning = (
+        "import billiard; billiard.set_start_method('spawn'); from cyclewise.cli.main import app; app()"
+    )
+    worker.arguments[1:3] = ["-c", spawning]
+    with Server(tmp_path, **settings) as server, worker:
+        job = server.client.post("/v1/analyses/sudden-death", json={"beta": 5, "eta": 500, "cells": 12})
+        eventually(lambda: server.client.get(job.headers["location"]).json()["state"] == "done")
+        assert worker.children() == []

@@ -1,5 +1,6 @@
 import sqlite3
 from contextlib import closing
+from pathlib import PureWindowsPath
 
 import pytest
 from typer.testing import CliRunner
@@ -7,6 +8,7 @@ from typer.testing import CliRunner
 from cyclewise.cli.main import app
 from cyclewise.lab.operations.keys import create_key
 from cyclewise.lab.schemas.keys import KeyCreate
+from cyclewise.store.backup import sqlite_uri
 from tests.support import Station, rows, simulated
 
 PATHS = ["", "/life", "/life/history", "/cells", "/log", "/cells/sim-05/kl", "/cells/sim-01/measurements"]
@@ -69,3 +71,17 @@ def test_a_missing_or_foreign_file_is_named(tmp_path):
     url = f"sqlite:///{tmp_path}/lab.db"
     assert "no database at" in run(url, "backup", tmp_path / "lab.backup").output
     assert "not a database" in run(url, "restore", tmp_path / "notes.txt").output
+
+
+def test_a_file_on_a_network_share_has_no_host_in_its_uri(tmp_path):
+    assert sqlite_uri(PureWindowsPath(r"\\nas\lab\a b.backup")) == "file:////nas/lab/a%20b.backup"
+    assert sqlite_uri(PureWindowsPath(r"C:\lab.db")) == "file:///C:/lab.db"
+
+
+def test_a_backup_needs_no_write_ahead_log_which_a_share_cannot_hold(station, database_url, tmp_path):
+    run(database_url, "backup", file := tmp_path / "lab.backup")
+    with closing(sqlite3.connect(file)) as connection:
+        checks = [
+            connection.execute(f"PRAGMA {p}").fetchone()[0] for p in ("journal_mode", "integrity_check")
+        ]
+    assert checks == ["delete", "ok"]

@@ -21,8 +21,8 @@ def browser():
 
 
 @pytest.fixture
-def server(browser, tmp_path):
-    with Server(tmp_path) as server:
+def server(browser, tmp_path, request):
+    with Server(tmp_path, **getattr(request, "param", {})) as server:
         yield server
 
 

@@ -178,3 +178,21 @@ def test_many_files_are_uploaded_at_once_and_a_refused_one_holds_up_none(page, s
     expect(upload).to_be_hidden()
     assert sorted(cell["name"] for cell in station.get("/cells")["items"]) == ["A07", "B.2"]
     assert "422" in page.errors.pop()
+
+
+@pytest.mark.parametrize("server", [{"path_prefix": "/lab"}], indirect=True)
+def test_under_a_path_prefix_no_request_leaves_it(page, server):
+    asked = []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto("/lab/")
+    page.get_by_role("button", name="New campaign").click()
+    page.get_by_label("Name").fill("lfp")
+    page.get_by_role("button", name="Create").click()
+    page.wait_for_url("**/lab/campaigns/lfp")
+    server.client.post("/v1/campaigns/lfp/measurements", json={"measurements": rows("A", fading(20, 35))})
+    page.reload()
+    expect(page.locator("#fade .xtitle")).to_have_text("Age (cycles)")
+    page.get_by_role("link", name="Cyclewise").click()
+    page.wait_for_url("**/lab/")
+    confirm(page, "Confirm stop")
+    assert [url for url in asked if not url.startswith((f"{server.url}/lab/", "blob:", "data:"))] == []

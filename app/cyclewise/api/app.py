@@ -14,6 +14,7 @@ from cyclewise.api.middleware.caching import Caching
 from cyclewise.api.middleware.guard import Guard
 from cyclewise.api.middleware.limits import BodyLimit
 from cyclewise.api.middleware.observing import Observing
+from cyclewise.api.middleware.prefix import Prefix
 from cyclewise.api.openapi import describe_middleware
 from cyclewise.api.problems import PROBLEM_RESPONSES, install_handlers
 from cyclewise.api.routes import (
@@ -102,3 +103,5 @@ def _add_middleware(app: FastAPI, lab: Lab, settings: Settings) -> None:
             expose_headers=["ETag", "Location", "Retry-After", "Content-Disposition"],
         )
     app.add_middleware(Observing, metrics=app.state.metrics)
+    if settings.path_prefix:
+        app.add_middleware(Prefix, prefix=settings.path_prefix)

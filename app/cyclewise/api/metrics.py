@@ -12,8 +12,9 @@ from prometheus_client.registry import Collector
 from cyclewise.errors import UnavailableError
 from cyclewise.lab.figures.headlines import Headline, headline
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.operations.readiness import backlog, channel_counts
+from cyclewise.lab.operations.readiness import backlog, channel_counts, current_troubles
 from cyclewise.lab.records.campaigns import list_campaigns
+from cyclewise.lab.records.troubles import MESSAGES
 from cyclewise.lab.schemas.measurements import Receipt
 from cyclewise.lab.state.paging import everything
 
@@ -23,6 +24,8 @@ BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
 class Metrics:
     def __init__(self, lab: Lab) -> None:
         own = self._registry = CollectorRegistry()
+        if folder := os.environ.get("PROMETHEUS_MULTIPROC_DIR"):  # set by `serve --workers`
+            os.makedirs(folder, 0o700, exist_ok=True)  # a cleaner of temporary files may have taken it
         self.request_seconds = Histogram(
             "cyclewise_request_seconds",
             "Requests.",
@@ -39,7 +42,8 @@ class Metrics:
         self._measurements = Counter(
             "cyclewise_measurements", "Posted or imported.", ["outcome"], registry=own
         )
-        if "PROMETHEUS_MULTIPROC_DIR" in os.environ:  # set by `serve --workers`
+        self._measurements.labels("stored")  # opens its file now, so that no request depends on the folder
+        if folder:
             self._registry = CollectorRegistry()
             MultiProcessCollector(self._registry)  # type: ignore[no-untyped-call]
         self._registry.register(_LabCollector(lab))
@@ -63,7 +67,8 @@ class _LabCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         try:
             behind, channels = backlog(self._lab), channel_counts(self._lab)
-            campaigns = everything(partial(list_campaigns, self._lab))
+            wrong = {trouble.kind for trouble in current_troubles(self._lab)}
+            campaigns = [] if "disk_full" in wrong else everything(partial(list_campaigns, self._lab))
             live = [headline(self._lab, campaign.name) for campaign in campaigns if not campaign.archived]
         except UnavailableError:
             yield GaugeMetricFamily("cyclewise_database_up", "Whether it answers.", 0)
@@ -75,6 +80,7 @@ class _LabCollector(Collector):
             ("refits_due", "Campaigns whose fit is behind their data.", "fit", behind.refits_due),
             ("refit_lag_seconds", "Age of the oldest change not yet fitted.", "fit", behind.refit_lag_s),
             ("channels", "Occupied channels.", "state", channels),
+            ("trouble", "1 while the service has it.", "kind", {kind: kind in wrong for kind in MESSAGES}),
         ):
             family = GaugeMetricFamily(f"cyclewise_{name}", text, labels=[label])
             for key, value in values.items():

@@ -1,5 +1,6 @@
 """`cyclewise create`, `export` and `report`."""
 
+import codecs
 import re
 from contextlib import closing
 from pathlib import Path
@@ -9,6 +10,7 @@ import typer
 
 from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
+from cyclewise.cli.terminal import without_control_codes
 from cyclewise.client.service import Service, campaign_path
 from cyclewise.client.studies import study_path
 
@@ -92,7 +94,8 @@ def _download(
         service.stream("GET", path, params=params) as response,
     ):
         if output is None:
-            typer.get_binary_stream("stdout").writelines(response.iter_bytes())
+            texts = map(without_control_codes, codecs.iterdecode(response.iter_bytes(), "utf-8"))
+            typer.get_binary_stream("stdout").writelines(text.encode() for text in texts)
             return
         partial = output.with_name(f"{output.name}.part")
         try:

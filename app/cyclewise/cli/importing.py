@@ -1,6 +1,7 @@
 """`cyclewise import`."""
 
 from contextlib import closing
+from glob import glob
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,13 +18,25 @@ from cyclewise.errors import ConflictError, InvalidInputError
 CELLS_SHOWN = 3
 
 
+def _expanded(given: list[Path]) -> list[Path]:
+    """Windows leaves `*.csv` to the program."""
+    files = []
+    for path in given:
+        if not (
+            found := [path] if path.is_file() else sorted(filter(Path.is_file, map(Path, glob(str(path)))))
+        ):
+            raise typer.BadParameter(printable(f"File '{path}' does not exist."))
+        files += found
+    return files
+
+
 def _for_a_study(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="A table of several groups", show_default=False)
 
 
 def import_files(
     context: typer.Context,
-    files: Annotated[list[Path], typer.Argument(exists=True, dir_okay=False, help="Exports or tables.")],
+    files: Annotated[list[Path], typer.Argument(callback=_expanded, help="Exports or tables.")],
     campaign: options.OptionalCampaign = None,
     cell: Annotated[str | None, typer.Option(help="Unless the file or --pattern names it.")] = None,
     channel: Annotated[str | None, typer.Option(help="Puts the cell on this channel.")] = None,

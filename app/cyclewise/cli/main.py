@@ -1,8 +1,9 @@
 """The `cyclewise` command. Commands import the numerical stack only when they run."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from cyclewise import __version__
 from cyclewise.cli import (
@@ -21,8 +22,18 @@ from cyclewise.cli import (
     status,
     watch,
 )
+from cyclewise.cli.terminal import escape_what_cannot_be_encoded
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _Commands(TyperGroup):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        """On Windows, Typer would expand every `*` into file names, even that of a quoted --pattern."""
+        escape_what_cannot_be_encoded()
+        kwargs["windows_expand_args"] = False
+        return super().main(*args, **kwargs)
+
+
+app = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(serve.serve)
 app.command()(campaigns.create)
 app.command("import")(importing.import_files)

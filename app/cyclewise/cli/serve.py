@@ -1,7 +1,10 @@
 """`cyclewise serve` and `cyclewise worker`."""
 
+import multiprocessing
 import os
+import signal
 import socket
+import threading
 from contextlib import closing
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +14,7 @@ import typer
 from cyclewise.cli.failures import plain_errors
 from cyclewise.errors import InvalidInputError
 from cyclewise.logs import configure_logs
+from cyclewise.runtime import favour_short_requests
 from cyclewise.settings import Settings
 
 if TYPE_CHECKING:
@@ -41,6 +45,7 @@ def serve(
         settings = Settings(**{name: value for name, value in options.items() if value is not None})
         configure_logs(settings)
         app = create_app(settings)
+        favour_short_requests()
         _check_exposure(app.state.lab, settings.host)
         if settings.workers > 1:
             return _serve_in_processes(app.state.lab, settings)
@@ -71,7 +76,17 @@ def app_of_one_process() -> "FastAPI":
 
     settings = Settings(background="off")
     configure_logs(settings)
-    return create_app(settings)
+    app = create_app(settings)
+    favour_short_requests()
+    threading.Thread(target=_end_with_the_parent, daemon=True).start()
+    return app
+
+
+def _end_with_the_parent() -> None:
+    """Left alone, it would keep the port and serve figures that nothing refits."""
+    if (parent := multiprocessing.parent_process()) is not None:
+        parent.join()
+        signal.raise_signal(signal.SIGTERM)
 
 
 def _serve_in_processes(lab: "Lab", settings: Settings) -> None:
@@ -82,7 +97,7 @@ def _serve_in_processes(lab: "Lab", settings: Settings) -> None:
     if lab.database.in_memory:
         raise InvalidInputError("workers: processes cannot share a database that is in memory.")
     with closing(lab), background_work(lab, settings), TemporaryDirectory(prefix="cyclewise-") as folder:
-        os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+        os.environ.update(PROMETHEUS_MULTIPROC_DIR=folder, PYTHONSAFEPATH="1")
         uvicorn.run(
             f"{__name__}:{app_of_one_process.__name__}",
             factory=True,

@@ -1,8 +1,26 @@
 """Printing in which names stay text."""
 
+import io
+import re
+import sys
+
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
+
+CONTROL_CODES = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
+
+
+def escape_what_cannot_be_encoded() -> None:
+    """Output that is redirected on Windows has a code page, in which a Chinese name would be an error."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def without_control_codes(text: str) -> str:
+    """Keeps tabs and line ends."""
+    return CONTROL_CODES.sub(lambda match: printable(match[0]), text)
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -1,10 +1,13 @@
 """Requests to the service, with failures sorted by whether trying again can help."""
 
 import os
+import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from ipaddress import ip_address
 from typing import Any
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
+from urllib.request import proxy_bypass
 
 import httpx
 
@@ -18,6 +21,10 @@ class UnreachableError(CyclewiseError):
     """No answer came from the service, or it asked for patience."""
 
 
+class ServiceFaultError(UnreachableError):
+    """The service runs, but failed at this request."""
+
+
 class RefusedError(CyclewiseError):
     """The service understood the request and said no."""
 
@@ -29,6 +36,21 @@ class RefusedError(CyclewiseError):
     def is_about_the_data(self) -> bool:
         """Otherwise the key or the campaign is wrong, and the same data may yet be taken."""
         return self.status in (400, 409, 413, 422)
+
+
+def _may_use_proxy(host: str) -> bool:
+    """Never to this machine. httpx knows NO_PROXY, but not the exceptions that Windows and macOS keep."""
+    with suppress(ValueError):
+        if (address := ip_address(host)).is_loopback or address.is_unspecified:
+            return False
+    return not f".{host.rstrip('.')}".endswith(".localhost") and not proxy_bypass(host)
+
+
+def _trusted_certificates() -> ssl.SSLContext:
+    """httpx's own, and the system's, where a company keeps its authority."""
+    context = httpx.create_ssl_context()
+    context.load_default_certs()
+    return context
 
 
 def campaign_path(campaign: str) -> str:
@@ -50,12 +72,14 @@ class Service:
         if not key.isascii() or not key.isprintable():
             raise InvalidInputError("The API key holds characters that no key has. Copy it again.")
         try:
+            address = httpx.URL(url if "://" in url else f"http://{url}")
             self._http = httpx.Client(
-                base_url=url if "://" in url else f"http://{url}",
+                base_url=address,
                 headers={"Authorization": f"Bearer {key}"} if key else {},
                 timeout=httpx.Timeout(timeout_s, connect=min(timeout_s, CONNECT_TIMEOUT_S)),
                 transport=transport,
-                trust_env=urlsplit(url).hostname not in ("localhost", "127.0.0.1", "::1"),  # no proxy to here
+                trust_env=_may_use_proxy(address.host),
+                verify=_trusted_certificates() if address.scheme == "https" else True,
             )
         except (httpx.InvalidURL, ValueError) as error:
             raise InvalidInputError(f"{url!r} is no address of a service: {error}.") from None
@@ -98,7 +122,7 @@ class Service:
         status, detail = response.status_code, _document(response).get("detail")
         if status == 413 or (detail and status < 500 and status != 429):
             return RefusedError(status, str(detail or "A proxy refused the request as too large."))
-        return UnreachableError(
+        return (ServiceFaultError if status == 500 else UnreachableError)(
             f"The service at {self._http.base_url} answered {status}. {detail or ''}".strip()
         )
 

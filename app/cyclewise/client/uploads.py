@@ -13,7 +13,6 @@ from cyclewise.errors import InvalidInputError
 BLOCK_BYTES = 2**20
 UPLOAD_TIMEOUT_S = 1800.0
 PACKED = (b"\x1f\x8b", b"PK\x03\x04")
-BINARY = (*PACKED, b"NEWARE", b"\xd0\xcf\x11\xe0")
 NAMES = ("cell", "channel")
 
 
@@ -41,42 +40,29 @@ class NamePattern:
         return {name: self._prefixes[name] + text.strip() for name, text in match.groupdict().items()}
 
 
-def upload(
-    service: Service, target: str, path: Path, options: Mapping[str, Any], *, growing: bool = False
-) -> dict[str, Any]:
-    """`target` is a campaign's or a study's path. Of a `growing` text file, only whole lines are sent."""
-    params = {"filename": path.name} | {
-        name: v for name, v in options.items() if v is not None and v is not False
-    }
+def upload(service: Service, target: str, path: Path, options: Mapping[str, Any]) -> dict[str, Any]:
+    """`target` is a campaign's or a study's path. Returns the import's answer."""
     with path.open("rb") as file:
-        start = file.read(8)
-        size_bytes = file.seek(0, io.SEEK_END)
-        if growing and not start.startswith(BINARY):
-            size_bytes = _whole_lines_bytes(file, size_bytes)
-        blocks = _blocks(file, size_bytes)
-        return service.json(
-            "POST",
-            f"{target}/imports",
-            params=params,
-            content=blocks if start.startswith(PACKED) else _gzipped(blocks),
-            headers={"Content-Type": "application/octet-stream"},
-            timeout=UPLOAD_TIMEOUT_S,
-        )
+        return send(service, target, file, {"filename": path.name, **options})
 
 
-def _whole_lines_bytes(file: IO[bytes], size_bytes: int) -> int:
-    """A number cut short is still a number, so a line without its end must wait."""
-    tail_at = file.seek(max(size_bytes - BLOCK_BYTES, 0))
-    tail = file.read(size_bytes - tail_at)
-    end = max(tail.rfind(b"\n"), tail.rfind(b"\r")) + 1
-    if (tail_at + end) % 2 and tail[end : end + 1] == b"\0":  # the other half of a UTF-16 line end
-        end += 1
-    return tail_at + end
-
-
-def _blocks(file: IO[bytes], size_bytes: int) -> Iterator[bytes]:
+def send(service: Service, target: str, file: IO[bytes], options: Mapping[str, Any]) -> dict[str, Any]:
     file.seek(0)
-    while block := file.read(min(BLOCK_BYTES, size_bytes - file.tell())):
+    is_packed = file.read(8).startswith(PACKED)
+    blocks = blocks_of(file, 0, file.seek(0, io.SEEK_END))
+    return service.json(
+        "POST",
+        f"{target}/imports",
+        params={name: value for name, value in options.items() if value is not None and value is not False},
+        content=blocks if is_packed else _gzipped(blocks),
+        headers={"Content-Type": "application/octet-stream"},
+        timeout=UPLOAD_TIMEOUT_S,
+    )
+
+
+def blocks_of(file: IO[bytes], start: int, end: int) -> Iterator[bytes]:
+    file.seek(start)
+    while block := file.read(min(BLOCK_BYTES, end - file.tell())):
         yield block
 
 

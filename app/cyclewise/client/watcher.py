@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cyclewise.client.service import RefusedError, Service, UnreachableError, campaign_path
-from cyclewise.client.uploads import NamePattern, upload
+from cyclewise.client.growing import Bookmark, send_what_is_new
+from cyclewise.client.service import RefusedError, Service, ServiceFaultError, UnreachableError, campaign_path
+from cyclewise.client.uploads import NamePattern
 
 IGNORED_STARTS = (".", "~")
 IGNORED_ENDS = (".tmp", ".part", ".lock", ".bak", ".db", ".ini", ".lnk", ".log")
@@ -27,14 +28,16 @@ class Watcher:
     on_news: Callable[[str], None]
     recursive: bool = False
     _sent: dict[Path, Version] = field(default_factory=dict)
+    _bookmarks: dict[Path, Bookmark | None] = field(default_factory=dict)
     _troubles: dict[Path, str] = field(default_factory=dict)
     _said: set[tuple[Path, str]] = field(default_factory=set)
+    _has_skipped: bool = False
     _stopped: dict[str, bool] = field(default_factory=dict)  # by cell
 
     def look(self) -> bool:
         """Sends what has changed, oldest first so that a channel ends with its latest cell.
 
-        Returns whether everything has been taken.
+        Returns whether everything has been taken, which it has not if the pattern fits no file.
         """
         try:
             for version, path, names in self._changed():
@@ -45,7 +48,7 @@ class Watcher:
         else:
             if self._troubles.pop(self.folder, None):
                 self.on_news("Connected again.")
-        return not self._troubles
+        return not self._troubles and (bool(self._sent) or not self._has_skipped)
 
     def _changed(self) -> list[tuple[Version, Path, dict[str, str]]]:
         changed = []
@@ -64,16 +67,20 @@ class Watcher:
                 self._locked(path, error)
                 continue
             if (names := self.pattern.names_in(path.name)) is None:
+                self._has_skipped = True
                 self._say_once(path, "skipped, as its name does not fit the pattern.")
             elif version[1] and self._sent.get(path) != version:
                 changed.append((version, path, names))
         return sorted(changed, key=lambda change: change[:2])
 
     def _send(self, path: Path, version: Version, names: dict[str, str]) -> None:
+        target, options = campaign_path(self.campaign), {**self.options, **names}
         try:
-            receipt = upload(
-                self.service, campaign_path(self.campaign), path, {**self.options, **names}, growing=True
+            receipt, self._bookmarks[path] = send_what_is_new(
+                self.service, target, path, options, self._bookmarks.get(path)
             )
+        except ServiceFaultError as error:
+            return self._trouble(path, f"{path.name}: not imported; trying again. {error}")
         except OSError as error:
             return self._locked(path, error)
         except RefusedError as error:

@@ -60,6 +60,14 @@ class Notes:
         ]
 
 
+class Resume(NamedTuple):
+    """In place of a longer version of a file, its first `head_lines` and all from `tail_line` on will do."""
+
+    head_lines: int
+    tail_line: int  # from 0
+    from_cycle: int  # the first that this gives whole, and as the whole file would
+
+
 @dataclass
 class Found:
     format: str
@@ -72,6 +80,7 @@ class Found:
     labelled: bool = False  # the file says which cycles are of another kind
     over_charge: list[float] = field(default_factory=list)  # discharge over charge, where both are known
     groups: dict[str, str] = field(default_factory=dict)  # by cell
+    resume: Resume | None = None
 
 
 def listed(items: Sequence[str], shown: int = EXAMPLES_SHOWN) -> str:

@@ -2,19 +2,27 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import timedelta
+from contextvars import ContextVar
+from datetime import UTC, datetime, timedelta
 
+from sqlalchemy import func, select
 from threadpoolctl import threadpool_limits
 
 from cyclewise.lab.decide.closing import close
 from cyclewise.lab.fits.cache import FitCache
+from cyclewise.lab.refits.catching_up import catch_up
 from cyclewise.lab.refits.refitter import Refitter
 from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.memory import share_one_heap
+from cyclewise.runtime import share_one_heap
 from cyclewise.settings import DEFAULT_QUIET_AFTER_S
 from cyclewise.store.database import Database
+from cyclewise.store.drafts.committing import Extent, drafting, needs_draft
+from cyclewise.store.tables import CampaignRow, CellRow
 
 IN_MEMORY = "sqlite://"
+
+# Set by what reads every campaign all day, such as the metrics: that must not hurry every refit.
+at_a_glance = ContextVar("at_a_glance", default=False)
 
 
 class _DryRunError(Exception):
@@ -38,6 +46,7 @@ class Lab:
         self.database = Database(database_url)
         self.fits = FitCache()
         self.refits = Refitter(self.database, self.fits)
+        self.opened_at = datetime.now(UTC)
         self.timezone = timezone  # of the times in files
         self.quiet_after = timedelta(seconds=quiet_after_s)
 
@@ -45,15 +54,23 @@ class Lab:
         self.database.close()
 
     @contextmanager
-    def changing(self, name: str, *, wait: bool = False, dry_run: bool = False) -> Iterator[CampaignState]:
+    def changing(
+        self, name: str, *, wait: bool = False, dry_run: bool = False, extent: Extent | None = None
+    ) -> Iterator[CampaignState]:
         """A write to one campaign, after which refits are due.
 
         With `wait`, the rule is refitted before returning. The campaign's fit, which no decision needs, is
         only promised: the next read finishes it, so that a waiting station does not pay for it.
         A `dry_run` is rolled back at the end, so it meets every check that the real write would.
+        A write that may be large gives its `extent`, and must be `retrying`.
         """
+        drafted = extent is not None and needs_draft(self.database, extent)
         try:
-            with self.database.writing() as session:
+            with (
+                drafting(self.database, extent, catch_up)
+                if extent and drafted
+                else self.database.writing() as session
+            ):
                 campaign = CampaignState.named(session, name, lock=True)
                 yield campaign
                 if dry_run:
@@ -63,8 +80,19 @@ class Lab:
                     campaign.row.awaited_version = campaign.row.data_version
         except _DryRunError:
             return
-        if wait and campaign.row.rule_version < campaign.row.evidence_version:
+        self.database.last_full_at = None
+        if wait and (drafted or campaign.row.rule_version < campaign.row.evidence_version):
             self.refits.refit_rule(name)
+
+    def extent_of(self, name: str) -> Extent:
+        """Of a write that may touch all of a campaign's cells."""
+        query = (
+            select(func.count(), func.sum(CellRow.last_cycle))
+            .join(CampaignRow)
+            .where(CampaignRow.name == name)
+        )
+        cells, cycles = self.database.peek(query, {}) or (0, 0)
+        return Extent(cycles or 0, cells)
 
     @contextmanager
     def viewing(self, name: str, *, wait: bool = False) -> Iterator[CampaignState]:
@@ -76,12 +104,16 @@ class Lab:
 
     @contextmanager
     def viewing_fit(self, name: str, *, wait: bool = False) -> Iterator[CampaignState]:
-        """A read of one campaign's fit."""
+        """A read of one campaign's fit. If that is stale, the read hurries its refit."""
         with self.viewing(name, wait=wait) as campaign:
             row = campaign.row
-            if row.fit_version >= owed_fit_version(row.data_version, row.awaited_version, wait=wait):
+            if will_do := row.fit_version >= owed_fit_version(
+                row.data_version, row.awaited_version, wait=wait
+            ):
                 yield campaign
-                return
-        self.refits.refit_campaign(name)
-        with self.viewing(name) as campaign:
-            yield campaign
+        if not will_do:
+            self.refits.refit_campaign(name)
+            with self.viewing(name) as campaign:
+                yield campaign
+        elif row.fit_version < row.data_version and not row.fit_wanted and not at_a_glance.get():
+            self.refits.hurry(row.id)

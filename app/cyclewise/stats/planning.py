@@ -16,8 +16,8 @@ LEAST_CELLS, MOST_CELLS = 8, 5000
 SAMPLES = 21
 WANTED_CHANCE = 0.8  # of showing a warranty that holds
 # From replays, by benchmarks/plan_check.py:
-CYCLES_UNDER_RULE = 0.74  # over those from running each cell to the deciding failure
-WIDTH_UNDER_RULE = 1.15  # of the interval, over that from running each to failure
+CYCLES_UNDER_RULE = 0.7  # over those from running each cell to the deciding failure
+OVERRUN = 1.08  # cells go on until that failure is confirmed, and a little past it
 
 Quantile = Callable[[Floats], Floats]  # the life at each fraction failed
 
@@ -79,5 +79,6 @@ def effort(
 
 
 def deciding_failure_cycles(life_at: Quantile, cells: int, fraction: float) -> float:
+    """The age at which the rule frees the last cells."""
     rank = min(max(math.ceil(fraction * cells + 0.5), 3), cells)
-    return float(life_at(np.array([betaincinv(rank, cells - rank + 1, 0.5)]))[0])
+    return OVERRUN * float(life_at(np.array([betaincinv(rank, cells - rank + 1, 0.5)]))[0])

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -16,6 +16,7 @@ from cyclewise.store.schema import migrate, revision_of
 from cyclewise.store.tables import Base
 
 ROWS_PER_WRITE = 5000
+FORMAT_VERSIONS_AT = 18  # in an SQLite file's header
 WAY_OUT = "Nothing was changed. Check the file, the free space and CYCLEWISE_DATABASE_URL."
 
 
@@ -30,11 +31,11 @@ def back_up(database_url: str, file: Path) -> dict[str, int]:
         in_a_file = url.get_backend_name() == "sqlite"
         with (
             _opened(_read_only(Path(url.database or "")) if in_a_file else url) as source,
-            _opened(URL.create("sqlite", database=str(unfinished))) as target,
+            # A write-ahead log does not work on a network share.
+            _opened(URL.create("sqlite", database=str(unfinished)), write_ahead=False) as target,
         ):
             counts = _copy_pages(source, target) if in_a_file else _copy(source, target)
-            with closing(target.raw_connection()) as connection:
-                connection.cursor().execute("PRAGMA journal_mode=DELETE")  # so that the file stands alone
+        _mark_as_without_log(unfinished)
         os.replace(unfinished, file)
     return counts
 
@@ -45,15 +46,30 @@ def restore(file: Path, database_url: str) -> dict[str, int]:
         return _copy(source, target)
 
 
+def _mark_as_without_log(file: Path) -> None:
+    """Copied pages say that the file has a write-ahead log. To change that by SQL would open one."""
+    with file.open("r+b") as opened:
+        opened.seek(FORMAT_VERSIONS_AT)
+        opened.write(b"\1\1")
+        opened.flush()
+        os.fsync(opened.fileno())
+
+
 def _read_only(file: Path) -> URL:
     if not file.is_file():
         raise NotFoundError(f"There is no database at {file.absolute()}.")
-    return URL.create("sqlite", database=file.absolute().as_uri(), query={"mode": "ro", "uri": "true"})
+    return URL.create("sqlite", database=sqlite_uri(file.absolute()), query={"mode": "ro", "uri": "true"})
+
+
+def sqlite_uri(file: PurePath) -> str:
+    """SQLite refuses a host in a URI, so that of a network share goes into the path."""
+    uri = file.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 
 
 @contextmanager
-def _opened(url: str | URL) -> Iterator[Engine]:
-    engine = open_engine(url)
+def _opened(url: str | URL, *, write_ahead: bool = True) -> Iterator[Engine]:
+    engine = open_engine(url, write_ahead=write_ahead)
     try:
         yield engine
     finally:

@@ -1,8 +1,8 @@
 """An open database, and its two kinds of transaction."""
 
-import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,8 @@ from sqlalchemy import Executable, Row
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
-from cyclewise.errors import UnavailableError
+from cyclewise.errors import DiskFullError
 from cyclewise.store.engines import (
-    LOCK_TIMEOUT_S,
     for_reading,
     for_single_reads,
     for_writing,
@@ -23,21 +22,24 @@ from cyclewise.store.failures import while_opening, while_serving
 from cyclewise.store.locks import Lock, try_lock
 from cyclewise.store.log import write_events
 from cyclewise.store.schema import migrate
+from cyclewise.store.turns import Turns
+
+SQLITE_CLAIMS = 32  # of each kind, which bounds their files
 
 
 class Database:
     """Opens the database at an SQLAlchemy URL and brings its schema up to date."""
 
     def __init__(self, url: str) -> None:
-        # SQLite's writers queue here, where they wake at once, rather than in its polling busy handler.
-        self._write_lock = threading.RLock()
+        self.last_full_at: float | None = None  # monotonic; whoever has stored data since may clear it
         with while_opening():
             self.engine = open_engine(url)
             self._reader, self._writer = for_reading(self.engine), for_writing(self.engine)
             with self._writer.begin() as connection:
                 migrate(connection)
-        self._is_sqlite = self.engine.dialect.name == "sqlite"
-        self.in_memory = is_in_memory(self.engine.url)
+        self._is_sqlite, self.in_memory = self.engine.dialect.name == "sqlite", is_in_memory(self.engine.url)
+        self.is_sqlite_file = self._is_sqlite and not self.in_memory
+        self._turns = Turns(Path(self.place) if self.is_sqlite_file else None) if self._is_sqlite else None
         self._peeker = self.engine if self.in_memory else for_single_reads(self.engine)
 
     @property
@@ -66,23 +68,31 @@ class Database:
                 yield session
 
     @contextmanager
-    def writing(self) -> Iterator[Session]:
+    def writing(self, *, yielding: bool = False) -> Iterator[Session]:
         """Commits everything on success and nothing on an error."""
-        if self._is_sqlite and not self._write_lock.acquire(timeout=LOCK_TIMEOUT_S):
-            raise UnavailableError("The database is busy with a long write. Send the request again.")
         try:
-            with while_serving(), Session(self._writer, expire_on_commit=False) as session, session.begin():
+            with (
+                self.turn_to_write(yielding=yielding),
+                while_serving(),
+                Session(self._writer, expire_on_commit=False) as session,
+                session.begin(),
+            ):
                 yield session
                 write_events(session)
-        finally:
-            if self._is_sqlite:
-                self._write_lock.release()
+        except DiskFullError:
+            self.last_full_at = time.monotonic()
+            raise
+
+    def turn_to_write(self, *, yielding: bool = False) -> AbstractContextManager[None]:
+        """A writer that will write again at once is `yielding`: it lets those who wait go first."""
+        return nullcontext() if self._turns is None else self._turns.taking(yielding=yielding)
 
     @contextmanager
     def claiming(self, lock: Lock, row_id: int) -> Iterator[bool]:
         """False if another worker is at the same task. A claim ends with its process."""
-        if self._is_sqlite:
-            yield True
+        if self._turns is not None:
+            with self._turns.claiming(f"{lock.name}-{row_id % SQLITE_CLAIMS}".lower()) as ours:
+                yield ours
         else:
             with while_serving(), self.engine.begin() as connection:
                 yield try_lock(connection, lock, row_id)

@@ -18,11 +18,11 @@ def is_in_memory(url: URL) -> bool:
     return url.get_backend_name() == "sqlite" and url.database in (None, "", ":memory:")
 
 
-def open_engine(url: str | URL) -> Engine:
+def open_engine(url: str | URL, *, write_ahead: bool = True) -> Engine:
     parsed = make_url(url)
     backend = parsed.get_backend_name()
     if backend == "sqlite":
-        return _sqlite(parsed)
+        return _sqlite(parsed, write_ahead and parsed.query.get("mode") != "ro")
     if backend in ("postgresql", "postgres"):
         return _postgresql(parsed)
     raise DatabaseUnusableError(
@@ -78,7 +78,7 @@ def _postgresql(url: URL) -> Engine:
     return engine
 
 
-def _sqlite(url: URL) -> Engine:
+def _sqlite(url: URL, write_ahead: bool) -> Engine:
     connect_args = {"check_same_thread": False, "timeout": LOCK_TIMEOUT_S}
     if is_in_memory(url):
         engine = create_engine(url, connect_args=connect_args, poolclass=StaticPool)
@@ -88,7 +88,7 @@ def _sqlite(url: URL) -> Engine:
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:
         connection.isolation_level = None  # the driver would not begin a transaction for reads or DDL
-        if url.query.get("mode") != "ro":
+        if write_ahead:
             _use_write_ahead_log(connection)
         for pragma in ("synchronous=FULL", "foreign_keys=ON"):
             connection.execute(f"PRAGMA {pragma}")

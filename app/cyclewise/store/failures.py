@@ -3,22 +3,25 @@
 import logging
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
 from sqlalchemy import exc
 
-from cyclewise.errors import DatabaseUnusableError, LostRaceError, UnavailableError
+from cyclewise.errors import DatabaseUnusableError, DiskFullError, LostRaceError, UnavailableError
 
 LOST_RACE_STATES = ("40P01", "23505")  # PostgreSQL's deadlock and unique violation
 READ_ONLY_STATE = "25006"  # as during a failover
+DISK_FULL_STATE, SQLITE_NO_SPACE = "53100", ("SQLITE_FULL", "SQLITE_IOERR")
 ATTEMPTS = 4
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
 logger = logging.getLogger(__name__)
+attempts_lost = ContextVar("attempts_lost", default=0)
 
 
 @contextmanager
@@ -42,6 +45,10 @@ def while_serving() -> Iterator[None]:
         passing = exc.OperationalError | exc.InterfaceError | exc.TimeoutError
         if isinstance(error, passing) or error.connection_invalidated or state == READ_ONLY_STATE:
             logger.error("The database is unavailable: %s", cause)
+            if state == DISK_FULL_STATE or getattr(cause, "sqlite_errorname", "").startswith(SQLITE_NO_SPACE):
+                raise DiskFullError(
+                    "The database's disk is full or failing. Send the request again."
+                ) from error
             raise UnavailableError("The database is down, full or busy. Send the request again.") from error
         raise
 
@@ -51,9 +58,15 @@ def retrying(write: Callable[Parameters, Result]) -> Callable[Parameters, Result
 
     @wraps(write)
     def attempt(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
-        for _ in range(ATTEMPTS - 1):
-            with suppress(LostRaceError):
+        for lost in range(ATTEMPTS):
+            token = attempts_lost.set(lost)
+            try:
                 return write(*args, **kwargs)
-        return write(*args, **kwargs)
+            except LostRaceError:
+                if lost == ATTEMPTS - 1:
+                    raise
+            finally:
+                attempts_lost.reset(token)
+        raise AssertionError
 
     return attempt

@@ -1,6 +1,7 @@
 """Look-ups that several parts of the lab share."""
 
 from collections.abc import Sequence
+from datetime import UTC, datetime
 
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
@@ -26,7 +27,18 @@ def campaign_named(session: Session, name: str, *, lock: bool = False) -> Campai
     row = session.scalar(_LOCKED_CAMPAIGN if lock else _CAMPAIGN, {"name": name})
     if row is None or name == WITHDRAWN:
         raise NotFoundError(f"There is no campaign {name!r}. Create it with POST /v1/campaigns.")
+    if lock and "on_lock" in session.info:
+        session.info["on_lock"](row.id)
     return row
+
+
+def shelf_id(session: Session) -> int:
+    """Of the campaign that keeps withdrawn cells."""
+    if (found := session.scalar(select(CampaignRow.id).where(CampaignRow.name == WITHDRAWN))) is not None:
+        return found
+    session.add(row := CampaignRow(name=WITHDRAWN, settings={}, created_at=datetime.now(UTC)))
+    session.flush()
+    return row.id
 
 
 def find_cells(session: Session, campaign: CampaignRow, names: Sequence[str]) -> dict[str, CellRow]:

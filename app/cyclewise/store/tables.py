@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, ClassVar
 
-from sqlalchemy import BigInteger, Double, ForeignKey, MetaData, Text, UniqueConstraint
+from sqlalchemy import BigInteger, Double, ForeignKey, MetaData, Text, UniqueConstraint, false
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 from cyclewise.store.column_types import Json, JsonText, UtcDateTime
@@ -45,9 +45,11 @@ class CampaignRow(Base):
     awaited_version: Mapped[Version]  # no read may be older than this
     evidence_version: Mapped[Version]  # counts changes to what the rule learns from
     rule_version: Mapped[Version]
-    milestones: Mapped[int] = mapped_column(
-        default=0, server_default="0"
-    )  # passed since the evidence changed
+    milestones: Mapped[int] = mapped_column(default=0, server_default="0")  # since the evidence changed
+    has_new_stops: Mapped[bool] = mapped_column(
+        default=False, server_default=false()
+    )  # by the refit under way
+    fit_wanted: Mapped[bool] = mapped_column(default=False, server_default=false())  # else its refit may wait
     fit_due_at: Mapped[datetime | None] = mapped_column("report_due_at")
     rule_due_at: Mapped[datetime | None]
     refit_failures: Mapped[int] = mapped_column(default=0)
@@ -252,6 +254,15 @@ class JobRow(Base):
     finished_at: Mapped[datetime | None]
     result: Mapped[Json | None]
     request: Mapped[Json | None] = mapped_column(deferred=True)
+
+
+class PulseRow(Base):
+    """When something last showed that it works."""
+
+    __tablename__ = "pulses"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    at: Mapped[datetime]
 
 
 class KeyRow(Base):

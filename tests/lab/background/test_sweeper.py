@@ -21,3 +21,16 @@ def test_a_task_that_stays_due_is_sent_again_at_growing_intervals(monkeypatch):
 def test_a_task_that_is_due_anew_goes_at_once_and_rules_go_first(monkeypatch):
     sent = sent_at(monkeypatch, lambda now: [Task("report", 1, "a", now), Task("rule", 1, "a", now)], 3)
     assert sent == [(1, "rule"), (1, "report"), (2, "rule"), (2, "report")]
+
+
+def test_without_a_worker_the_queue_holds_each_task_once(monkeypatch):
+    clock, queue = SimpleNamespace(now=1), []
+    monkeypatch.setattr(sweeper, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    due = [Task(kind, row_id, "a") for kind in ("rule", "report") for row_id in range(5)]
+    sweeping = sweeper.Sweeper(lambda: due, queue.append, lambda: len(queue))
+    for clock.now in range(1, 1000):
+        sweeping.sweep()
+    assert queue == due
+    queue.clear()  # as when the broker restarts
+    sweeping.sweep()
+    assert queue == due

@@ -139,3 +139,9 @@ def test_the_real_resumed_maccor_test_is_appended(station):
     station.upload(resumed, 409, cell="A")
     assert [station.upload(resumed, cell="A", append=True)["stored"] for _ in range(2)] == [6, 0]
     assert station.stored("A")[6] == (6, pytest.approx(4.3941718), "ageing")
+
+
+@pytest.mark.parametrize("row", ["A\0B,1,1.0,ch1", "A,1,1.0,ch\0-1"])
+def test_a_nul_in_a_name_is_refused_before_the_database_meets_it(station, row):
+    table = "cell,cycle,capacity_ah,channel\n" + "".join(f"C,{cycle},1.0,ch9\n" for cycle in range(1, 9000))
+    assert "control characters" in station.upload(table + row, status=422)["detail"]

@@ -157,3 +157,12 @@ def test_the_order_of_arrival_does_not_change_the_failure(station):
         station.post(shuffled[start : start + 10])
     assert station.get("/cells/B")["failure_cycle"] == station.get("/cells/A")["failure_cycle"]
     assert [m["cycle"] for m in station.get("/cells/B/measurements")["items"]] == list(range(1, 81))
+
+
+def test_a_large_post_is_checked_as_a_small_one_is(station):
+    def refusal(count):
+        posted = rows("A", [-1.0, *fading(9000, count)])
+        return station.post(posted, status=422)["detail"]
+
+    assert refusal(3000) == refusal(3)
+    assert station.post(rows("A", fading(9000, 3000)))["stored"] == 3000

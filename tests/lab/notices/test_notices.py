@@ -1,6 +1,7 @@
 import json
 import logging
 import threading
+import time
 from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -130,3 +131,11 @@ def test_a_trial_notice_says_whether_it_arrived(hook, status, exit_code):
     hook.status = status
     result = CliRunner().invoke(app, ["test-notice"], env={"CYCLEWISE_NOTIFY_URLS": hook.url})
     assert (result.exit_code, len(hook.notices), SECRET in result.output) == (exit_code, 1 - exit_code, False)
+
+
+def test_a_trouble_of_the_service_is_told_once(client, hook, new_sender):
+    sender = new_sender()
+    client.app.state.lab.database.last_full_at = time.monotonic()
+    sender.tell_of_troubles()
+    sender.tell_of_troubles()
+    assert ["disk is full" in notice["message"] for notice in hook.notices] == [True]

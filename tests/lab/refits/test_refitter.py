@@ -1,5 +1,8 @@
 import time
+from types import SimpleNamespace
 
+from cyclewise.errors import UnavailableError
+from cyclewise.lab.refits import refitter
 from tests.support import Station, rows, simulated
 
 CELLS = simulated(10, seed=3, eta=150)
@@ -47,3 +50,24 @@ def test_a_restart_gives_the_same_answers_and_the_same_later_decisions(open_clie
         assert [restarted.get(path) for path in paths] == before
         restarted.post(rows("new", readings[:100], channel="b"))
         assert restarted.get("/cells/new/kl") == steady.get("/cells/new/kl")
+
+
+def test_a_refit_that_judges_in_slices_and_is_cut_short_decides_as_one_in_a_piece(open_client, monkeypatch):
+    client = open_client()
+    whole, sliced = (Station(client, name) for name in "ab")
+
+    def cut_short(_):
+        monkeypatch.setattr(refitter, "time", time)
+        raise UnavailableError("killed")
+
+    for station in (whole, sliced):
+        posted = [rows(t.name, t.values[:110], channel=station.base[-1] + t.name) for t in CELLS]
+        station.post([row for cell in posted for row in cell], wait=station is whole)
+    monkeypatch.setattr(refitter, "SLICE_S", 0)
+    monkeypatch.setattr(refitter, "time", SimpleNamespace(sleep=cut_short))
+    sliced.get("/decisions", status=503)
+    decided = [
+        [(d["cell"], d["reason"], d["kl"]) for d in s.get("/decisions")["items"]] for s in (whole, sliced)
+    ]
+    assert sorted(decided[0]) == sorted(decided[1])
+    assert "low_information" in [reason for _, reason, _ in decided[0]]

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path
 from fastapi.concurrency import run_in_threadpool
 
+from cyclewise.api.large_posts import LargePostRoute
 from cyclewise.api.parameters import Paging, TheLab, TheMetrics, Wait
 from cyclewise.lab.intake import posts
 from cyclewise.lab.records import cells, overrides
@@ -12,7 +13,7 @@ from cyclewise.lab.schemas.cells import Cell, Exclusion
 from cyclewise.lab.schemas.common import MAX_CYCLE, Page
 from cyclewise.lab.schemas.measurements import Measurement, Post, Receipt
 
-router = APIRouter(prefix="/campaigns/{campaign}", tags=["measurements"])
+router = APIRouter(prefix="/campaigns/{campaign}", tags=["measurements"], route_class=LargePostRoute)
 
 CycleInPath = Annotated[int, Path(ge=0, le=MAX_CYCLE)]
 

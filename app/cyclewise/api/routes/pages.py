@@ -25,7 +25,12 @@ async def _visit(
     find: Annotated[str, Query(max_length=MAX_NAME_LENGTH)] = "",
     page: Annotated[int, Query(ge=1)] = 1,
 ) -> Visit:
-    return Visit(request.scope.get("key"), str(request.base_url).removesuffix("/"), find, page)
+    return Visit(
+        request.scope.get("key"),
+        str(request.base_url).removesuffix("/") + request.scope.get("prefix", ""),
+        find,
+        page,
+    )
 
 
 async def _from_our_page(request: Request) -> None:

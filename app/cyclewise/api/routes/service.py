@@ -1,15 +1,17 @@
 """The service's own state."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel, Field
 
 from cyclewise import __version__
 from cyclewise.api.parameters import TheLab, TheMetrics
-from cyclewise.lab.operations.readiness import backlog
+from cyclewise.errors import UnavailableError
+from cyclewise.lab.operations.readiness import backlog, current_troubles
+from cyclewise.lab.records.troubles import MESSAGES
 from cyclewise.lab.schemas.keys import Role
 
 router = APIRouter(tags=["service"])
@@ -36,9 +38,16 @@ async def healthz() -> Health:
 
 
 @router.get("/readyz")
-def readyz(lab: TheLab) -> Readiness:
-    """503 while the database cannot be used. Late refits hold up no station, so they are only reported."""
-    return Readiness(refit_lag_s=max(backlog(lab).refit_lag_s.values()))
+def readyz(
+    lab: TheLab,
+    refits: Annotated[bool, Query(description="False for a load balancer: posts need none.")] = True,
+) -> Readiness:
+    """503 while the database cannot be used, its disk is full, or nothing runs the refits that are due."""
+    lag_s = max(backlog(lab).refit_lag_s.values())
+    for trouble in current_troubles(lab):
+        if refits or trouble.kind != "refits_stalled":
+            raise UnavailableError(MESSAGES[trouble.kind])
+    return Readiness(refit_lag_s=lag_s)
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from statistics import median, median_low
 
-from cyclewise.cyclers.found import CycleRow, Found, Notes, join_runs, listed
+from cyclewise.cyclers.found import CycleRow, Found, Notes, Resume, join_runs, listed
 from cyclewise.cyclers.moments import with_times
 from cyclewise.cyclers.options import Limits, ReadOptions, option
 from cyclewise.cyclers.records.habits import with_habits
@@ -23,6 +23,8 @@ PART_CHARGED_SHARE = 0.9
 CUT_OFF_TOLERANCE = 0.003
 OTHER_CURRENT = 1.5  # a factor; a constant-voltage tail or constant power moves the mean by less
 RIVAL_TOLERANCE = 0.05
+HEAD_CYCLES, MOST_HEAD_CYCLES = 12, 100
+TAIL_CYCLES = 4  # one is cut into, one must agree with what is stored, and two may yet change
 
 
 @dataclass(slots=True)
@@ -93,6 +95,7 @@ def read_records(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
             f"No row has a cycle number: the column {heading!r} is empty. Export the test with its cycle "
             f"counter, or name another column with {option('cycle_column')}."
         )
+    is_whole = len(runs) == 1
     while len(runs) > 1 and sum(bool(cycle.discharges) for cycle in runs[0]) <= 1:
         notes.add("The test was restarted within the file; its aborted start was skipped.")
         del runs[0]
@@ -124,14 +127,37 @@ def read_records(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
         over_charge=[
             cycle.total / cycle.charge_ah for cycle in cycles[1:] if cycle.charge_ah and cycle.total
         ],
+        resume=_resume(rows, cycles, sheet.first_row - 1) if sheet.lines and is_whole else None,
     )
+
+
+def _resume(rows: list[CycleRow], cycles: list[_Cycle], lines_above: int) -> Resume | None:
+    """The head shows the cycler's habits, the usual current and the first discharge curve."""
+    head = next(
+        (
+            n
+            for n in range(HEAD_CYCLES, MOST_HEAD_CYCLES)
+            if 5 * sum(r.kind != "ageing" for r in rows[:n]) <= n
+        ),
+        0,
+    )
+    if not head or (tail := len(rows) - TAIL_CYCLES) <= head:
+        return None
+    ends = [
+        lines_above + cycle.latest.last_row + 1
+        for cycle in (cycles[head - 1], cycles[tail - 1])
+        if cycle.latest
+    ]
+    return Resume(ends[0], ends[1], rows[tail + 1].cycle)
 
 
 def _noting_opening(blocks: Iterable[Block], opening: list[str]) -> Iterator[Block]:
     for block in blocks:
         if not opening and len(block["cycle"]):
             opening.append(
-                " ".join(f"{block[role][0]:.6g}" for role in sorted(block.keys() - {"stamp", *SIGNAL_ROLES}))
+                " ".join(
+                    f"{block[role][0]:.6g}" for role in sorted(block.keys() - {"stamp", "row", *SIGNAL_ROLES})
+                )
             )
         yield block
 

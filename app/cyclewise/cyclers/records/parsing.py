@@ -53,6 +53,7 @@ class Records:
 
     def _parsed_blocks(self, limits: Limits) -> Iterator[Block]:
         for rows, fields in self._fields():
+            fields["row"] = self.rows + np.arange(len(fields["cycle"]), dtype=float)  # or a little further
             self.rows += rows
             check_row_count(self.rows, limits)
             cycles = fields["cycle"]

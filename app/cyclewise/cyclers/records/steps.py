@@ -41,6 +41,7 @@ class Step(NamedTuple):
     current_sum: float  # of current times capacity, for the mean current
     charge_ah: float  # where the same counter shows it
     stamp: int
+    last_row: int
     sums: Sums
 
 
@@ -149,6 +150,7 @@ def _steps_in(block: Block, layout: RecordLayout, is_first: bool) -> Iterator[tu
         np.add.reduceat(capacity * np.abs(block.get("current", nothing)[1:]), starts),
         np.maximum.reduceat(charged, starts),
         block.get("stamp", nothing - 1)[lasts].astype(int),
+        block["row"][lasts].astype(int),
     )
     charges = gains["charge"] if "charge" in gains else _charges(block, layout, direction, begins, after_gap)
     sums = _sums(block, layout, capacity, charges, starts, lasts)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 
 from cyclewise.cyclers import headings
 from cyclewise.cyclers.found import CycleRow, Found, Notes
@@ -17,7 +17,10 @@ from cyclewise.cyclers.tables.series import FIELDS, in_order, with_unfinished_la
 from cyclewise.cyclers.vendors import UNKNOWN, vendor_of
 from cyclewise.errors import InvalidInputError
 
-IS_SUMMARY = re.compile(SUMMARY).fullmatch
+
+@lru_cache(1024)
+def _is_summary(label: str) -> bool:
+    return re.fullmatch(SUMMARY, plain(label)) is not None
 
 
 def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
@@ -90,14 +93,14 @@ class _Table:
         for row in self._sheet.rows:
             self.rows += 1
             check_row_count(self.rows, limits)
-            if not any(field.strip() for field in row):
+            if not "".join(row).strip():
                 self._after_empty_row = True
                 continue
-            if self._sheet.separator and any(field.strip() for field in row[width:]):
+            if len(row) > width and self._sheet.separator and "".join(row[width:]).strip():
                 raise InvalidInputError(
                     f"Line {self._line} has more fields than the header. Is a decimal comma unquoted?"
                 )
-            yield from self._readings_in([*row, *[""] * (width - len(row))])
+            yield from self._readings_in(row if len(row) >= width else [*row, *[""] * (width - len(row))])
 
     def _readings_in(self, row: Row) -> Iterator[tuple[str | None, CycleRow, str]]:
         text = {role: row[column.at].strip() for role, column in self.layout.columns.items()}
@@ -119,7 +122,7 @@ class _Table:
             None,
             self._extra(text, "temperature_c"),
             self._extra(text, "resistance_ohm"),
-            self._signals(row),
+            self._signals(row) if self.layout.signals else None,
         )
         for cell, amounts in self.layout.amounts.items():
             values = [self._amount(row, amounts.get(role)) for role in FIELDS]
@@ -156,7 +159,7 @@ class _Table:
         numbered = cycle is not None and not math.isnan(cycle)
         exported = "excluded" in text  # by Cyclewise, so that a cell called Total is one
         labels = row if not numbered else [] if exported else [text.get("cell", "")]
-        if any(IS_SUMMARY(plain(label)) for label in labels):
+        if any(map(_is_summary, labels)):
             self._notes.add("{count} row(s) of totals or averages were skipped: line {places}.", self._line)
             return None
         if cycle is None or not numbered:

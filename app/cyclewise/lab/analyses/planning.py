@@ -1,7 +1,5 @@
 """Cells, weeks and channel-days for a test, under the default rule and without it."""
 
-import math
-
 import numpy as np
 
 from cyclewise.lab.figures.life import read_fit
@@ -47,20 +45,19 @@ def _lives(lab: Lab, request: TestPlanRequest, wait: bool) -> Quantile | None:
 
 def _for_precision(life_at: Quantile, request: TestPlanRequest) -> TestPlan:
     wanted, fraction = request.precision or DEFAULT_PRECISION, request.percent / 100
-    plain = planning.cells_for_precision(life_at, wanted, fraction, request.confidence)
-    if plain is None:
+    cells = planning.cells_for_precision(life_at, wanted, fraction, request.confidence)
+    if cells is None:
         too_many = (
             f"±{wanted:.1%} on B{request.percent:g} takes over {planning.MOST_CELLS:,} cells. Ask for less."
         )
         return TestPlan(status="not_estimable", warnings=[too_many])
-    cells = math.ceil(plain * planning.WIDTH_UNDER_RULE**2)
     until = planning.deciding_failure_cycles(life_at, cells, ranked_share(request.percent))
     return TestPlan(
         status="ok",
         with_rule=_course(
             planning.effort(life_at, cells, request.channels, until, planning.CYCLES_UNDER_RULE), request
         ),
-        without_rule=_course(planning.effort(life_at, plain, request.channels), request),
+        without_rule=_course(planning.effort(life_at, cells, request.channels), request),
         warnings=[ROUGH],
     )
 

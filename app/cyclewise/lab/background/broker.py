@@ -2,15 +2,17 @@
 
 import os
 import socket
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
+import billiard
 from celery import Celery, signals
 from kombu.exceptions import OperationalError
 
-from cyclewise.lab.background.sweeper import LONGEST_RETRY_S, Sweeper
-from cyclewise.lab.background.tasks import Task, due_jobs, due_refits, run_task
+from cyclewise.lab.background.sweeper import Sweeper
+from cyclewise.lab.background.tasks import Task, due_jobs, due_refits, keep_beating, run_task
 from cyclewise.lab.lab import Lab
 from cyclewise.settings import Settings
 from cyclewise.store.tables import CAMPAIGN_FIT
@@ -28,25 +30,35 @@ def sending_to_workers(lab: Lab, settings: Settings) -> Iterator[None]:
 
         def send(task: Task) -> None:
             priority = PRIORITIES[task.kind]
-            app.send_task(TASK_NAME, list(task), priority=priority, retry=False, expires=10 * LONGEST_RETRY_S)
+            app.send_task(TASK_NAME, list(task), priority=priority, retry=False)
 
-        with Sweeper(lambda: due_refits(lab) + due_jobs(lab), send).running():
+        def count_queued() -> int:
+            with app.pool.acquire(block=True) as connection:
+                return connection.default_channel.queue_declare(QUEUE).message_count
+
+        with Sweeper(lambda: due_refits(lab) + due_jobs(lab), send, count_queued).running():
             yield
 
 
 def work(settings: Settings, processes: int) -> None:
     app = _celery(settings)
+
     lab_of_this_process = cache(lambda: Lab(settings.database_url))  # connections must not cross a fork
+    forks = billiard.get_start_method() == "fork"  # a spawned process, as on macOS, would not know the task
+
+    def show_life(**_: object) -> None:
+        keep_beating(lab_of_this_process, threading.Event())
 
     def run(*task: object) -> None:
         run_task(lab_of_this_process(), Task._make(task))
 
     app.task(name=TASK_NAME)(run)
+    (signals.worker_process_init if forks else signals.worker_ready).connect(show_life, weak=False)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # keeps the logs as they are set up
     app.worker_main(
         [
             *("--quiet", "worker", "--without-gossip", "--without-mingle", "--without-heartbeat"),
-            f"--pool={'prefork' if hasattr(os, 'fork') else 'threads'}",
+            f"--pool={'prefork' if forks else 'threads'}",
             f"--concurrency={processes}",
             f"--hostname=cyclewise-{os.getpid()}@{socket.gethostname()}",
         ]

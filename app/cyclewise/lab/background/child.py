@@ -11,11 +11,11 @@ from contextlib import contextmanager
 
 from cyclewise.errors import CyclewiseError
 from cyclewise.logs import configure_logs
+from cyclewise.runtime import favour_short_requests
 from cyclewise.settings import Settings
 
 RESTART_PAUSE_S = 2.0
 NICENESS = 10
-THREAD_SWITCH_S = 0.0005  # an analysis must not keep a refit waiting while that holds the write lock
 
 logger = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ def _keep_alive(settings: Settings, stopping: threading.Event) -> None:
     while not stopping.is_set():
         try:
             with subprocess.Popen(
-                [sys.executable, "-m", __name__],
+                [sys.executable, "-P", "-m", __name__],  # -P: no import from the working folder
                 stdin=subprocess.PIPE,
                 env=environment,
                 creationflags=priority,
@@ -58,10 +58,10 @@ def _work_until_the_parent_ends() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the parent to act on
     if hasattr(os, "nice"):
         os.nice(NICENESS)
-    sys.setswitchinterval(THREAD_SWITCH_S)
     from cyclewise.lab.background.threads import working_in_threads
     from cyclewise.lab.lab import Lab
 
+    favour_short_requests()  # an analysis must not keep a refit waiting while that holds the write lock
     settings = Settings()
     configure_logs(settings)
     try:

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import NamedTuple
 
 from cyclewise.lab.background.tasks import Task
@@ -28,10 +29,15 @@ class _Sent(NamedTuple):
 
 
 class Sweeper:
-    """`dispatch` runs a task, or sends it to a worker."""
+    """`dispatch` runs a task, or sends it to a queue in which `count_queued` are waiting."""
 
-    def __init__(self, list_due: Callable[[], list[Task]], dispatch: Callable[[Task], None]) -> None:
-        self._list_due, self._dispatch = list_due, dispatch
+    def __init__(
+        self,
+        list_due: Callable[[], list[Task]],
+        dispatch: Callable[[Task], None],
+        count_queued: Callable[[], int] = lambda: 0,
+    ) -> None:
+        self._list_due, self._dispatch, self._count_queued = list_due, dispatch, count_queued
         self._sent: dict[tuple[str, int], _Sent] = {}
         self._stopping = threading.Event()
 
@@ -48,7 +54,7 @@ class Sweeper:
     def sweep(self) -> None:
         """Rules first, as stations wait for them; then whatever has waited longest, while there is time."""
         due = sorted(self._list_due(), key=lambda task: (task.kind != "rule", self._last_sent_at(task)))
-        fits_until = None
+        fits_until, queued = None, cache(self._count_queued)
         for task in due:
             if self._stopping.is_set():
                 return
@@ -56,7 +62,7 @@ class Sweeper:
                 fits_until = fits_until or time.monotonic() + SWEEP_INTERVAL_S
                 if time.monotonic() > fits_until:
                     return
-            self._send_if_ready(task)
+            self._send_if_ready(task, may_repeat=lambda: queued() < max(len(due) / 2, 1))
 
     def _run(self) -> None:
         while not self._stopping.wait(SWEEP_INTERVAL_S):
@@ -70,12 +76,15 @@ class Sweeper:
         sent = self._sent.get((task.kind, task.row_id))
         return 0.0 if sent is None else sent.at
 
-    def _send_if_ready(self, task: Task) -> None:
+    def _send_if_ready(self, task: Task, may_repeat: Callable[[], bool]) -> None:
+        """Behind a long queue, a task that is not done is only waiting, and is not sent again."""
         started, retry_s = time.monotonic(), FIRST_RETRY_S
         if (sent := self._sent.get((task.kind, task.row_id))) is not None:
             if started < sent.at + (sent.retry_s if sent.task == task else sent.rest_s):
                 return
             if sent.task == task:
+                if not may_repeat():
+                    return
                 retry_s = min(2 * sent.retry_s, LONGEST_RETRY_S)
         self._dispatch(task)
         now = time.monotonic()

@@ -1,19 +1,25 @@
 """The work that is due. It is read from the database, so a lost message or a killed worker loses nothing."""
 
 import logging
+import threading
 import time
-from datetime import UTC, datetime
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from sqlalchemy import select
 
-from cyclewise.errors import UnavailableError
+from cyclewise.errors import CyclewiseError, UnavailableError
 from cyclewise.lab.analyses.jobs import Jobs
 from cyclewise.lab.lab import Lab
 from cyclewise.store.locks import Lock
+from cyclewise.store.pulses import REFITS, beat
 from cyclewise.store.queries import RULE_DUE
 from cyclewise.store.tables import CAMPAIGN_FIT, CampaignRow, JobRow
 
+UNREAD_WAIT, UNREAD_SHARE_OF_AGE = timedelta(minutes=15), 0.25
+PULSE_EVERY_S = 5.0
 LOCKS = {"rule": Lock.RULE, CAMPAIGN_FIT: Lock.CAMPAIGN_FIT, "job": Lock.JOB}
 
 logger = logging.getLogger(__name__)
@@ -27,12 +33,25 @@ class Task(NamedTuple):
 
 
 def due_refits(lab: Lab) -> list[Task]:
-    fit_due = CampaignRow.fit_version < CampaignRow.data_version
+    """A campaign's fit waits while cells only run on and nobody reads it, but never long for its age."""
+    fit_due, now = CampaignRow.fit_version < CampaignRow.data_version, datetime.now(UTC)
     campaigns = select(CampaignRow.id, CampaignRow.name)
     with lab.database.reading() as session:
         rules = session.execute(campaigns.add_columns(CampaignRow.rule_version).where(RULE_DUE)).all()
-        fits = session.execute(campaigns.add_columns(CampaignRow.fit_version).where(fit_due)).all()
-    return [Task("rule", *row) for row in rules] + [Task(CAMPAIGN_FIT, *row) for row in fits]
+        facts = (
+            CampaignRow.fit_version,
+            CampaignRow.fit_wanted,
+            CampaignRow.fit_due_at,
+            CampaignRow.created_at,
+        )
+        fits = session.execute(campaigns.add_columns(*facts).where(fit_due)).all()
+    return [Task("rule", *row) for row in rules] + [
+        Task(CAMPAIGN_FIT, row_id, name, version)
+        for row_id, name, version, wanted, due_at, created_at in fits
+        if wanted
+        or due_at is None
+        or now - due_at >= min(UNREAD_WAIT, UNREAD_SHARE_OF_AGE * (due_at - created_at))
+    ]
 
 
 def due_jobs(lab: Lab) -> list[Task]:
@@ -40,6 +59,19 @@ def due_jobs(lab: Lab) -> list[Task]:
     due = select(JobRow.id, JobRow.key).where(JobRow.state == "pending", JobRow.due_at <= datetime.now(UTC))
     with lab.database.reading() as session:
         return [Task("job", *row) for row in session.execute(due.order_by(JobRow.id).limit(1))]
+
+
+def keep_beating(open_lab: Callable[[], Lab], stopping: threading.Event) -> None:
+    """Shows, from a thread of its own, that this process takes tasks. One of them may run for minutes."""
+    any_due = select(CampaignRow.id).where(CampaignRow.fit_due_at.is_not(None)).limit(1)
+
+    def repeat() -> None:
+        while not stopping.wait(PULSE_EVERY_S):
+            with suppress(CyclewiseError):
+                if (database := open_lab().database).peek(any_due, {}):
+                    beat(database, REFITS)
+
+    threading.Thread(target=repeat, name="cyclewise-pulse", daemon=True).start()
 
 
 def run_task(lab: Lab, task: Task) -> None:

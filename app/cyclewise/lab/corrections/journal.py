@@ -9,7 +9,7 @@ from cyclewise.errors import ConflictError, NotFoundError
 from cyclewise.lab.corrections.aftermath import derive_again
 from cyclewise.lab.corrections.edit import Edit
 from cyclewise.lab.corrections.effects import Standing, effect_of, standings_of
-from cyclewise.lab.corrections.steps import Step, Steps
+from cyclewise.lab.corrections.steps import Step, Steps, Transfer, spans_of
 from cyclewise.lab.corrections.withdrawn import is_withdrawn
 from cyclewise.lab.decide.closing import close
 from cyclewise.lab.lab import Lab
@@ -19,7 +19,7 @@ from cyclewise.lab.schemas.corrections import Correction, Effect, Intent
 from cyclewise.lab.state.campaign import CampaignState, acting_key_name
 from cyclewise.lab.state.paging import EVERYTHING, Window, page
 from cyclewise.store.failures import retrying
-from cyclewise.store.tables import CorrectionRow, MeasurementRow
+from cyclewise.store.tables import CellRow, CorrectionRow, MeasurementRow
 
 _LISTED = select(
     *(getattr(CorrectionRow, "key_name" if name == "by" else name) for name in Correction.model_fields)
@@ -29,7 +29,7 @@ _LISTED = select(
 @contextmanager
 def editing(lab: Lab, name: str, intent: Intent) -> Iterator[Edit]:
     """Take steps inside it, then call `conclude`."""
-    with lab.changing(name, wait=intent.wait, dry_run=intent.dry_run) as campaign:
+    with lab.changing(name, wait=intent.wait, dry_run=intent.dry_run, extent=lab.extent_of(name)) as campaign:
         yield (edit := Edit(campaign))
     if intent.wait and not intent.dry_run:
         for other in edit.campaigns.values():
@@ -104,8 +104,14 @@ def undo(lab: Lab, name: str, correction_id: int, intent: Intent, *, kind: str =
             raise ConflictError(
                 f"That was undone already, by correction {row.undone_by}. Undo that to bring it back."
             )
+        whole_cells = []
         for step in reversed(Steps.model_validate(row.steps).items if row.steps else []):
-            edit.take(step.reversed())
+            if (cell := _cell_made_by(edit, step)) is None:
+                edit.take(step.reversed())
+            else:
+                whole_cells.append(cell)
+        for cell in whole_cells:
+            edit.withdraw(cell)
         _withdraw_empty_cells(edit)
         if row.steps and not edit.done:
             raise ConflictError(
@@ -119,6 +125,20 @@ def undo(lab: Lab, name: str, correction_id: int, intent: Intent, *, kind: str =
 def _words_for_undo(row: CorrectionRow) -> str:
     verb, _, original = row.summary.partition(": ") if row.kind == "undo" else ("", "", row.summary)
     return f"{'Redo' if verb == 'Undo' else 'Undo'}: {original}"
+
+
+def _cell_made_by(edit: Edit, step: Step) -> CellRow | None:
+    """One that has nothing but what an import gave it. It is withdrawn whole, so no reading is moved."""
+    if not isinstance(step, Transfer) or step.from_cell_id is not None:
+        return None
+    row = edit.session.get(CellRow, step.to_cell_id)
+    if row is None or row.campaign_id != edit.campaign.row.id:
+        return None
+    cycles = edit.session.scalars(select(MeasurementRow.cycle).where(MeasurementRow.cell_id == row.id)).all()
+    if spans_of(cycles) != step.spans:
+        return None
+    edit.readings += len(cycles)
+    return row
 
 
 def _withdraw_empty_cells(edit: Edit) -> None:

@@ -1,20 +1,11 @@
 """Withdrawn cells wait, with their readings, in a campaign that no name can reach."""
 
-from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow, given_name
-
-
-def shelf_id(session: Session) -> int:
-    if (found := session.scalar(select(CampaignRow.id).where(CampaignRow.name == WITHDRAWN))) is not None:
-        return found
-    session.add(row := CampaignRow(name=WITHDRAWN, settings={}, created_at=datetime.now(UTC)))
-    session.flush()
-    return row.id
+from cyclewise.store.queries import shelf_id
+from cyclewise.store.tables import CellRow, given_name
 
 
 def as_withdrawn(session: Session, row: CellRow) -> dict[str, Any]:

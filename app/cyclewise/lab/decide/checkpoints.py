@@ -21,14 +21,13 @@ STALE_SHARE = 0.1  # of the age; an imported history must not stop a cell for ho
 logger = logging.getLogger(__name__)
 
 
-def judge(cell: CellState, rule: Rule | Advice, *, again: bool = False) -> None:
+def judge(cell: CellState, rule: Rule | Advice, version: int, *, again: bool = False) -> None:
     """Judges the checkpoints since the last call; the first advice to stop stands.
 
     With `again`, the latest is judged once more if there is no new one, unless a manager has released it.
     """
     if cell.finished:
         return
-    version = cell.campaign.row.rule_version
     if isinstance(rule, Advice):
         cell.rule_state = replace(cell.rule_state.without_gp(), advice=rule, model_version=version)
     elif cell.row.excluded_reason is None and cell.row.start_doubt is None:

@@ -1,6 +1,8 @@
 """Each campaign in one line, for a lab that may have years of them."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -8,7 +10,7 @@ from cyclewise.lab.figures.freshness import Version, figures_version
 from cyclewise.lab.figures.savings import savings
 from cyclewise.lab.figures.schedule import schedule
 from cyclewise.lab.figures.verdict import verdict
-from cyclewise.lab.lab import Lab
+from cyclewise.lab.lab import Lab, at_a_glance
 from cyclewise.lab.schemas.figures import Savings
 from cyclewise.lab.schemas.promises import Verdict
 from cyclewise.lab.schemas.schedule import Schedule
@@ -31,7 +33,8 @@ def headline(lab: Lab, name: str) -> Headline:
     """Remembered, so that the fits of finished campaigns need not stay in memory."""
     known, version = _remembered.setdefault(lab, {}), figures_version(lab, name, wait=False)
     if version is None or name not in known or known[name][0] != version:
-        known[name] = version, Headline(name, verdict(lab, name), savings(lab, name))
+        with _glancing():
+            known[name] = version, Headline(name, verdict(lab, name), savings(lab, name))
     return known[name][1]
 
 
@@ -46,6 +49,16 @@ def recent_schedule(lab: Lab, name: str) -> Schedule:
         was, rest_until, remembered = known[name]
         if was == version or (was and was.evidence == version.evidence and started < rest_until):
             return remembered
-    found = schedule(lab, name)
+    with _glancing():
+        found = schedule(lab, name)
     known[name] = version, started + REST_FACTOR * (time.monotonic() - started), found
     return found
+
+
+@contextmanager
+def _glancing() -> Iterator[None]:
+    token = at_a_glance.set(True)
+    try:
+        yield
+    finally:
+        at_a_glance.reset(token)

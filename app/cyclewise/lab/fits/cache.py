@@ -6,7 +6,7 @@ from collections import OrderedDict, defaultdict
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from sqlalchemy import delete, insert
+from sqlalchemy import delete, insert, select
 from sqlalchemy.exc import SQLAlchemyError
 
 from cyclewise.lab.fits.campaign_fit import CampaignFit
@@ -47,6 +47,11 @@ class FitCache:
             logger.exception("The rule of campaign %r could not be loaded", campaign.row.name)
             return FIT_FAILED
 
+    def stored_rule(self, campaign: CampaignState, version: int) -> RuleModel | None:
+        """The model of that version, if a refit has come as far as storing it."""
+        query = select(ModelRow.version).filter_by(campaign_id=campaign.row.id, kind="rule")
+        return _load(campaign, "rule", RuleModel) if campaign.session.scalar(query) == version else None
+
     def campaign_fit(self, campaign: CampaignState) -> CampaignFit:
         version = campaign.row.fit_version
         return self._cached(
@@ -82,10 +87,14 @@ class FitCache:
                 del self._cache[key], sizes[key]
 
 
-def store_model(campaign: CampaignState, kind: str, version: int, payload: str) -> None:
+def store_model(campaign: CampaignState, kind: str, version: int, payload: str) -> bool:
+    """False if another refit has stored that version or a later one."""
     connection, keys = campaign.session.connection(), {"campaign_id": campaign.row.id, "kind": kind}
+    if (connection.scalar(select(ModelRow.version).filter_by(**keys)) or 0) >= version:
+        return False
     connection.execute(delete(ModelRow).filter_by(**keys))
     connection.execute(insert(ModelRow), keys | {"version": version, "payload": payload})
+    return True
 
 
 def _load(campaign: CampaignState, kind: str, model_type: type[Model]) -> Model:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from operator import attrgetter
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -23,6 +24,8 @@ COLUMNS = ("cycle", "channel", "kind", "measured_at", "signals", *VALUES)
 LEAST_USUAL_VALUE = 0.1  # Ah or Wh; below it, a dead cell cannot be told from a coin cell
 AGREEING_CELLS = 3
 SAME_VALUE = 1e-5  # relative; a file that is saved again loses digits
+
+_columns_of = attrgetter(*COLUMNS)
 
 Values = dict[str, Any]
 Numbered = tuple[int, MeasurementCreate]  # with its position in the post
@@ -78,7 +81,7 @@ def check_unit(cell: CellState, readings: Iterable[tuple[int, Reading]], place: 
 
 
 def values_of(reading: Reading) -> Values:
-    return {column: getattr(reading, column) for column in COLUMNS}
+    return dict(zip(COLUMNS, _columns_of(reading), strict=True))
 
 
 def as_corrected(sent: Values, stored: Values | None) -> Values:

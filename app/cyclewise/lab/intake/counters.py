@@ -86,6 +86,6 @@ def _goes_on_from_the_latest(cell: CellState, late: MeasurementCreate) -> bool:
     )
     following = cell.campaign.session.scalar(query.order_by(MeasurementRow.cycle).limit(1))
     next_cycle = course.trend.cycle + math.ceil(course.rhythm.mean_gap_cycles)
-    step = course.trend.step_to(next_cycle, math.log(value / course.unit))
+    step = course.trend.step_to(course.trend.ahead(next_cycle), math.log(value / course.unit))
     on_trend = step <= 0 if cell.restart else step == 0
     return following is not None and on_trend and math.log(following / value) > LARGE_STEP / 3

@@ -2,7 +2,6 @@
 
 import re
 from contextlib import suppress
-from copy import deepcopy
 from dataclasses import replace
 from statistics import median
 from typing import IO, TypeVar
@@ -68,7 +67,7 @@ def _split(found: Found) -> dict[str, Found]:
     groups: dict[str, Found] = {}
     for name, group in found.groups.items():
         if group not in groups:
-            groups[group] = replace(found, cells={}, notes=deepcopy(found.notes))
+            groups[group] = replace(found, cells={})
         groups[group].cells[name] = found.cells[name]
     if len(groups) > MAX_CAMPAIGNS:
         raise InvalidInputError(f"The table has {len(groups)} groups, and a study takes {MAX_CAMPAIGNS}.")

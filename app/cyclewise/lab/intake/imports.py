@@ -1,6 +1,7 @@
 """Imports a file, whole or not at all."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import replace
 from statistics import median_low
 from typing import IO
@@ -8,49 +9,73 @@ from typing import IO
 from pydantic import ValidationError
 from sqlalchemy import select
 
-from cyclewise.cyclers.found import CycleRow, Found, listed
+from cyclewise.cyclers.found import CycleRow, Found, Notes, listed
 from cyclewise.cyclers.options import option
 from cyclewise.cyclers.reading import read_file
 from cyclewise.cyclers.sense import note_near_twins
-from cyclewise.errors import InvalidInputError
+from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.corrections.edit import source_values
 from cyclewise.lab.corrections.imports import noting_places, steps_for_readings
 from cyclewise.lab.corrections.journal import record
 from cyclewise.lab.corrections.steps import Step
 from cyclewise.lab.decide.batches import batches_for
 from cyclewise.lab.decide.decision import decide, stored_decision
-from cyclewise.lab.intake.admission import Admitted, check_unit
+from cyclewise.lab.intake.admission import Admitted, check_unit, stored_values
 from cyclewise.lab.intake.aligning import align, sources_of
 from cyclewise.lab.intake.posts import decisions_after, rule_to_judge_by, take_in
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.overrides import take_off_test
 from cyclewise.lab.records.placing import occupant_of, register_cell, would_move
 from cyclewise.lab.schemas.common import MAX_NAME_LENGTH
-from cyclewise.lab.schemas.imports import ImportedCell, ImportedCycle, ImportReceipt, ImportRequest
+from cyclewise.lab.schemas.imports import (
+    ImportedCell,
+    ImportedCycle,
+    ImportReceipt,
+    ImportRequest,
+    Resumption,
+)
 from cyclewise.lab.schemas.measurements import Reading
 from cyclewise.lab.schemas.messages import describe_errors, named
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
+from cyclewise.store.drafts.committing import Extent
+from cyclewise.store.failures import retrying
 from cyclewise.store.queries import find_cells
-from cyclewise.store.tables import CellRow
+from cyclewise.store.tables import CellRow, SourceRow
 
 MAX_CELLS = 10_000
 PREVIEW_CYCLES = 3  # at each end
+
+SEND_WHOLE = "this part does not join on to what is stored. Send the whole file."
 
 Cells = dict[str, list[CycleRow]]
 
 
 def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) -> ImportReceipt:
     found = read_file(file, replace(request.read_options, timezone=request.timezone or lab.timezone))
+    if request.from_cycle is not None:
+        found = _without_head(found, request.from_cycle)
     return import_found(lab, name, found, request)
 
 
+def _without_head(found: Found, from_cycle: int) -> Found:
+    """What is said of such a file would be about its gap."""
+    cells = {name: [row for row in rows if row.cycle >= from_cycle] for name, rows in found.cells.items()}
+    if found.opening is None or not all(rows and rows[0].cycle == from_cycle for rows in cells.values()):
+        raise ConflictError(f"from_cycle: {SEND_WHOLE}")
+    return replace(found, cells=cells, notes=Notes())
+
+
+@retrying
 def import_found(lab: Lab, name: str, found: Found, request: ImportRequest) -> ImportReceipt:
+    found = replace(found, notes=deepcopy(found.notes))
     cells = _cells_to_import(found, request)
     receipt = _describe(found, cells, request)
+    channels = {channel for rows in cells.values() if (channel := request.channel or rows[-1].channel)}
+    extent = Extent(sum(map(len, cells.values())), len(cells), cells, channels)
     if request.wait:
         lab.refits.refit_rule(name)
-    with lab.changing(name, wait=request.wait, dry_run=request.dry_run) as campaign:
+    with lab.changing(name, wait=request.wait, dry_run=request.dry_run, extent=extent) as campaign:
         _check_metric(campaign, found)
         steps: list[Step] = []
         rows = list(_import_cells(lab, campaign, found, cells, request, receipt, steps))
@@ -86,6 +111,7 @@ def _describe(found: Found, cells: Cells, request: ImportRequest) -> ImportRecei
         format=found.format,
         columns=found.columns,
         rows=found.rows,
+        resume=found.resume and Resumption(**found.resume._asdict()),
         cells=[summary(name, rows) for name, rows in cells.items()],
         warnings=found.notes.sentences(),
     )
@@ -116,6 +142,8 @@ def _cells_to_import(found: Found, request: ImportRequest) -> Cells:
         raise InvalidInputError(
             f"The file holds more than {MAX_CELLS:,} cells. Check {option('cell_column')}."
         )
+    for name, rows in cells.items():  # before any query has them
+        _reading(name, rows[-1], request.channel)
     if request.kind is not None:
         for rows in cells.values():
             rows[:] = [row if row.kind == "partial" else row._replace(kind=request.kind) for row in rows]
@@ -174,6 +202,8 @@ def _import_cells(
             append=request.append,
             labelled=found.labelled or request.kind is not None,
         )
+        if request.from_cycle is not None:
+            _check_joins_on(cell, readings[0], source, admitted)
         fresh = [(r.cycle, r) for r in readings if r.cycle + source.cycle_offset in admitted.new]
         check_unit(
             cell,
@@ -201,6 +231,18 @@ def _import_cells(
         receipt.stored += summary.stored
         receipt.duplicates += admitted.duplicates
         yield cell.row
+
+
+def _check_joins_on(cell: CellState, first: Reading, source: SourceRow, admitted: Admitted) -> None:
+    """The first cycle of a file's end must read just as it did in the whole file."""
+    cycle = first.cycle + source.cycle_offset
+    stored = stored_values(cell, [cycle]).get(cycle)
+    if (
+        stored is None
+        or cycle in admitted.revised
+        or (stored["kind"], stored["measured_at"]) != (first.kind, first.measured_at)
+    ):
+        raise ConflictError(f"from_cycle: {SEND_WHOLE}")
 
 
 def _note_changes(cell: CellState, admitted: Admitted, channel: str | None, found: Found) -> CellRow | None:

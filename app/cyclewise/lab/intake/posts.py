@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from sqlalchemy import insert, update
+from sqlalchemy import update
 
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.decide.batches import batches_for
@@ -31,11 +31,11 @@ from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState, Point
 from cyclewise.lab.state.traces import SOURCES
 from cyclewise.stopping.base import Advice, Rule
+from cyclewise.store.drafts.committing import Extent
 from cyclewise.store.failures import retrying
+from cyclewise.store.measurements import insert_measurements
 from cyclewise.store.queries import find_cells
 from cyclewise.store.tables import CellRow, MeasurementRow
-
-_INSERT = insert(MeasurementRow)  # built once, as every post runs it
 
 
 @retrying
@@ -46,10 +46,11 @@ def post_measurements(
     by_cell: dict[str, list[Numbered]] = defaultdict(list)
     for index, measurement in enumerate(measurements):
         by_cell[measurement.cell].append((index, measurement))
+    extent = Extent(len(measurements), len(by_cell), by_cell, {m.channel for m in measurements})
     if wait:
         lab.refits.refit_rule(name)
     try:
-        with lab.changing(name, wait=wait) as campaign:
+        with lab.changing(name, wait=wait, extent=extent) as campaign:
             check_metric_is_given(campaign, measurements)
             known = find_cells(campaign.session, campaign.row, list(by_cell))
             rule = rule_to_judge_by(
@@ -123,15 +124,14 @@ def take_in(cell: CellState, admitted: Admitted, rule: Rule | Advice | None, cha
         reconsider(cell, by_rule_too=True)  # new labels correct the data that a stop rested on
     campaign.data_changed = True
     if rule is not None:  # else a refit is due, and it will judge these checkpoints
-        judge(cell, rule)
+        judge(cell, rule, campaign.row.rule_version)
     decide(cell)
 
 
 def _store(cell: CellState, admitted: Admitted) -> None:
     campaign, keys = cell.campaign, {"cell_id": cell.row.id}
     if admitted.new:
-        rows = [values | keys | {"received_at": campaign.now} for values in admitted.new.values()]
-        campaign.session.connection().execute(_INSERT, rows)
+        insert_measurements(campaign.session.connection(), cell.row.id, campaign.now, admitted.new.values())
     if admitted.revised:
         campaign.session.execute(
             update(MeasurementRow), [after | keys for _, after in admitted.revised.values()]
@@ -142,5 +142,5 @@ def _store(cell: CellState, admitted: Admitted) -> None:
             campaign.log("measurement_completed", {"cycle": cycle, "was": was}, cell.row)
     metric = campaign.settings.metric
     points = [Point(cycle, values["kind"], values[metric]) for cycle, values in admitted.new.items()]
-    with_signals = any(values[name] is not None for values in admitted.new.values() for name in SOURCES)
+    with_signals = any(values[name] is not None for name in SOURCES for values in admitted.new.values())
     cell.advance(points, history_changed=bool(admitted.revised), with_signals=with_signals)

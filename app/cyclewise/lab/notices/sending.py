@@ -13,11 +13,13 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.notices.addresses import Address, addresses_of
 from cyclewise.lab.notices.wording import Notice, is_news, notice_of
 from cyclewise.lab.records.alerts import catch_up_with_the_clock
+from cyclewise.lab.records.troubles import MESSAGES, troubles
 from cyclewise.settings import Settings
 from cyclewise.store.failures import retrying
 from cyclewise.store.tables import EventRow, ListenerRow
 
 LOOK_EVERY_S = 1.0
+TROUBLE_CHECK_S = 10.0
 LONGEST_SILENCE_CHECK_S = 60.0
 LONGEST_GATHER_FACTOR = 6  # news that keeps coming must not put a notice off for ever
 CLAIM = timedelta(minutes=1)  # after which a replica that was sending is taken for dead
@@ -32,7 +34,16 @@ class Sender:
 
     def __init__(self, lab: Lab, address: Address, gather_s: float) -> None:
         self._database, self._address, self._gather = lab.database, address, timedelta(seconds=gather_s)
+        self._lab, self._told = lab, set[str]()
         self._register()
+
+    def tell_of_troubles(self) -> None:
+        """Once as each begins. It does not go through the log, which a full disk would refuse."""
+        now = {trouble.kind for trouble in troubles(self._lab)}
+        self._told &= now
+        for kind in now - self._told:
+            if self._address.send("Cyclewise needs attention", MESSAGES[kind]):
+                self._told.add(kind)
 
     def send_what_is_due(self, now: datetime | None = None) -> None:
         now = now or datetime.now(UTC)
@@ -96,6 +107,7 @@ def sending_notices(lab: Lab, settings: Settings) -> AbstractContextManager[None
     chores: list[tuple[Callable[[], None], float]] = [
         (sender.send_what_is_due, LOOK_EVERY_S) for sender in senders
     ]
+    chores += [(sender.tell_of_troubles, TROUBLE_CHECK_S) for sender in senders]
     if senders:  # nobody may be looking at a page, which is how a silence is otherwise found
         every_s = min(max(settings.quiet_after_s / 2, LOOK_EVERY_S), LONGEST_SILENCE_CHECK_S)
         chores.append((partial(catch_up_with_the_clock, lab), every_s))

@@ -1,13 +1,16 @@
 """How the lab is doing, for readiness checks and metrics. It holds for all processes together."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from sqlalchemy import func, select
 
-from cyclewise.errors import DatabaseUnusableError, UnavailableError
+from cyclewise.errors import DatabaseUnusableError, DiskFullError, UnavailableError
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.channels import is_quiet
+from cyclewise.lab.records.troubles import Trouble, troubles
+from cyclewise.store.pulses import WRITES, beat
 from cyclewise.store.queries import ON_A_CHANNEL
 from cyclewise.store.schema import revision_of
 from cyclewise.store.tables import CAMPAIGN_FIT, CampaignRow, CellRow, JobRow
@@ -36,6 +39,13 @@ def backlog(lab: Lab) -> Backlog:
         failures = session.scalar(select(func.sum(CampaignRow.refit_failures)))
         pending = session.scalar(select(func.count()).where(JobRow.state == "pending"))
     return Backlog(due, lag_s, failures or 0, pending or 0)
+
+
+def current_troubles(lab: Lab) -> list[Trouble]:
+    """Tries a write too, so that a full disk shows before a station meets it."""
+    with suppress(DiskFullError):
+        beat(lab.database, WRITES)
+    return troubles(lab)
 
 
 def channel_counts(lab: Lab) -> dict[str, int]:

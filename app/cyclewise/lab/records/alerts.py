@@ -1,17 +1,19 @@
 """Listing, dismissing and settling alerts."""
 
 from collections import defaultdict
+from contextlib import suppress
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from cyclewise.errors import ConflictError, InvalidInputError, NotFoundError
+from cyclewise.errors import ConflictError, DiskFullError, InvalidInputError, NotFoundError
 from cyclewise.lab.alerts.incidents import FROM_DOUBTS, match_alerts, strike_off
 from cyclewise.lab.alerts.sightings import Sighting, sightings_of
 from cyclewise.lab.alerts.wording import CHOICES, choices_for, message_of, shown_kind
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.channels import is_quiet
 from cyclewise.lab.records.rulings import rule_on
+from cyclewise.lab.records.troubles import MESSAGES, Trouble, troubles
 from cyclewise.lab.schemas.alerts import Alert, Settlement
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.state.campaign import CampaignState
@@ -28,12 +30,31 @@ def list_alerts(
     lab: Lab, campaign: str | None = None, window: Window = EVERYTHING, *, dismissed: bool = False
 ) -> Page[Alert]:
     """With `dismissed`, also those that were put aside while their cause lasts."""
-    catch_up_with_the_clock(lab)
+    with suppress(DiskFullError):
+        catch_up_with_the_clock(lab)
     query = _OPEN if dismissed else _OPEN.where(AlertRow.dismissed_at.is_(None))
     with lab.database.reading() as session:
         if campaign is not None:
             query = query.where(AlertRow.campaign_id == campaign_named(session, campaign).id)
-        return page(session, query, AlertRow.id, window, _view)
+        found = page(session, query, AlertRow.id, window, _view)
+    if window.cursor is None:
+        found.items[:0] = [_trouble_view(trouble, campaign) for trouble in troubles(lab)]
+    return found
+
+
+def _trouble_view(trouble: Trouble, campaign: str | None) -> Alert:
+    """It is stored nowhere, so its id is 0, and it cannot be dismissed."""
+    kind, since, affected = trouble
+    return Alert(
+        id=0,
+        kind=kind,
+        campaign=campaign or affected,
+        cells=[],
+        since=since,
+        message=MESSAGES[kind],
+        choices=[],
+        open=True,
+    )
 
 
 def dismiss_alert(lab: Lab, alert_id: int) -> Alert:
@@ -50,9 +71,10 @@ def dismiss_alert(lab: Lab, alert_id: int) -> Alert:
 
 @retrying
 def settle_alert(lab: Lab, alert_id: int, settlement: Settlement, *, wait: bool = False) -> Alert:
-    with lab.changing(_campaign_of(lab, alert_id), wait=wait) as campaign:
-        row = campaign.session.get_one(AlertRow, alert_id)
-        if row.closed_at is not None:
+    name = _campaign_of(lab, alert_id)
+    with lab.changing(name, wait=wait, extent=lab.extent_of(name)) as campaign:
+        row = campaign.session.get(AlertRow, alert_id)
+        if row is None or row.closed_at is not None:
             raise ConflictError(
                 f"Alert {alert_id} is closed: it has passed or was settled. Nothing was changed."
             )

@@ -1,20 +1,26 @@
 """Refits. Each is a pure function of stored data and holds no transaction while it computes."""
 
 import threading
+import time
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 
+from cyclewise.errors import UnavailableError
+from cyclewise.lab.alerts.incidents import match_alerts_to_doubts
 from cyclewise.lab.decide.closing import close
 from cyclewise.lab.decide.decision import decide
 from cyclewise.lab.decide.starts import check_start
 from cyclewise.lab.fits.cache import FitCache, store_model
 from cyclewise.lab.fits.campaign_fit import fit_all
+from cyclewise.lab.fits.rule_fit import RuleModel, build_rule
 from cyclewise.lab.refits.evidence import as_evidence, caveats_of, included_cells
 from cyclewise.lab.refits.history import keep_estimate
 from cyclewise.lab.refits.pasts import read_pasts
-from cyclewise.lab.refits.rules import fit_rule, judge_waiting_cells, read_peers
+from cyclewise.lab.refits.rules import FittedRule, fit_rule, judge_waiting_cells, read_peers
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.json_columns import to_text
@@ -22,8 +28,10 @@ from cyclewise.lab.state.traces import trace
 from cyclewise.store.database import Database
 from cyclewise.store.queries import RULE_DUE, campaign_named
 from cyclewise.store.tables import CAMPAIGN_FIT, CampaignRow, CellRow
+from cyclewise.store.turns import YIELD_S
 
-REBUILT_TOGETHER = 10
+REBUILT_TOGETHER = 5
+SLICE_S = 0.1
 
 
 class Refitter:
@@ -69,28 +77,61 @@ class Refitter:
             version = campaign.row.evidence_version
             if campaign.row.rule_version >= version:
                 return
-            peers, pasts = read_peers(campaign), read_pasts(campaign, self._fits)
-        model, estimate, with_news = fit_rule(campaign, peers, pasts)
-        payload, read_at = to_text(model), campaign.now
-        with self._database.writing() as session:
-            campaign = CampaignState.named(session, name, lock=True)
-            if (row := campaign.row).rule_version < version:
-                row.rule_version, row.rule_due_at = (
-                    version,
-                    read_at if version < row.evidence_version else None,
-                )
-                row.refit_failures += model.fit_failed
-                store_model(campaign, "rule", version, payload)
-                if estimate is not None:
-                    keep_estimate(campaign, estimate)
-                if (rule := self._fits.current_rule(campaign)) is not None:
-                    judge_waiting_cells(campaign, rule, with_news)
+            model = self._fits.stored_rule(campaign, version)
+            inputs = None if model else (read_peers(campaign), read_pasts(campaign, self._fits))
+        fitted = FittedRule(model or RuleModel()) if inputs is None else fit_rule(campaign, *inputs)
+        self._put_in_force(
+            name, version, fitted, None if inputs is None else to_text(fitted.model), campaign.now
+        )
+
+    def _put_in_force(
+        self, name: str, version: int, fitted: FittedRule, payload: str | None, read_at: datetime
+    ) -> None:
+        """Cells are judged a few at a time, so that no post waits long.
+
+        Until the last are, the refit stays due, and whoever takes it up goes on with the stored model.
+        """
+        rule, after_id, with_news = None, 0, set(fitted.model.with_news)
+        while True:
+            with self._database.writing() as session:
+                campaign = CampaignState.named(session, name, lock=True)
+                if (row := campaign.row).rule_version >= version:
+                    return
+                if payload is not None and not after_id and store_model(campaign, "rule", version, payload):
+                    row.refit_failures += fitted.model.fit_failed
+                    if fitted.estimate is not None:
+                        keep_estimate(campaign, fitted.estimate)
+                going_on = None
+                if version == row.evidence_version:
+                    rule = rule or build_rule(campaign.settings.stopping, fitted.model)
+                    going_on = judge_waiting_cells(campaign, rule, version, with_news, after_id, SLICE_S)
+                if going_on is None:
+                    row.rule_version = version
+                    row.rule_due_at = read_at if version < row.evidence_version else None
+                    campaign.evidence_changed |= row.has_new_stops
+                    row.has_new_stops = False
+                    return close(campaign)
+                row.has_new_stops |= campaign.evidence_changed
+                if campaign.doubts_changed:
+                    match_alerts_to_doubts(campaign)
+            after_id = going_on
+            time.sleep(YIELD_S)
+
+    def hurry(self, campaign_id: int) -> None:
+        """Asks for the campaign's fit to be made soon. A reader never waits or fails for that."""
+        free = (
+            select(CampaignRow.id)
+            .where(CampaignRow.id == campaign_id)
+            .with_for_update(key_share=True, skip_locked=True)
+        )
+        with suppress(UnavailableError), self._database.writing() as session:
+            session.execute(update(CampaignRow).where(CampaignRow.id.in_(free)).values(fit_wanted=True))
 
     def _rebuild_missing_tracks(self, name: str) -> None:
         """After an upgrade that has dropped them. A few at a time, so that no post waits long."""
         missing = select(CellRow).join(CampaignRow).where(CampaignRow.name == name, CellRow.track.is_(None))
         while self._database.peek(missing.with_only_columns(CellRow.id), {}) is not None:
-            with self._database.writing() as session:
+            with self._database.writing(yielding=True) as session:
                 campaign = CampaignState.named(session, name, lock=True)
                 for row in session.scalars(missing.order_by(CellRow.id).limit(REBUILT_TOGETHER)).all():
                     cell = CellState(campaign, row)
@@ -103,7 +144,7 @@ class Refitter:
         self._rebuild_missing_tracks(name)
         with self._database.reading() as session:
             campaign = CampaignState.named(session, name)
-            version = campaign.row.data_version
+            version, evidence_version = campaign.row.data_version, campaign.row.evidence_version
             if campaign.row.fit_version >= wanted_version:
                 return
             cells, excluded = included_cells(campaign)
@@ -123,4 +164,5 @@ class Refitter:
                     read_at if version < row.data_version else None,
                 )
                 row.refit_failures += fitted.fit_failed
+                row.fit_wanted = row.evidence_version > evidence_version
                 store_model(campaign, CAMPAIGN_FIT, version, payload)

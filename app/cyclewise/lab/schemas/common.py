@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Generic, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict
@@ -16,6 +17,7 @@ MAX_PAGE_ITEMS = 10_000
 Item = TypeVar("Item")
 
 
+@lru_cache(1024)  # a file repeats its names on every row
 def _check_name(name: str) -> str:
     if not name.strip():
         raise ValueError("a name cannot be blank")

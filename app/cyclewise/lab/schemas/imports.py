@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from cyclewise.cyclers.options import DecimalMark, Kind, ReadOptions, Unit
-from cyclewise.lab.schemas.common import Input, Name
+from cyclewise.lab.schemas.common import MAX_CYCLE, Input, Name
 from cyclewise.lab.schemas.measurements import Receipt
 
 Text = Annotated[str, Field(max_length=500, pattern=r"^[^\x00]*$")]
@@ -33,6 +33,12 @@ class ImportRequest(Input):
     sheet: Text | None = None
     group: Text | None = Field(None, description="Only rows whose `group` column starts with this.")
     timezone: Text | None = Field(None, description="Of the file's times, such as Europe/Berlin.")
+    from_cycle: int | None = Field(
+        None,
+        ge=0,
+        le=MAX_CYCLE,
+        description="For a file whose middle is left out, as the last answer's `resume` allows.",
+    )
     wait: bool = Field(False, description="Finish any refit that is due before answering.")
 
     @property
@@ -55,6 +61,14 @@ class ImportedCell(BaseModel):
     preview: list[ImportedCycle] = Field(description="The first and the last few.")
 
 
+class Resumption(BaseModel):
+    """In place of a longer version of the file, send its first lines and its end, with `from_cycle`."""
+
+    head_lines: int
+    tail_line: int = Field(description="The end begins after this many lines of what was sent.")
+    from_cycle: int
+
+
 class ImportReceipt(Receipt):
     id: int | None = Field(None, description="To undo it by. Null for a dry run.")
     dry_run: bool
@@ -62,4 +76,5 @@ class ImportReceipt(Receipt):
     columns: dict[str, str] = Field(description="The heading that was read for each role.")
     rows: int
     cells: list[ImportedCell]
+    resume: Resumption | None = None
     warnings: list[str] = Field(description="What was skipped or corrected.")

@@ -57,6 +57,8 @@ class CampaignState:
         if self.data_changed or self.evidence_changed:
             self.row.data_version += 1
             self.row.fit_due_at = self.row.fit_due_at or self.now
+        if self.evidence_changed or self.doubts_changed:
+            self.row.fit_wanted = True
         if self.evidence_changed:
             self.row.evidence_version += 1
             self.row.milestones = 0

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from cyclewise.stats.health.checkpoints import Checkpoints
 from cyclewise.stats.health.criterion import Criterion
@@ -18,6 +19,13 @@ from cyclewise.stats.health.step import RAMP_CYCLES, Step, Stretch
 from cyclewise.stats.health.trend import Trend
 
 DEAD_SHARE = 0.3  # of the value before; what is left then tells nothing about wear
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.10g}")  # a change of units must not show in the last bits
+
+
+_rounded_once = lru_cache(256)(_rounded)
 
 
 @dataclass
@@ -58,14 +66,14 @@ class Course:
 
     @property
     def limit(self) -> float:
-        return self.relative(self.criterion.limit(self.initial * self.unit))
+        return _rounded_once(self.criterion.limit(self.initial * self.unit) / self.unit)
 
     @property
     def _noise_sd(self) -> float:
         return math.sqrt(self.trend.noise_variance)
 
     def relative(self, value: float) -> float:
-        return float(f"{value / self.unit:.10g}")  # a change of units must not show in the last bits
+        return _rounded(value / self.unit)
 
     def add(self, reading: Reading) -> list[Stretch]:
         """Gives the stretch that this reading shows to have been no part of the curve, if there is one."""
@@ -101,7 +109,7 @@ class Course:
         ):
             return None, 0.0
         level, ahead = math.log(reading.value), self.trend.ahead(reading.cycle)
-        jump = self.trend.step_to(reading.cycle, level)
+        jump = self.trend.step_to(ahead, level)
         self.trend = ahead.stepped_to(level) if jump else ahead.given(level)
         if len(self.last_levels) == 2:
             (first_cycle, first), (middle_cycle, middle) = self.last_levels

@@ -22,4 +22,4 @@ class Criterion:
         return self.fraction * initial_value
 
     def is_real(self, cycle: int) -> bool:
-        return any(first <= cycle <= last for first, last in self.real)
+        return bool(self.real) and any(first <= cycle <= last for first, last in self.real)

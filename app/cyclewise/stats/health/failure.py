@@ -18,7 +18,7 @@ class Crossing:
     between_check_ups: bool = False  # too far apart to interpolate with confidence
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # never changed in place
 class FailureWatch:
     last_above: Reading | None = None
     crossing: Crossing | None = None
@@ -29,6 +29,8 @@ class FailureWatch:
         self, reading: Reading, limit: float, *, check_up: bool, sure: bool | None = None
     ) -> "FailureWatch":
         """A check-up needs no others to confirm it. `sure` says outright whether this reading can."""
+        if self.confirmed_cycle is None and reading.value > limit:
+            return FailureWatch(reading)
 
         def lasted(since_cycle: int) -> bool:
             long_enough = check_up or reading.cycle - since_cycle + 1 >= CONFIRMING_CYCLES
@@ -39,8 +41,6 @@ class FailureWatch:
                 return replace(self, recovered_cycle=None)
             since = self.recovered_cycle or reading.cycle
             return FailureWatch(reading) if lasted(since) else replace(self, recovered_cycle=since)
-        if reading.value > limit:
-            return FailureWatch(reading)
         if (above := self.last_above) is None or above.value <= limit:
             return self
         share = (above.value - limit) / (above.value - reading.value)

@@ -153,12 +153,14 @@ class Track:
         return FadeCurve(cycles, (1 - health) / (1 - limit_health), np.append(0.0, settled), limit_health)
 
     def _note(self, cycle: int) -> None:
-        self.first_cycle = cycle if self.first_cycle is None else min(self.first_cycle, cycle)
+        if self.first_cycle is None or cycle < self.first_cycle:
+            self.first_cycle = cycle
 
     def _take(self, course: Course, reading: Reading) -> list[Stretch]:
         self.last_cycle, left_out = reading.cycle, course.add(reading)
-        dips = [s for s in left_out if s.size <= -LARGE_STEP and s.last_cycle > s.first_cycle]
-        self.dips = (self.dips + dips)[-KEPT_DIPS:]
+        if left_out:
+            dips = [s for s in left_out if s.size <= -LARGE_STEP and s.last_cycle > s.first_cycle]
+            self.dips = (self.dips + dips)[-KEPT_DIPS:]
         return left_out
 
     @staticmethod

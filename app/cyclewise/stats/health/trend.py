@@ -22,7 +22,7 @@ NOISE_MEMORY_READINGS = 10
 SURPRISE_SDS = 4.0
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)  # never changed in place; to freeze it would double the cost of a reading
 class Trend:
     """The posterior at `cycle`: `level` is a log value, and `rate` its change per cycle."""
 
@@ -75,7 +75,11 @@ class Trend:
         """Learns the noise from how far a reading lay off its neighbours' line, which no ramp can inflate."""
         shown = min(zigzag**2 / 1.5, SURPRISE_SDS * self.noise_variance)  # a step may count only so much
         noise = self.noise_variance + (shown - self.noise_variance) / NOISE_MEMORY_READINGS
-        return replace(self, noise_variance=max(noise, LEAST_NOISE_VARIANCE))
+        if (noise := max(noise, LEAST_NOISE_VARIANCE)) == self.noise_variance:
+            return self
+        return Trend(
+            self.cycle, self.level, self.rate, self.level_variance, self.covariance, self.rate_variance, noise
+        )
 
     def shifted(self, by: float) -> "Trend":
         return replace(self, level=self.level + by)
@@ -93,17 +97,16 @@ class Trend:
             Estimate(*(health * (z * math.sqrt(self.rate_variance) - self.rate) for z in sds)),
         )
 
-    def step_to(self, cycle: int, level: float) -> float:
-        """How far a reading is off the trend; 0 if wear explains it, or wear that has paused."""
-        ahead = self.ahead(cycle)
+    def step_to(self, ahead: "Trend", level: float) -> float:
+        """How far a reading at `ahead`'s cycle is off the trend; 0 if wear explains it, or paused wear."""
         expected = min(ahead.level, self.level)
         rise = min(max(ahead.level - self.level, 0.0), LARGE_STEP)
         if not expected - ahead.tolerance <= level <= self.level + rise + self.tolerance:
             return level - expected
-        return self.slide_to(cycle, level)
+        return self.slide_to(ahead.cycle, level)
 
     def slide_to(self, cycle: int, level: float) -> float:
         """The same for a fall alone, however gradual: wear may double its pace and add a large step."""
         fall = max(-self.rate, 0.0) * (cycle - self.cycle)
         shortfall = self.level - fall - level
-        return -shortfall if shortfall > fall + max(LARGE_STEP, self.tolerance) else 0.0
+        return -shortfall if shortfall > fall + LARGE_STEP and shortfall > fall + self.tolerance else 0.0

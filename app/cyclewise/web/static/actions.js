@@ -1,6 +1,6 @@
 // A button with `data-action` asks for confirmation, then sends its request. A correction shows its effect first.
 import { refresh } from "./refresh.js";
-import { call, onSubmit } from "./requests.js";
+import { call, inLab, onSubmit } from "./requests.js";
 
 const dialog = document.getElementById("confirm");
 const form = dialog.querySelector("form");
@@ -31,7 +31,7 @@ onSubmit(form, async () => {
   }
   if (action.corrects) {
     const answer = await call(action.method, `${action.url}?${new URLSearchParams({ reason: form.reason.value, wait: true })}`, body);
-    if (action.leaves) return location.assign(answer.decision ? pageOf(answer.decision) : action.leaves);
+    if (action.leaves) return location.assign(inLab(answer.decision ? pageOf(answer.decision) : action.leaves));
   } else {
     await call(action.method, action.url, action.asksReason ? { ...body, reason: form.reason.value } : body);
   }

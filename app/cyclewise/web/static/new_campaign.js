@@ -1,4 +1,4 @@
-import { call, onSubmit } from "./requests.js";
+import { call, inLab, onSubmit } from "./requests.js";
 
 const form = document.querySelector("#new-campaign form");
 const numberOrNull = (text) => (text === "" ? null : Number(text));
@@ -21,6 +21,6 @@ if (form) {
       stopping: { rule: given.rule },
       target: { percent: Number(given.percent), warranty_cycles: numberOrNull(given.warranty_cycles) },
     });
-    location.assign(`/campaigns/${encodeURIComponent(campaign.name)}`);
+    location.assign(inLab(`/campaigns/${encodeURIComponent(campaign.name)}`));
   });
 }

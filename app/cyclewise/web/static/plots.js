@@ -12,7 +12,7 @@ function drawPlots() {
     if (isNew) {
       holder.on("plotly_click", ({ points }) => {
         const link = points[0].data.meta?.link;
-        if (link) location.assign(link);
+        if (link) location.assign(document.body.dataset.root + link.slice(1));
       });
     }
   }

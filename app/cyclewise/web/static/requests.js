@@ -1,8 +1,11 @@
 // Calls to the API from forms. The sign-in cookie stands in for the key.
 
+// A proxy may serve the lab under a path.
+export const inLab = (path) => document.body.dataset.root + path.slice(1);
+
 export async function call(method, url, body) {
   const isJson = body && !(body instanceof Blob);
-  const response = await fetch(url, {
+  const response = await fetch(inLab(url), {
     method,
     body: isJson ? JSON.stringify(body) : body,
     headers: { "Content-Type": isJson ? "application/json" : "application/octet-stream" },

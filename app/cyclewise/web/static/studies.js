@@ -1,5 +1,5 @@
 // The forms for a new study and for planning a test.
-import { call, onSubmit } from "./requests.js";
+import { call, inLab, onSubmit } from "./requests.js";
 
 const [study, plan] = ["#new-study form", "#plan form"].map((form) => document.querySelector(form));
 
@@ -7,7 +7,7 @@ if (study) {
   onSubmit(study, async () => {
     const given = new FormData(study);
     const { name } = await call("POST", "/v1/studies", { name: given.get("name").trim(), campaigns: given.getAll("campaigns") });
-    location.assign(`/studies/${encodeURIComponent(name)}`);
+    location.assign(inLab(`/studies/${encodeURIComponent(name)}`));
   });
 }
 

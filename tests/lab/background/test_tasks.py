@@ -1,0 +1,39 @@
+from datetime import timedelta
+
+import pytest
+
+from cyclewise.lab.background import tasks
+from cyclewise.store.tables import CampaignRow
+from tests.support import Station, fading, rows
+
+VALUES = fading(300, 330)
+
+
+@pytest.fixture
+def running(open_client):
+    """A campaign that is a month old and up to date. Nothing runs in the background."""
+    station = Station(open_client(), stopping={"rule": "none"})
+    station.post(rows("A", VALUES[:100]))
+    station.get("/life")
+    with station.client.app.state.lab.database.writing() as session:
+        session.query(CampaignRow).filter_by(name="lfp").one().created_at -= timedelta(days=30)
+    station.post(rows("A", VALUES[:101]), wait=False)
+    station.fit_is_due = lambda: "report" in [t.kind for t in tasks.due_refits(station.client.app.state.lab)]
+    return station
+
+
+def test_a_cell_that_only_runs_on_makes_no_refit_until_someone_reads_the_figures(running):
+    running.client.get("/metrics")
+    assert not running.fit_is_due()
+    assert running.get("/life", wait=False)["stale"]
+    assert running.fit_is_due()
+
+
+def test_a_failure_makes_one_at_once(running):
+    running.post(rows("A", VALUES), wait=False)
+    assert running.fit_is_due()
+
+
+def test_unread_figures_are_refitted_in_the_end(running, monkeypatch):
+    monkeypatch.setattr(tasks, "UNREAD_WAIT", timedelta(0))
+    assert running.fit_is_due()
