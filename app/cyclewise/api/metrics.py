@@ -78,7 +78,7 @@ class _LabCollector(Collector):
         yield GaugeMetricFamily("cyclewise_analyses_pending", "Waiting or running.", behind.pending_analyses)
         for name, text, label, values in (
             ("refits_due", "Campaigns whose fit is behind their data.", "fit", behind.refits_due),
-            ("refit_lag_seconds", "Age of the oldest change not yet fitted.", "fit", behind.refit_lag_s),
+            ("refit_lag_seconds", "How long the oldest refit is overdue.", "fit", behind.refit_lag_s),
             ("channels", "Occupied channels.", "state", channels),
             ("trouble", "1 while the service has it.", "kind", {kind: kind in wrong for kind in MESSAGES}),
         ):

@@ -11,6 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from cyclewise.errors import DiskFullError
+from cyclewise.store.direct import save_last_changes
 from cyclewise.store.engines import (
     for_reading,
     for_single_reads,
@@ -78,6 +79,7 @@ class Database:
                 session.begin(),
             ):
                 yield session
+                save_last_changes(session)
                 write_events(session)
         except DiskFullError:
             self.last_full_at = time.monotonic()
@@ -100,3 +102,5 @@ class Database:
     def close(self) -> None:
         self._peeker.dispose()
         self.engine.dispose()
+        if self._turns is not None:
+            self._turns.close()

@@ -7,10 +7,11 @@ version 3.51.3, a checkpoint that races with another process's commit can damage
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO
 
-from filelock import BaseFileLock, FileLock, Timeout
+from filelock import lock_descriptor, unlock_descriptor
 
 from cyclewise.errors import DiskFullError, UnavailableError
 from cyclewise.store.engines import LOCK_TIMEOUT_S
@@ -25,39 +26,45 @@ class Turns:
 
     def __init__(self, database_file: Path | None) -> None:
         self._threads = threading.RLock()
-        self._folder, self._processes = None, None
-        if database_file is not None:
-            self._folder = Path(f"{database_file.resolve()}-locks")
-            self._processes = FileLock(self._folder / "write", LOCK_TIMEOUT_S, thread_local=False)
+        self._folder = database_file and Path(f"{database_file.resolve()}-locks")
+        self._file = self._open("write")  # kept open: to open it for each post would cost a tenth of it
+
+    def close(self) -> None:
+        with self._threads:
+            if self._file is not None:
+                self._file.close()
+                self._file = None
 
     @contextmanager
     def taking(self, *, yielding: bool = False) -> Iterator[None]:
+        deadline = time.monotonic() + LOCK_TIMEOUT_S
         if not self._threads.acquire(timeout=LOCK_TIMEOUT_S):
             raise UnavailableError(BUSY)
         with ExitStack() as stack:
-            if yielding and self._processes is not None:
+            if yielding and self._file is not None:
                 stack.callback(time.sleep, YIELD_S)
             stack.callback(self._threads.release)
-            if self._processes is not None:
-                stack.enter_context(_acquired(self._processes))
+            if self._file is not None:
+                while not lock_descriptor(self._file.fileno(), blocking=False):
+                    if time.monotonic() > deadline:
+                        raise UnavailableError(BUSY)
+                    time.sleep(POLL_S)
+                stack.callback(unlock_descriptor, self._file.fileno())
             yield
 
     @contextmanager
     def claiming(self, name: str) -> Iterator[bool]:
-        with ExitStack() as stack:
-            try:
-                if self._folder is not None:
-                    stack.enter_context(FileLock(self._folder / name, blocking=False))
-            except Timeout:
-                yield False
-            else:
-                yield True
+        if (file := self._open(name)) is None:
+            yield True
+        else:
+            with file:
+                yield lock_descriptor(file.fileno(), blocking=False)
 
-
-def _acquired(lock: BaseFileLock) -> AbstractContextManager[object]:
-    try:
-        return lock.acquire(poll_interval=POLL_S)
-    except Timeout:
-        raise UnavailableError(BUSY) from None
-    except OSError as error:
-        raise DiskFullError(f"The database's folder cannot be written to: {error.strerror}.") from error
+    def _open(self, name: str) -> IO[bytes] | None:
+        if self._folder is None:
+            return None
+        try:
+            self._folder.mkdir(exist_ok=True)
+            return (self._folder / name).open("ab")
+        except OSError as error:
+            raise DiskFullError(f"The database's folder cannot be written to: {error.strerror}.") from error

@@ -3,6 +3,7 @@ from datetime import timedelta
 import pytest
 
 from cyclewise.lab.background import tasks
+from cyclewise.lab.refits import backlog
 from cyclewise.store.tables import CampaignRow
 from tests.support import Station, fading, rows
 
@@ -23,7 +24,8 @@ def running(open_client):
 
 
 def test_a_cell_that_only_runs_on_makes_no_refit_until_someone_reads_the_figures(running):
-    running.client.get("/metrics")
+    assert 'cyclewise_refit_lag_seconds{fit="report"} 0.0\n' in running.client.get("/metrics").text
+    assert running.client.get("/readyz").json()["refit_lag_s"] > 0
     assert not running.fit_is_due()
     assert running.get("/life", wait=False)["stale"]
     assert running.fit_is_due()
@@ -35,5 +37,5 @@ def test_a_failure_makes_one_at_once(running):
 
 
 def test_unread_figures_are_refitted_in_the_end(running, monkeypatch):
-    monkeypatch.setattr(tasks, "UNREAD_WAIT", timedelta(0))
+    monkeypatch.setattr(backlog, "UNREAD_WAIT", timedelta(0))
     assert running.fit_is_due()

@@ -43,7 +43,7 @@ def readyz(
     refits: Annotated[bool, Query(description="False for a load balancer: posts need none.")] = True,
 ) -> Readiness:
     """503 while the database cannot be used, its disk is full, or nothing runs the refits that are due."""
-    lag_s = max(backlog(lab).refit_lag_s.values())
+    lag_s = backlog(lab).oldest_change_s
     for trouble in current_troubles(lab):
         if refits or trouble.kind != "refits_stalled":
             raise UnavailableError(MESSAGES[trouble.kind])

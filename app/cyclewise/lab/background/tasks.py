@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 from sqlalchemy import select
@@ -13,12 +13,12 @@ from sqlalchemy import select
 from cyclewise.errors import CyclewiseError, UnavailableError
 from cyclewise.lab.analyses.jobs import Jobs
 from cyclewise.lab.lab import Lab
+from cyclewise.lab.refits.backlog import late_fits
 from cyclewise.store.locks import Lock
 from cyclewise.store.pulses import REFITS, beat
 from cyclewise.store.queries import RULE_DUE
 from cyclewise.store.tables import CAMPAIGN_FIT, CampaignRow, JobRow
 
-UNREAD_WAIT, UNREAD_SHARE_OF_AGE = timedelta(minutes=15), 0.25
 PULSE_EVERY_S = 5.0
 LOCKS = {"rule": Lock.RULE, CAMPAIGN_FIT: Lock.CAMPAIGN_FIT, "job": Lock.JOB}
 
@@ -33,25 +33,11 @@ class Task(NamedTuple):
 
 
 def due_refits(lab: Lab) -> list[Task]:
-    """A campaign's fit waits while cells only run on and nobody reads it, but never long for its age."""
-    fit_due, now = CampaignRow.fit_version < CampaignRow.data_version, datetime.now(UTC)
-    campaigns = select(CampaignRow.id, CampaignRow.name)
+    rules = select(CampaignRow.id, CampaignRow.name, CampaignRow.rule_version).where(RULE_DUE)
     with lab.database.reading() as session:
-        rules = session.execute(campaigns.add_columns(CampaignRow.rule_version).where(RULE_DUE)).all()
-        facts = (
-            CampaignRow.fit_version,
-            CampaignRow.fit_wanted,
-            CampaignRow.fit_due_at,
-            CampaignRow.created_at,
-        )
-        fits = session.execute(campaigns.add_columns(*facts).where(fit_due)).all()
-    return [Task("rule", *row) for row in rules] + [
-        Task(CAMPAIGN_FIT, row_id, name, version)
-        for row_id, name, version, wanted, due_at, created_at in fits
-        if wanted
-        or due_at is None
-        or now - due_at >= min(UNREAD_WAIT, UNREAD_SHARE_OF_AGE * (due_at - created_at))
-    ]
+        return [Task("rule", *row) for row in session.execute(rules)] + [
+            Task(CAMPAIGN_FIT, fit.campaign_id, fit.name, fit.version) for fit in late_fits(session)
+        ]
 
 
 def due_jobs(lab: Lab) -> list[Task]:

@@ -31,9 +31,9 @@ from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState, Point
 from cyclewise.lab.state.traces import SOURCES
 from cyclewise.stopping.base import Advice, Rule
+from cyclewise.store.direct import insert_measurements
 from cyclewise.store.drafts.committing import Extent
 from cyclewise.store.failures import retrying
-from cyclewise.store.measurements import insert_measurements
 from cyclewise.store.queries import find_cells
 from cyclewise.store.tables import CellRow, MeasurementRow
 

@@ -10,6 +10,7 @@ from cyclewise.errors import DatabaseUnusableError, DiskFullError, UnavailableEr
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.channels import is_quiet
 from cyclewise.lab.records.troubles import Trouble, troubles
+from cyclewise.lab.refits.backlog import late_fits
 from cyclewise.store.pulses import WRITES, beat
 from cyclewise.store.queries import ON_A_CHANNEL
 from cyclewise.store.schema import revision_of
@@ -21,7 +22,8 @@ class Backlog:
     """By kind of fit."""
 
     refits_due: dict[str, int]
-    refit_lag_s: dict[str, float]
+    refit_lag_s: dict[str, float]  # without the time for which unread figures may wait
+    oldest_change_s: float  # that is not yet fitted
     refit_failures: int
     pending_analyses: int
 
@@ -36,9 +38,11 @@ def backlog(lab: Lab) -> Backlog:
         for kind, due_at in (("rule", CampaignRow.rule_due_at), (CAMPAIGN_FIT, CampaignRow.fit_due_at)):
             due[kind], oldest = session.execute(select(func.count(due_at), func.min(due_at))).one()
             lag_s[kind] = max((now - (oldest or now)).total_seconds(), 0.0)
+        oldest_s = max(lag_s.values())
+        lag_s[CAMPAIGN_FIT] = max((fit.late_s for fit in late_fits(session)), default=0.0)
         failures = session.scalar(select(func.sum(CampaignRow.refit_failures)))
         pending = session.scalar(select(func.count()).where(JobRow.state == "pending"))
-    return Backlog(due, lag_s, failures or 0, pending or 0)
+    return Backlog(due, lag_s, oldest_s, failures or 0, pending or 0)
 
 
 def current_troubles(lab: Lab) -> list[Trouble]:

@@ -73,6 +73,9 @@ if (intervalMs) {
       setQuery([...new FormData(form), ["page", ""]]);
       refreshIn(TYPING_PAUSE_MS);
     });
+    // What was typed before this script ran must count too.
+    const typed = [...form.querySelectorAll("input:not([type=checkbox])")].some((field) => field.value !== field.defaultValue);
+    if (typed) setTimeout(() => form.dispatchEvent(new Event("input")));
   }
   document.addEventListener("click", async ({ target }) => {
     if (!target.dataset.page) return;
