@@ -167,6 +167,7 @@ def main():
         load.stage("history", load.send_history)
         for name, pace in PACES.items():
             load.stage(name, load.send_cycles, pace, options.seconds)
+        print("The lab's page, twice:", *(f"{Caller(server.url).time('GET', '/'):.1f} s" for _ in range(2)))
         decisions = server.client.get("/v1/decisions").json()["items"]
         assert {d["cell"]: d["cycle"] for d in decisions} == {c.name: c.sent for c in load.channels}
         print("Log:", dict(Counter(r["level"] for p in processes.values() for r in p.records())))

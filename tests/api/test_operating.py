@@ -126,3 +126,11 @@ def test_a_batch_past_its_limit_and_a_nul_in_a_name_are_refused(client, station)
     assert "200,000" in station.post([{}] * 200_001, status=413)["detail"]
     assert client.get("/v1/campaigns/a%00").status_code == 422
     assert client.get(f"{station.base}/log?cell=%00").status_code == 422
+
+
+def test_metrics_that_run_out_of_time_take_the_campaigns_in_turn(client, monkeypatch):
+    monkeypatch.setattr("cyclewise.api.metrics.HEADLINES_S", -1)
+    for name in "abc":
+        Station(client, name)
+    shown = [{key[1] for key in metrics_of(client) if key[0] == "verdict"} for _ in range(3)]
+    assert shown == [{"a"}, {"a", "b"}, {"a", "b", "c"}]

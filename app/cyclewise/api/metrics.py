@@ -10,7 +10,7 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from cyclewise.errors import UnavailableError
-from cyclewise.lab.figures.headlines import Headline, headline
+from cyclewise.lab.figures.headlines import Headline, headlines_within
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.operations.readiness import backlog, channel_counts, current_troubles
 from cyclewise.lab.records.campaigns import list_campaigns
@@ -18,6 +18,7 @@ from cyclewise.lab.records.troubles import MESSAGES
 from cyclewise.lab.schemas.measurements import Receipt
 from cyclewise.lab.state.paging import everything
 
+HEADLINES_S = 3.0  # Prometheus gives up after ten, and a busy lab is when it is needed
 BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
 
 
@@ -69,7 +70,7 @@ class _LabCollector(Collector):
             behind, channels = backlog(self._lab), channel_counts(self._lab)
             wrong = {trouble.kind for trouble in current_troubles(self._lab)}
             campaigns = [] if "disk_full" in wrong else everything(partial(list_campaigns, self._lab))
-            live = [headline(self._lab, campaign.name) for campaign in campaigns if not campaign.archived]
+            live = headlines_within(self._lab, [c.name for c in campaigns if not c.archived], HEADLINES_S)
         except UnavailableError:
             yield GaugeMetricFamily("cyclewise_database_up", "Whether it answers.", 0)
             return

@@ -23,6 +23,7 @@ MISSED_READINGS = 8  # some labs take no check-up at the start
 class UsualStart:
     initial_values: list[float]
     first_cycle: int | None
+    last_peer_id: float  # infinite while further cells would count
 
     @property
     def initial_value(self) -> float | None:
@@ -30,7 +31,7 @@ class UsualStart:
 
 
 def usual_start(campaign: CampaignState, *, sound_only: bool = False) -> UsualStart:
-    query = select(CellRow.initial_value, CellRow.first_cycle).where(
+    query = select(CellRow.initial_value, CellRow.first_cycle, CellRow.id).where(
         CellRow.campaign_id == campaign.row.id,
         CellRow.excluded_reason.is_(None),
         CellRow.initial_value.is_not(None),
@@ -38,8 +39,9 @@ def usual_start(campaign: CampaignState, *, sound_only: bool = False) -> UsualSt
     if sound_only:
         query = query.where(CellRow.start_doubt.is_(None))
     peers = campaign.session.execute(query.order_by(CellRow.id).limit(PEERS)).all()
-    values, cycles = [value for value, _ in peers if value], [cycle or 0 for _, cycle in peers]
-    return UsualStart(values, median_low(cycles) if cycles else None)
+    values, cycles = [p.initial_value for p in peers if p.initial_value], [p.first_cycle or 0 for p in peers]
+    last_peer_id = peers[-1].id if len(peers) == PEERS else math.inf
+    return UsualStart(values, median_low(cycles) if cycles else None, last_peer_id)
 
 
 def check_start(cell: CellState, *, again: bool = False) -> None:
@@ -47,7 +49,8 @@ def check_start(cell: CellState, *, again: bool = False) -> None:
     row, start = cell.row, (cell.track.first_cycle, cell.opening_value)
     if again or start != (row.first_cycle, row.initial_value):
         row.first_cycle, row.initial_value = start
-        row.start_doubt, cell.campaign.starts_changed = _doubt(cell, usual_start(cell.campaign)), True
+        row.start_doubt = _doubt(cell, usual := usual_start(cell.campaign))
+        cell.campaign.starts_changed |= row.id <= usual.last_peer_id
 
 
 def check_first_cells_again(campaign: CampaignState) -> None:

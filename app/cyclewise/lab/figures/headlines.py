@@ -1,5 +1,6 @@
 """Each campaign in one line, for a lab that may have years of them."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,7 +26,7 @@ class Headline:
     savings: Savings
 
 
-_remembered: WeakKeyDictionary[Lab, dict[str, tuple[object, Headline]]] = WeakKeyDictionary()
+_remembered: WeakKeyDictionary[Lab, dict[str, tuple[object, float, Headline]]] = WeakKeyDictionary()
 _schedules: WeakKeyDictionary[Lab, dict[str, tuple[Version | None, float, Schedule]]] = WeakKeyDictionary()
 
 
@@ -34,8 +35,18 @@ def headline(lab: Lab, name: str) -> Headline:
     known, version = _remembered.setdefault(lab, {}), figures_version(lab, name, wait=False)
     if version is None or name not in known or known[name][0] != version:
         with _glancing():
-            known[name] = version, Headline(name, verdict(lab, name), savings(lab, name))
-    return known[name][1]
+            known[name] = version, time.monotonic(), Headline(name, verdict(lab, name), savings(lab, name))
+    return known[name][2]
+
+
+def headlines_within(lab: Lab, names: list[str], seconds: float) -> list[Headline]:
+    """Renews the oldest first. When the time is up, the rest are as they last were, or missing."""
+    known, until = _remembered.setdefault(lab, {}), time.monotonic() + seconds
+    for name in sorted(names, key=lambda name: known[name][1] if name in known else -math.inf):
+        headline(lab, name)
+        if time.monotonic() > until:
+            break
+    return [known[name][2] for name in names if name in known]
 
 
 def recent_schedule(lab: Lab, name: str) -> Schedule:
