@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from sqlalchemy import bindparam, select
+from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from cyclewise.errors import NotFoundError
@@ -12,6 +12,7 @@ from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow, ChannelRow, 
 KEYS_PER_QUERY = 5000
 GENERATIONS = 2  # a past campaign's stopped cells have their lives from its own past, and no further back
 RULE_DUE = CampaignRow.rule_version < CampaignRow.evidence_version
+REFIT_DUE_AT = func.coalesce(CampaignRow.rule_due_at, CampaignRow.fit_due_at)
 ON_A_CHANNEL = CellRow.ended_reason.is_(None) & CellRow.channel.is_not(None)
 
 # Built once, as every post runs them.

@@ -2,7 +2,7 @@ from datetime import timedelta
 
 from cyclewise.lab.records import troubles
 from cyclewise.store.pulses import REFITS, beat
-from tests.support import Station, rows
+from tests.support import Station, fading, rows
 
 
 def test_refits_that_nothing_runs_show_in_readiness_metrics_and_alerts(open_client, monkeypatch):
@@ -28,3 +28,13 @@ def test_refits_that_nothing_runs_show_in_readiness_metrics_and_alerts(open_clie
     assert signs()[0] == 503
     beat(lab.database, REFITS)  # a worker that is only busy
     assert signs() == (200, False, [])
+
+
+def test_a_rule_that_nothing_refits_shows_even_where_a_reader_has_refitted_the_figures(
+    open_client, monkeypatch
+):
+    monkeypatch.setattr(troubles, "STALLED_AFTER", timedelta(0))
+    station = Station(open_client())
+    station.post(rows("A", fading(20, 40)), wait=False)
+    assert not station.get("/life", wait=False)["stale"]
+    assert [alert["kind"] for alert in station.alerts()] == ["refits_stalled"]

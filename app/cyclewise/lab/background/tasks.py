@@ -16,7 +16,7 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.refits.backlog import late_fits
 from cyclewise.store.locks import Lock
 from cyclewise.store.pulses import REFITS, beat
-from cyclewise.store.queries import RULE_DUE
+from cyclewise.store.queries import REFIT_DUE_AT, RULE_DUE
 from cyclewise.store.tables import CAMPAIGN_FIT, CampaignRow, JobRow
 
 PULSE_EVERY_S = 5.0
@@ -49,7 +49,7 @@ def due_jobs(lab: Lab) -> list[Task]:
 
 def keep_beating(open_lab: Callable[[], Lab], stopping: threading.Event) -> None:
     """Shows, from a thread of its own, that this process takes tasks. One of them may run for minutes."""
-    any_due = select(CampaignRow.id).where(CampaignRow.fit_due_at.is_not(None)).limit(1)
+    any_due = select(CampaignRow.id).where(REFIT_DUE_AT.is_not(None)).limit(1)
 
     def repeat() -> None:
         while not stopping.wait(PULSE_EVERY_S):

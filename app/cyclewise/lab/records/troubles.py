@@ -8,6 +8,7 @@ from sqlalchemy import func, select
 
 from cyclewise.lab.lab import Lab
 from cyclewise.store.pulses import REFITS
+from cyclewise.store.queries import REFIT_DUE_AT
 from cyclewise.store.tables import WITHDRAWN, CampaignRow, PulseRow
 
 STALLED_AFTER = timedelta(seconds=30)
@@ -30,9 +31,9 @@ class Trouble(NamedTuple):
 
 def troubles(lab: Lab) -> list[Trouble]:
     now, found = datetime.now(UTC), []
-    campaigns = select(CampaignRow.name, CampaignRow.fit_due_at).where(CampaignRow.name != WITHDRAWN)
+    campaigns = select(CampaignRow.name, REFIT_DUE_AT).where(CampaignRow.name != WITHDRAWN)
     with lab.database.reading() as session:
-        first = session.execute(campaigns.order_by(CampaignRow.fit_due_at.nulls_last()).limit(1)).first()
+        first = session.execute(campaigns.order_by(REFIT_DUE_AT.nulls_last()).limit(1)).first()
         last_pulse = session.scalar(select(func.max(PulseRow.at)).where(PulseRow.name == REFITS))
     name, due_at = first or ("", None)
     full_at = lab.database.last_full_at
