@@ -137,7 +137,7 @@ def _import_study(
 
 
 def _read_here(path: Path, given: dict[str, Any]) -> dict[str, Any]:
-    from cyclewise.lab.intake.imports import preview
+    from cyclewise.lab.intake.contents import preview
     from cyclewise.lab.schemas.imports import ImportRequest
 
     with path.open("rb") as file:

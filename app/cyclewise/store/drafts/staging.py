@@ -27,11 +27,10 @@ def stage(draft: Draft, writing: Writing, staged_ids: list[int]) -> None:
         return
     with writing():
         draft.run(
-            "INSERT INTO main.cells (id, campaign_id, name, first_on_channel, batch, last_cycle, "
-            "highest_stored_cycle, last_posted_at, overdue_at, ended_reason, held, judged_cycle) SELECT "
-            "id, (SELECT id FROM "
-            "campaigns WHERE name = :shelf), '/staged/' || id, 0, 0, 0, 0, :now, :now, 'removed', 0, 0 "
-            f"FROM ({new_cells})",
+            "INSERT INTO main.cells (id, campaign_id, name, last_posted_at, overdue_at, ended_reason, "
+            "first_on_channel, batch, last_cycle, highest_stored_cycle, held, judged_cycle) "
+            "SELECT id, (SELECT id FROM campaigns WHERE name = :shelf), '/staged/' || id, :now, :now, "
+            f"'removed', 0, 0, 0, 0, 0, 0 FROM ({new_cells})",
             shelf=WITHDRAWN,
             now=_stamp(datetime.now(UTC)),
         )

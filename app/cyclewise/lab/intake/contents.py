@@ -1,0 +1,106 @@
+"""Which cells and readings an import takes from a file."""
+
+from typing import IO
+
+from pydantic import ValidationError
+
+from cyclewise.cyclers.found import CycleRow, Found, listed
+from cyclewise.cyclers.options import option
+from cyclewise.cyclers.reading import read_file
+from cyclewise.cyclers.sense import note_near_twins
+from cyclewise.errors import InvalidInputError
+from cyclewise.lab.schemas.imports import (
+    ImportedCell,
+    ImportedCycle,
+    ImportReceipt,
+    ImportRequest,
+    Resumption,
+)
+from cyclewise.lab.schemas.measurements import Reading
+from cyclewise.lab.schemas.messages import describe_errors
+
+MAX_CELLS = 10_000
+PREVIEW_CYCLES = 3  # at each end
+
+Cells = dict[str, list[CycleRow]]
+
+
+def preview(file: IO[bytes], request: ImportRequest) -> ImportReceipt:
+    """What is understood of a file, without a campaign to check it against."""
+    found = read_file(file, request.read_options)
+    cells = cells_to_import(found, request.model_copy(update={"default_cell": request.default_cell or "-"}))
+    note_near_twins(list(cells), [], found)
+    return describe(found, cells, request)
+
+
+def cells_to_import(found: Found, request: ImportRequest) -> Cells:
+    cells = {name: rows for name, rows in found.cells.items() if name is not None}
+    if request.cell is None and not cells and request.default_cell is not None:
+        cells = {request.default_cell: found.cells[None]}
+    if request.cell is None and not cells:
+        raise InvalidInputError(
+            f"The file does not name its cell. Give {option('cell')}, or name the column that holds it with "
+            f"{option('cell_column')}."
+        )
+    if request.cell is not None and len(found.cells) == 1:
+        if cells and request.cell not in cells:
+            found.notes.add("The file calls its cell {places}; the name given was used.", repr(*cells))
+        cells = {request.cell: next(iter(found.cells.values()))}
+    elif request.cell is not None:
+        if request.cell not in cells:
+            names = listed([repr(name) for name in cells])
+            raise InvalidInputError(f"cell: the file holds {names}, but not {request.cell!r}. Leave it out.")
+        found.notes.add("{count} other cell(s) in the file were skipped.", count=len(cells) - 1)
+        cells = {request.cell: cells[request.cell]}
+    if request.channel is not None and len(cells) > 1:
+        raise InvalidInputError(f"channel: the file holds {len(cells)} cells, and a channel holds one.")
+    if len(cells) > MAX_CELLS:
+        raise InvalidInputError(
+            f"The file holds more than {MAX_CELLS:,} cells. Check {option('cell_column')}."
+        )
+    for name, rows in cells.items():  # before any query has them
+        reading_of(name, rows[-1], request.channel)
+    if request.kind is not None:
+        for rows in cells.values():
+            rows[:] = [row if row.kind == "partial" else row._replace(kind=request.kind) for row in rows]
+    if len(groups := {found.groups.get(name) for name in cells}) > 1:
+        found.notes.add(
+            f"{len(groups)} groups are pooled as one population. {option('group')} picks among them, and "
+            "--study makes a campaign of each."
+        )
+    kinds = {row.kind for rows in cells.values() for row in rows} - {"partial"}
+    if kinds and "ageing" not in kinds and request.kind is None:
+        found.notes.add(
+            f"The file's labels leave no ageing cycle, and only those count. If these are the check-ups "
+            f"to go by, set {option('kind')} to ageing, or the campaign's judged_on to reference."
+        )
+    return cells
+
+
+def describe(found: Found, cells: Cells, request: ImportRequest) -> ImportReceipt:
+    def summary(name: str, rows: list[CycleRow]) -> ImportedCell:
+        shown = rows[:PREVIEW_CYCLES] + rows[PREVIEW_CYCLES:][-PREVIEW_CYCLES:]
+        preview = [ImportedCycle.model_validate(row._asdict()) for row in shown]
+        return ImportedCell(name=name, cycles=len(rows), stored=0, cycle_offset=0, preview=preview)
+
+    return ImportReceipt(
+        stored=0,
+        duplicates=0,
+        decisions=[],
+        dry_run=request.dry_run,
+        format=found.format,
+        columns=found.columns,
+        rows=found.rows,
+        resume=found.resume and Resumption(**found.resume._asdict()),
+        cells=[summary(name, rows) for name, rows in cells.items()],
+        warnings=found.notes.sentences(),
+    )
+
+
+def reading_of(name: str, row: CycleRow, channel: str | None) -> Reading:
+    try:
+        return Reading.model_validate(row._asdict() | {"cell": name, "channel": channel or row.channel})
+    except ValidationError as error:
+        raise InvalidInputError(
+            f"Cell {name[:80]!r}, cycle {row.cycle}: {describe_errors(error.errors())}"
+        ) from None
