@@ -167,10 +167,12 @@ def main():
         load.stage("history", load.send_history)
         for name, pace in PACES.items():
             load.stage(name, load.send_cycles, pace, options.seconds)
-        print("The lab's page, twice:", *(f"{Caller(server.url).time('GET', '/'):.1f} s" for _ in range(2)))
+        viewer = Caller(server.url)  # one connection, so one process
+        print("The lab's page, twice:", *(f"{viewer.time('GET', '/'):.1f} s" for _ in range(2)))
         decisions = server.client.get("/v1/decisions").json()["items"]
         assert {d["cell"]: d["cycle"] for d in decisions} == {c.name: c.sent for c in load.channels}
-        print("Log:", dict(Counter(r["level"] for p in processes.values() for r in p.records())))
+        records = (record for process in processes.values() for record in process.records())
+        print("Warnings:", [r["message"] for r in records if r["level"] not in ("DEBUG", "INFO")])
         print("Decisions:", dict(Counter(decision["reason"] for decision in decisions)))
         print(
             f"{stored_bytes(database, folder) / sum(c.sent for c in load.channels):.0f} bytes a measurement"
