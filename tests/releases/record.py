@@ -53,17 +53,56 @@ def fill(client):
     for test in simulated(4, seed=3, eta=150, every_cycles=8):
         paper.run(test, "neware:1", every=4)
     paper.post(rows("young", simulated(1, eta=150)[0].values[:25], channel="neware:1"))
-    for station in (main, paper):
+    for station in (main, paper, with_mishaps(client)):
         station.get("/life")
+    client.post(
+        "/v1/studies", json={"name": "all", "campaigns": [OUTBOX_CAMPAIGN, "mishaps"]}
+    ).raise_for_status()
     plan = {"beta": 4.9, "eta": 500, "cells": 8, "machines": [2], "b": [10], "runs": 100}
     return [client.post(f"/v1/analyses/sudden-death?wait={wait}", json=plan).json() for wait in (1, 0)]
 
 
+def with_mishaps(client):
+    """Every ruling, an alert that is still open, and corrections."""
+    lab = Station(client, "mishaps", stopping={"rule": "none"}, learn_from=[OUTBOX_CAMPAIGN])
+
+    def stepped(name, life, last, factor, since=31):
+        values = [round(v * (factor if n >= since else 1), 6) for n, v in enumerate(fading(life, last), 1)]
+        return rows(name, values)
+
+    lab.post(rows("sound", fading(60, 75), signals={"mean_voltage_v": 3.2}))
+    for name, factor, ruling, last in [
+        ("vented", 0.7, "real", 40),
+        ("shorted", 0.0, "real", 36),
+        ("unplugged", 0.0, "leave_out", 36),
+        ("cold", 0.7, "leave_out", 90),
+        ("warm", 1.12, "leave_out", 90),
+    ]:
+        posted = stepped(name, 70, last, factor, since=46 if factor > 1 else 31)
+        lab.post(posted[: 65 if factor > 1 else 36])
+        lab.settle(ruling)
+        lab.post(posted)
+    for name, ruling in [("unreported", "real"), ("jumped", "count_on")]:
+        lab.post(rows(name, fading(5000, 24), [*range(1, 21), *range(2001, 2005)]))
+        lab.settle(ruling)
+    for name, ruling in [("late", "usual_value"), ("late but new", "real")]:
+        lab.post(rows(name, fading(300, 110))[100:])
+        lab.settle(ruling)
+    lab.post(rows("typo", fading(200, 12)))
+    lab.send("PATCH", "/cells/typo", {"name": "renamed"})
+    lab.send("PATCH", "/measurements", {"cycles": {"from": 8, "to": 9}, "kind": "reference"})
+    lab.post(rows("withdrawn", fading(200, 6)))
+    lab.send("DELETE", "/cells/withdrawn")
+    lab.post(stepped("in doubt", 200, 40, 0.75))
+    return lab
+
+
 def answers(client, jobs):
     paths = ["/v1/campaigns", "/v1/channels", "/v1/me", f"/v1/analyses/jobs/{jobs[0]['id']}"]
+    paths += ["/v1/studies"]
     for campaign in client.get("/v1/campaigns").json()["items"]:
         base = f"/v1/campaigns/{campaign['name']}"
-        paths += [f"{base}/{part}" for part in ("cells", "log", "life", "life/history")]
+        paths += [f"{base}/{part}" for part in ("cells", "log", "life", "life/history", "corrections")]
         for cell in client.get(f"{base}/cells").json()["items"]:
             paths += [f"{base}/cells/{cell['name']}/{part}" for part in ("measurements", "kl")]
     return {path: client.get(path).raise_for_status().json() for path in paths}
