@@ -22,8 +22,9 @@ from cyclewise.lab.fits.rule_fit import build_rule, fit_rule_model
 from cyclewise.lab.replay.simulate import FAILURE_HEALTH, simulate_cells
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.stats.curves import CellRecord
-from cyclewise.stats.health.criterion import Criterion
+from cyclewise.stats.health.record import Criterion, Record
 from cyclewise.stats.health.track import Track
+from cyclewise.stats.health.updating import read, updated
 from cyclewise.stopping.base import Advice, Memory, Peer, Snapshot
 
 WEIBULL = [(1.0, stats.weibull_min(5, scale=500))]  # (share, distribution of lives in cycles)
@@ -47,7 +48,8 @@ class Cell:
 
     def __init__(self, test, lot, first_on_channel):
         self.test, self.lot, self.first_on_channel = test, lot, first_on_channel
-        self.track, self.memory = Track(Criterion(FAILURE_HEALTH)), Memory()
+        self.track, self.memory = Track(), Memory()
+        self.readings = Record.of(test.cycles, test.values)
         self.sent, self.clock, self.stopped = 0, 0, False
 
     @property
@@ -59,8 +61,12 @@ class Cell:
     def run(self, cycles):
         self.clock += cycles
         while not self.finished and self.sent < bisect_right(self.test.cycles, self.clock):
-            self.track.add(self.test.cycles[self.sent], self.test.values[self.sent])
             self.sent += 1
+            latest = self.readings.part(self.sent - 1, self.sent)
+            self.track = (
+                updated(self.track, latest.ages, latest.values)
+                or read(self.readings.part(0, self.sent), Criterion(FAILURE_HEALTH))[0]
+            )
 
     def judge(self, rule):
         if not self.finished and not isinstance(rule, Advice):
@@ -71,7 +77,7 @@ class Cell:
 
     def record(self):
         failure = self.track.failure(ended=self.finished)
-        age = failure.cycle if failure else self.track.survived_cycles
+        age = failure.age if failure else self.track.last_age
         return CellRecord(self.track.curve(), age, failure is not None, not self.finished, self.stopped)
 
 

@@ -11,10 +11,10 @@ from cyclewise.cyclers.options import Limits, ReadOptions
 from cyclewise.cyclers.reading import read_file
 from cyclewise.lab.replay.bench import past_tests
 from cyclewise.lab.replay.simulate import RECORD_LENGTH, simulate_cells
+from cyclewise.lab.state.flags import flags_of
 from cyclewise.stats.curves import CellRecord
-from cyclewise.stats.health.criterion import Criterion
-from cyclewise.stats.health.flags import flags_of
-from cyclewise.stats.health.track import Track
+from cyclewise.stats.health.assessment import assess
+from cyclewise.stats.health.record import Criterion, Record
 from cyclewise.stats.signals import extended, last_bin_end
 from cyclewise.stats.weibull.data import LifeData
 from cyclewise.stats.weibull.fitting import fit_weibull
@@ -40,25 +40,36 @@ def simulated(count, seed=0, *, eta=300, beta=5, every_cycles=1):
     return simulate_cells(eta * rng.weibull(beta, count), rng, every_cycles=every_cycles)
 
 
-def track_of(values, cycles=None, **criterion):
-    """The track after all `values`, and the cycles that it refuted."""
-    track = Track(Criterion(**(criterion or {"fraction": 0.8})))
-    cycles = range(1, len(values) + 1) if cycles is None else cycles
-    left_out = [stretch for c, v in zip(cycles, values, strict=True) for stretch in track.add(c, v)]
-    return track, list(flags_of(list(cycles), left_out, None))
+def readings_of(values, cycles=None, temperatures_c=None, channels=None):
+    record = Record.of(range(1, len(values) + 1) if cycles is None else cycles, values)
+    if temperatures_c is not None:
+        record = record._replace(temperatures_c=temperatures_c)
+    if channels is not None:
+        record = record._replace(moved=np.array(channels) != np.array([channels[0], *channels[:-1]]))
+    return record
+
+
+def track_of(values, cycles=None, temperatures_c=None, channels=None, **criterion):
+    """The track of all `values`, and the cycles that it refuted."""
+    record, criterion = readings_of(values, cycles, temperatures_c, channels), criterion or {"fraction": 0.8}
+    flags = flags_of(record, Criterion(**criterion))
+    refuted = sorted(cycle for cycle, flag in flags.items() if flag != "unconfirmed")
+    return assess(record, Criterion(**criterion))[0], refuted
 
 
 def record_of(test, until=np.inf, *, leaves_at_failure=True, running=False, fraction=0.8):
-    track = Track(Criterion(fraction=fraction))
-    for cycle, value in zip(test.cycles, test.values, strict=True):
-        if cycle > until or (leaves_at_failure and track.failure(ended=False)):
-            break
-        track.add(cycle, value)
+    def track_until(cycle):
+        count = np.searchsorted(test.cycles, cycle, side="right")
+        return track_of(test.values[:count], test.cycles[:count], fraction=fraction)[0]
+
+    track = track_until(until)
+    if leaves_at_failure and (failure := track.failure(ended=False)):
+        track = track_until(failure.confirmed_age)
     failure = track.failure(ended=not running)
-    age = failure.cycle if failure else track.survived_cycles
+    age = failure.age if failure else track.last_age
     curve, known = (
         track.curve(),
-        [(c, s) for c, s in test.signals.items() if c <= last_bin_end(track.last_cycle)],
+        [(c, s) for c, s in test.signals.items() if c <= last_bin_end(int(track.last_age))],
     )
     curve = curve and replace(curve, signals=extended({}, known, 40))
     return CellRecord(curve, age, failed=failure is not None, running=running and not failure)

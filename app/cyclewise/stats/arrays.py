@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator
 
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 StoredFloats = Annotated[  # for results that are kept as JSON
     Floats, PlainValidator(lambda x: np.array(x, dtype=float)), PlainSerializer(lambda x: x.tolist())
 ]

@@ -15,13 +15,22 @@ from cyclewise.stats.life import Estimate
 from cyclewise.stats.signals import Trace
 
 WORN_OUT_WEAR = 0.6  # at the last checkpoint before the failure; a steep knee does the rest
+CAMPAIGN_CHECKPOINTS = 64
+
+
+def spacing_for(last_cycle: float, most: int = CAMPAIGN_CHECKPOINTS) -> int:
+    """The finest power-of-two spacing that reaches `last_cycle` in at most `most` steps."""
+    spacing = 1
+    while last_cycle > spacing * most:
+        spacing *= 2
+    return spacing
 
 
 @dataclass(frozen=True)
 class FadeCurve:
     """Wear at a cell's checkpoints, from cycle 0.
 
-    `settled_cycles` gives, for each checkpoint, the cycle of the reading that fixed it. The `signals`
+    `settled_cycles` gives, for each checkpoint, the cycle of the first reading at or past it. The `signals`
     may reach past the last checkpoint: read them only up to the age in question.
     """
 

@@ -13,8 +13,7 @@ import numpy as np
 from scipy.special import entr, ndtr, ndtri
 
 from cyclewise.stats.counting import count_at
-from cyclewise.stats.curves import FadeCurve
-from cyclewise.stats.health.checkpoints import spacing_for
+from cyclewise.stats.curves import FadeCurve, spacing_for
 from cyclewise.stats.life import Estimate
 from cyclewise.stats.passage.model import MIN_READINGS, Passage
 from cyclewise.stats.passage.predictor import Predictor

@@ -105,6 +105,8 @@ class CellRow(Base):
     restart: Mapped[Json | None]
     doubts: Mapped[Json | None]
     track: Mapped[Json | None]
+    marks: Mapped[Json | None]  # what is compared with the other cells
+    findings: Mapped[Json | None]  # and what that has shown
     traces: Mapped[str | None] = mapped_column(Text)  # JSON, which few posts need to unpack
     traced_cycle: Mapped[int | None]  # how far they go; null until the cell sends a signal
     rule_state: Mapped[Json | None]

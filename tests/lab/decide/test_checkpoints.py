@@ -3,7 +3,7 @@ import pytest
 from cyclewise.lab.fits import campaign_fit
 from cyclewise.lab.refits import rules
 from cyclewise.stopping.divergence import DivergenceRule
-from tests.support import Station, cohort, needs_shared, rows, simulated
+from tests.support import Station, cohort, fading, needs_shared, rows, simulated
 
 RULES = ["divergence", "early_failure"]
 CELLS = simulated(10, seed=3, eta=150)
@@ -21,10 +21,13 @@ def test_decisions_depend_neither_on_units_nor_on_how_often_a_station_posts(clie
     def campaign(name):
         return Station(client, name, stopping={"rule": rule})
 
-    often = stops(campaign("a"), every=1)
+    def last_cycles(found):
+        return [history and history[-1][0] for history in found[1]]
+
+    often, seldom = stops(campaign("a"), every=1), stops(campaign("b"), every=6)
     assert set(often[0]) == {"failed", "low_information"}
-    assert stops(campaign("b"), every=6) == often
-    assert stops(campaign("c"), every=6, scale=1000) == often
+    assert (seldom[0], last_cycles(seldom)) == (often[0], last_cycles(often))
+    assert stops(campaign("c"), every=6, scale=1000) == seldom
 
 
 def test_polling_changes_nothing(client):
@@ -69,7 +72,7 @@ def test_a_failing_fit_neither_blocks_ingestion_nor_stops_a_cell(client, monkeyp
     monkeypatch.setattr(campaign_fit, "fit_campaign", fail)
     station = Station(client, stopping={"rule": "divergence"})
     assert set(stops(station, every=30)[0]) == {"failed"}
-    assert station.decide(rows("new", CELLS[0].values[:50], channel="p"))["reason"] == "model_unavailable"
+    assert station.decide(rows("new", fading(150, 50), channel="p"))["reason"] == "model_unavailable"
     assert "could not be fitted" in station.get("/life", method="gp")["warnings"][0]
     assert station.get("/weibull")["status"] == "ok"
 

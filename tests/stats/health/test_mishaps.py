@@ -5,8 +5,6 @@ import pytest
 
 from cyclewise.lab.replay.simulate import simulate_cells
 from cyclewise.lab.state.doubts import doubts_in
-from cyclewise.stats.health.criterion import Criterion
-from cyclewise.stats.health.track import Track
 from tests.support import track_of
 
 
@@ -43,13 +41,12 @@ def rests(rng, cycles, life):
 def test_no_mishap_stops_a_healthy_cell_or_bends_its_life_unnoticed(mishap, with_a_dip):
     rng, right = np.random.default_rng(0), 0
     for test in simulate_cells(rng.uniform(300, 700, 25), rng):
-        life, cycles = track_of(test.values)[0].failure(ended=True).cycle, np.array(test.cycles)
+        life, cycles = track_of(test.values)[0].failure(ended=True).age, np.array(test.cycles)
         values = test.values * mishap(rng, cycles, life) * (dip(rng, cycles, life) if with_a_dip else 1)
-        track = Track(Criterion(fraction=0.8))
-        for cycle, value in zip(test.cycles, values.tolist(), strict=True):
-            track.add(cycle, value)
-            assert cycle > 0.97 * life or track.failure(ended=False) is None
+        for count in range(10, int(0.97 * life), 17):
+            assert track_of(values[:count])[0].failure(ended=False) is None
+        track, _ = track_of(values)
         found = track.failure(ended=True)
-        right += (is_right := found is not None and abs(found.cycle / life - 1) < 0.03)
+        right += (is_right := found is not None and abs(found.age / life - 1) < 0.03)
         assert is_right or doubts_in(track, ended=True)
     assert right >= 23

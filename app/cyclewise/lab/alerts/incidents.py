@@ -1,5 +1,6 @@
 """Gathers what is seen in single cells into incidents, and closes those that have passed."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -10,7 +11,6 @@ from cyclewise.lab.alerts.sightings import Sighting, sightings_of, store_sightin
 from cyclewise.lab.alerts.wording import message_of
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import stored_doubts
-from cyclewise.stats.health.readings import SETTLING_CYCLES
 from cyclewise.store.tables import AlertRow, CellRow
 
 FROM_DOUBTS = {
@@ -22,8 +22,14 @@ FROM_DOUBTS = {
     "odd_start": "initial_value",
     "cycle_jump": "cycle_jump",
     "doubtful_stop": "doubtful_stop",
+    "left_out": "left_out",
+    "below_limit": "below_limit",
+    "swapped": "swapped_names",
+    "copied": "duplicate_data",
 }
 STEPS = ("drop", "rise", "dead_cell")
+WHOLE_RECORD = ("left_out", "below_limit")
+SAME_STEP_CYCLES = 15
 ONE_OCCASION = timedelta(hours=6)
 
 
@@ -50,7 +56,7 @@ def match_alerts_to_doubts(campaign: CampaignState) -> None:
         for doubt in stored_doubts(doubts):
             if doubt.needs_person and doubt.kind in FROM_DOUBTS:
                 now[FROM_DOUBTS[doubt.kind]][name] = Sighting(
-                    doubt.cycle, doubt.size, last_cycle - doubt.cycle
+                    doubt.cycle, doubt.size, last_cycle - doubt.cycle, doubt.note
                 )
     match_alerts(campaign, now)
 
@@ -62,9 +68,9 @@ def match_alerts(campaign: CampaignState, now: Mapping[str, Mapping[str, Sightin
         incidents = []
         for row in (row for row in rows if row.kind == kind):
             before = sightings_of(row)
-            lasting = [
-                name for name in before if name in current and current[name].cycle == before[name].cycle
-            ]
+            # More readings can shift where a step seems to lie.
+            slack = SAME_STEP_CYCLES if kind in STEPS else math.inf if kind in WHOLE_RECORD else 0
+            lasting = [n for n in before if n in current and abs(current[n].cycle - before[n].cycle) <= slack]
             incidents.append(_Incident(row, {name: current[name] for name in lasting}))
         listed = {name for incident in incidents for name in incident.seen}
         for name in (name for name in current if name not in listed):
@@ -114,7 +120,7 @@ def _belongs(campaign: CampaignState, incident: _Incident, new: Sighting) -> boo
     row, first = incident.row, next(iter(incident.seen.values()))
     if row.kind in STEPS:
         return (
-            min(abs(first.cycle - new.cycle), abs(first.cycles_since - new.cycles_since)) <= SETTLING_CYCLES
+            min(abs(first.cycle - new.cycle), abs(first.cycles_since - new.cycles_since)) <= SAME_STEP_CYCLES
         )
     return row.dismissed_at is None and (
         row.kind in FROM_DOUBTS.values() or campaign.now - row.since < ONE_OCCASION

@@ -9,12 +9,20 @@ from cyclewise.lab.schemas.alerts import Choice, Ruling
 from cyclewise.lab.schemas.messages import named
 
 MESSAGES = {
-    "common_drop": "{cells} fell together by about {size} at {cycle}. That is the lab's doing, not wear: the "
-    "readings are left out and no cell is stopped for them. Check the chamber and the schedule.",
-    "drop": "{cells} fell by about {size} at {cycle}, too suddenly for wear. The readings are left out and "
-    "the cell is not stopped for them. Check its contacts, its channel and the cell itself.",
-    "rise": "{cells} rose by about {size} at {cycle} and stayed there. No cell is stopped early on those "
-    "readings. Check the chamber and the schedule.",
+    "common_drop": "{cells} fell together by about {size} at {cycle}, which points to the lab, not to wear. "
+    "{notes}No cell is stopped for it. Check the chamber and the schedule.",
+    "drop": "{cells} fell by about {size} at {cycle}, too suddenly for wear. {notes}The cell is not stopped "
+    "for it. Check its contacts, its channel and the cell itself.",
+    "rise": "{cells} rose by about {size} at {cycle} and stayed there. {notes}No cell is stopped early on "
+    "those readings. Check the calibration, the chamber and the schedule.",
+    "left_out": "{cells} had over a third of the readings left out, as dips, check-ups or drop-outs. Check "
+    "on the cell's page that the curve follows the right ones.",
+    "below_limit": "{cells} last read well below the limit, but the curve shows no failure. Check the last "
+    "readings on the cell's page.",
+    "swapped_names": "{cells} jumped onto each other's curves at {cycle}, as if put back under each other's "
+    "names. The later readings are not used, and stop no cell. Check the labels and the station.",
+    "duplicate_data": "{cells} have the same readings, digit for digit, so one cell counts more than once. "
+    "Check the names in the station, or the files that were imported.",
     "dead_cell": "{cells} gave next to nothing from {cycle} on. That counts as no failure until you say so. "
     "Check the leads and the fuse, then the cell.",
     "dead_on_arrival": "{cells} gave next to nothing from the start, so the fits do not use the readings. "
@@ -29,15 +37,15 @@ MESSAGES = {
     "is cut short. Check that it is the same cell; once you have ruled, have the station send them again.",
     "doubtful_stop": "{cells} got a stop at {cycle} for a failure that the readings no longer show. The stop "
     "stands until you release it. Check what made the readings low.",
-    "mistyped_name": "{notes} The cell has its channel back, and the new name is left out of the fits. Merge "
+    "mistyped_name": "{notes}The cell has its channel back, and the new name is left out of the fits. Merge "
     "the two, and check the name in the station.",
-    "mistyped_channel": "{notes} No cell was stopped for it. Check the station's channel list.",
+    "mistyped_channel": "{notes}No cell was stopped for it. Check the station's channel list.",
     "refused_posts": "Posts for {names} are refused. {notes}",
     "quiet": "{cells} should be cycling, but data is overdue on {notes}. The advice stays continue. Check "
     "the station and the cycler.",
 }
 STEP_CHOICES: dict[Ruling, tuple[str, str]] = {
-    "leave_out": ("Leave this stretch out", "The step was the lab's. Wear is followed underneath it."),
+    "leave_out": ("Take the step out", "It was the lab's. The later readings count without the offset."),
     "real": ("These readings are real", "They count as they are: a cell below its limit has failed."),
 }
 START_CHOICES: dict[Ruling, tuple[str, str]] = {
@@ -55,6 +63,19 @@ CHOICES: dict[str, dict[Ruling, tuple[str, str]]] = {
     "dead_on_arrival": {
         "real": ("These were real failures", "Each cell is ended as failed at its first cycle."),
         "leave_out": START_CHOICES["leave_out"],
+    },
+    "left_out": {"leave_out": ("The curve is right", "Those readings stay left out.")},
+    "below_limit": {
+        "real": ("These were real failures", "Each cell is ended as failed at its last cycle."),
+        "leave_out": ("The curve is right", "Each cell counts as a survivor."),
+    },
+    "swapped_names": {
+        "leave_out": START_CHOICES["leave_out"],
+        "real": ("The names are right", "Each cell's jump is then judged as any other step."),
+    },
+    "duplicate_data": {
+        "leave_out": ("Count it once", "The cell that was seen first stays, and the others are excluded."),
+        "real": ("These are separate cells", "Each of them counts."),
     },
     "late_start": START_CHOICES,
     "initial_value": START_CHOICES,
@@ -79,12 +100,16 @@ def message_of(kind: str, seen: Mapping[str, Sighting]) -> str:
         sorted({s.cycle for s in seen.values()}),
         list(dict.fromkeys(s.note for s in seen.values())),
     )
-    return MESSAGES[shown_kind(kind, len(seen))].format(
-        cells=f"Cell {named(seen)}" if len(seen) == 1 else f"{len(seen)} cells ({named(seen, 4)})",
-        names=named(seen),
-        cycle=f"cycle {cycles[0]}" if len(cycles) == 1 else f"cycles {cycles[0]} to {cycles[-1]}",
-        size=f"{abs(math.expm1(median(s.size for s in seen.values()))):.0%}",
-        notes=named(notes, 4) if kind == "quiet" else " ".join(notes[:3]),
+    return (
+        MESSAGES[shown_kind(kind, len(seen))]
+        .format(
+            cells=f"Cell {named(seen)}" if len(seen) == 1 else f"{len(seen)} cells ({named(seen, 4)})",
+            names=named(seen),
+            cycle=f"cycle {cycles[0]}" if len(cycles) == 1 else f"cycles {cycles[0]} to {cycles[-1]}",
+            size=f"{abs(math.expm1(median(s.size for s in seen.values()))):.0%}",
+            notes=named(notes, 4) if kind == "quiet" else "".join(f"{note} " for note in notes[:3] if note),
+        )
+        .strip()
     )
 
 

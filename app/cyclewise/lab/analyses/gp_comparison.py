@@ -33,9 +33,7 @@ def analyse(request: GPComparisonRequest) -> GPComparison:
     for series in request.cells:
         track = screened(series, request.failure.criterion)[0]
         failure = track.failure(ended=True)
-        cells.append(
-            CellRecord(track.curve(), failure.cycle if failure else track.survived_cycles, bool(failure))
-        )
+        cells.append(CellRecord(track.curve(), failure.age if failure else track.last_age, bool(failure)))
     varied = (GPDesign.model_validate({part: name}) for part, names in OPTIONS.items() for name in names)
     scores = []
     for design in dict.fromkeys(request.designs or varied):

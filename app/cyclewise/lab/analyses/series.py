@@ -1,16 +1,18 @@
 """Cells' readings, for the analyses of curves."""
 
+from itertools import compress
+
 from sqlalchemy import select
 
 from cyclewise.lab.schemas.analyses.curves import Series
 from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.stats.health.criterion import Criterion
-from cyclewise.stats.health.flags import flags_of
+from cyclewise.stats.health.assessment import assess
+from cyclewise.stats.health.record import Criterion, Record
 from cyclewise.stats.health.track import Track
 from cyclewise.store.queries import cells_of
 from cyclewise.store.tables import MeasurementRow
 
-ANY_CRITERION = Criterion(fraction=0.8)  # screening does not depend on it
+ANY_CRITERION = Criterion(fraction=0.8)  # screening hardly depends on it
 
 
 def series_of(campaign: CampaignState) -> list[Series]:
@@ -34,7 +36,6 @@ def series_of(campaign: CampaignState) -> list[Series]:
 
 def screened(series: Series, criterion: Criterion = ANY_CRITERION) -> tuple[Track, list[tuple[int, float]]]:
     """The cell's track, and its (cycle, value) readings without dips, spikes and drop-outs."""
-    track, readings = Track(criterion), sorted(zip(series.cycles, series.values, strict=True))
-    left_out = [stretch for cycle, value in readings for stretch in track.add(cycle, value)]
-    flags = flags_of([cycle for cycle, _ in readings], left_out, track.doubted_from_cycle)
-    return track, [reading for reading in readings if reading[0] not in flags]
+    readings = sorted(zip(series.cycles, series.values, strict=True))
+    track, screening = assess(Record.of([r[0] for r in readings], [r[1] for r in readings]), criterion)
+    return track, list(compress(readings, screening.kept))

@@ -59,7 +59,7 @@ def _sudden_death(campaign: CampaignState) -> None:
         due.where(ours, IN_PLAY, CellRow.last_cycle >= first.c.cycle)
     ).all():
         cell = CellState(campaign, row)
-        if (advice := sudden_death.judge(cell.track.survived_cycles, failure_cycle)).stop:
+        if (advice := sudden_death.judge(cell.survived_cycles, failure_cycle)).stop:
             _stop(cell, advice)
 
 
@@ -71,7 +71,7 @@ def _whole_batch(campaign: CampaignState) -> None:
     for row in rows:
         cell = CellState(campaign, row)
         advice = cell.rule_state.advice
-        if advice is None or not advice.stop or row.judged_cycle < cell.track.survived_cycles:
+        if advice is None or not advice.stop or row.judged_cycle < cell.survived_cycles:
             return
         ready.append((cell, advice))
     for cell, advice in ready:
@@ -80,5 +80,5 @@ def _whole_batch(campaign: CampaignState) -> None:
 
 def _stop(cell: CellState, advice: Advice) -> None:
     cell.rule_state = replace(cell.rule_state, advice=advice)
-    cell.row.stop_reason, cell.row.stop_cycle = advice.reason, cell.track.survived_cycles
+    cell.row.stop_reason, cell.row.stop_cycle = advice.reason, cell.survived_cycles
     decide(cell)

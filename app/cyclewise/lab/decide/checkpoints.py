@@ -11,7 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from cyclewise.lab.fits.rule_fit import FIT_FAILED
 from cyclewise.lab.state.cell import CellState, RuleState
 from cyclewise.stats.curves import FadeCurve
-from cyclewise.stats.health.readings import SETTLING_CYCLES
+from cyclewise.stats.health.jumps import SETTLING_READINGS
 from cyclewise.stopping.base import Advice, Rule, Snapshot
 from cyclewise.stopping.sentinels import lot_of
 from cyclewise.store.tables import EvaluationRow
@@ -30,7 +30,7 @@ def judge(cell: CellState, rule: Rule | Advice, version: int, *, again: bool = F
         return
     if isinstance(rule, Advice):
         cell.rule_state = replace(cell.rule_state.without_gp(), advice=rule, model_version=version)
-    elif cell.row.excluded_reason is None and cell.row.start_doubt is None:
+    elif cell.row.excluded_reason is None and cell.row.start_doubt is None and not cell.has_step_in_doubt:
         try:
             _judge_new_checkpoints(cell, rule, version, again and cell.rule_state.advice is not None)
         except SQLAlchemyError:
@@ -38,7 +38,7 @@ def judge(cell: CellState, rule: Rule | Advice, version: int, *, again: bool = F
         except Exception:
             logger.exception("The rule failed on cell %r", cell.row.name)
             cell.rule_state = replace(cell.rule_state.without_gp(), advice=FIT_FAILED)
-    cell.row.judged_cycle = max(cell.row.judged_cycle, cell.track.settled_cycle)
+    cell.row.judged_cycle = max(cell.row.judged_cycle, cell.settled_cycle)
 
 
 def rewind(cell: CellState, cycle: int) -> None:
@@ -51,9 +51,10 @@ def rewind(cell: CellState, cycle: int) -> None:
 
 def _judge_new_checkpoints(cell: CellState, rule: Rule, version: int, again: bool) -> None:
     row, settings = cell.row, cell.campaign.settings
+    failed_cycle = cell.crossing and cell.crossing.confirmed_age
     for curve in _new_curves(cell, rule, again):
         cycle = int(curve.settled_cycles[-1])
-        if cell.track.has_failed_by(cycle) or cycle >= (settings.horizon_cycles or math.inf):
+        if cycle >= min(failed_cycle or math.inf, settings.horizon_cycles or math.inf):
             return
         state = cell.rule_state if cell.rule_state.model_version == version else cell.rule_state.without_gp()
         advice, memory = rule.judge(Snapshot(curve, state.memory, row.first_on_channel, lot_of(row.name)))
@@ -74,12 +75,12 @@ def _judge_new_checkpoints(cell: CellState, rule: Rule, version: int, again: boo
 
 def _new_curves(cell: CellState, rule: Rule, again: bool) -> Iterator[FadeCurve]:
     """The curve as of each new reading that completed a checkpoint."""
-    if (curve := cell.track.curve()) is None:
+    if (curve := cell.curve()) is None:
         return
     curve = curve.coarsened(rule.spacing)
     settled = curve.settled_cycles
-    stale_cycles = max(STALE_SHARE * cell.track.last_cycle, SETTLING_CYCLES) if rule.latest_only else math.inf
+    stale_cycles = max(STALE_SHARE * cell.track.last_age, SETTLING_READINGS) if rule.latest_only else math.inf
     judged_cycle = min(cell.row.judged_cycle, max(settled[-1] - 1, 0)) if again else cell.row.judged_cycle
-    for at in (settled > max(judged_cycle, cell.track.last_cycle - stale_cycles)).nonzero()[0]:
+    for at in (settled > max(judged_cycle, cell.track.last_age - stale_cycles)).nonzero()[0]:
         if at + 1 == len(settled) or settled[at + 1] > settled[at]:
             yield cell.with_signals(curve.until(curve.cycles[at]), curve.cycles[at])

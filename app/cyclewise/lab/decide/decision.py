@@ -40,7 +40,7 @@ def decide(cell: CellState) -> Decision:
         decision.decided_at = before.decided_at
     row.decision = decision.model_dump(mode="json")
     if changed:
-        evidence = {"value": cell.track.level, "initial_value": cell.track.initial_value}
+        evidence = {"value": cell.latest_value, "initial_value": cell.track.initial_value}
         evidence |= {"failure_cycle": cell.failure_cycle, "stop_cycle": row.stop_cycle}
         if row.ended_reason is None and decision.action != (before.action if before else "continue"):
             evidence["turned"] = True  # what notices are sent for
@@ -76,8 +76,8 @@ def _stop_at_failure_or_horizon(cell: CellState) -> None:
     row, settings = cell.row, cell.campaign.settings
     if cell.finished or row.held:
         return
-    if settings.stopping.at_failure and cell.crossing is not None:
-        row.stop_reason, row.stop_cycle = "failed", cell.track.watch().confirmed_cycle
+    if settings.stopping.at_failure and (crossing := cell.crossing) is not None:
+        row.stop_reason, row.stop_cycle = "failed", int(crossing.confirmed_age or crossing.below_age)
     elif settings.horizon_cycles is not None and _has_reached(cell, settings.horizon_cycles):
         row.stop_reason, row.stop_cycle = "horizon", settings.horizon_cycles
 
@@ -85,7 +85,7 @@ def _stop_at_failure_or_horizon(cell: CellState) -> None:
 def _has_reached(cell: CellState, cycle: int) -> bool:
     """The number that a cell starts with may be mistyped, and nothing before it would tell."""
     started = cell.opening_value is not None and cell.row.start_doubt != "late_start"
-    return started and cell.track.last_cycle >= cycle
+    return started and cell.track.last_age >= cycle
 
 
 def _channel(cell: CellState) -> str | None:
@@ -126,14 +126,14 @@ def _continue_words(cell: CellState, rule_advice: Advice) -> tuple[str, str]:
         return "starts_below_limit", (
             "Continue: the cell was below the failure value from the start; check that value and the unit."
         )
-    if track.doubted_from_cycle is not None:
+    if cell.doubted_from_cycle is not None:
         return "suspect_reading", (
-            f"Continue: the readings from cycle {track.doubted_from_cycle} on are off the cell's trend, and "
-            "are not believed for now; check the channel if more follow."
+            f"Continue: the readings from cycle {cell.doubted_from_cycle} on are off the cell's trend, so "
+            "it is not stopped on them; check the channel, and the alerts."
         )
     if cell.row.start_doubt is not None and cell.row.excluded_reason is None:
         return "doubtful_start", "Continue: the cell's initial value is in doubt, so no rule judges it."
-    if track.watch().crossing is not None:
+    if track.crossing is not None:
         return "confirming_failure", "Continue: the cell is below its limit, but not yet for long enough."
     if cell.row.excluded_reason is not None:
         return "excluded", "Continue: the cell is excluded from the fits, so no rule judges it."

@@ -10,12 +10,12 @@ from cyclewise.lab.decide.decision import decide
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.doubts import StartDoubt
-from cyclewise.stats.health.course import DEAD_SHARE
-from cyclewise.stats.health.readings import LARGE_STEP, SETTLING_CYCLES
+from cyclewise.stats.health.assessment import DEAD_SHARE
+from cyclewise.stats.health.jumps import LARGE_STEP
 from cyclewise.store.tables import CellRow
 
 PEERS = 25  # the campaign's first cells show what is usual
-NEW_UNTIL_CYCLE = 2 * SETTLING_CYCLES  # formation often goes unrecorded
+NEW_UNTIL_CYCLE = 30  # formation often goes unrecorded
 MISSED_READINGS = 8  # some labs take no check-up at the start
 
 
@@ -46,7 +46,8 @@ def usual_start(campaign: CampaignState, *, sound_only: bool = False) -> UsualSt
 
 def check_start(cell: CellState, *, again: bool = False) -> None:
     """Call before a rule sees the cell. It costs a query only while the first readings change."""
-    row, start = cell.row, (cell.track.first_cycle, cell.opening_value)
+    row, first_age = cell.row, cell.track.first_age
+    start = (None if first_age is None else int(first_age), cell.opening_value)
     if again or start != (row.first_cycle, row.initial_value):
         row.first_cycle, row.initial_value = start
         row.start_doubt = _doubt(cell, usual := usual_start(cell.campaign))
@@ -66,18 +67,20 @@ def check_first_cells_again(campaign: CampaignState) -> None:
 
 def _doubt(cell: CellState, usual: UsualStart) -> StartDoubt | None:
     track, own = cell.track, cell.opening_value
-    if track.course is None or cell.rulings.start_accepted:
+    if track.trend is None or cell.rulings.start_accepted:
         return None
-    stated = track.criterion.initial_value
-    if own and own < DEAD_SHARE * (stated or track.criterion.value or usual.initial_value or 0):
+    stated = track.stated_value
+    if own and own < DEAD_SHARE * (
+        stated or cell.campaign.settings.failure.value or usual.initial_value or 0
+    ):
         return "dead_on_arrival"
     if track.starts_below_limit:
         return "odd_start"
     if stated is not None:
         return None
-    first_cycle, rhythm = track.first_cycle or 0, track.course.rhythm
+    first_cycle = track.first_age or 0
     others_are_new = usual.first_cycle is not None and usual.first_cycle <= NEW_UNTIL_CYCLE
-    missed_many = rhythm.count > 1 and first_cycle > MISSED_READINGS * rhythm.mean_gap_cycles
+    missed_many = first_cycle > MISSED_READINGS * track.mean_gap > 0
     if first_cycle > NEW_UNTIL_CYCLE and (others_are_new or missed_many):
         return "late_start"
     if own and usual.initial_value and len(usual.initial_values) > 2:

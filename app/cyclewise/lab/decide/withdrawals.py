@@ -16,7 +16,7 @@ def read_again(cell: CellState) -> None:
     """After a correction of the cell's own data."""
     cell.rebuild()
     check_start(cell, again=True)
-    rewind(cell, cell.track.settled_cycle)
+    rewind(cell, cell.settled_cycle)
     reconsider(cell, by_rule_too=True)
 
 

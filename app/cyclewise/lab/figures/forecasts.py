@@ -93,14 +93,20 @@ def forecast_of(
         last_cycle=cell.row.last_cycle,
         initial_value=cell.track.initial_value,
         failure_health=curve.limit_health if curve else None,
+        as_of_cycle=round(age),
         warnings=[],
     )
     if record.failed:
-        between = (cell.crossing.above.cycle, cell.crossing.below.cycle) if cell.crossing else (age, age)
+        between = (cell.crossing.above_age, cell.crossing.below_age) if cell.crossing else (age, age)
         answer.status, answer.remaining_cycles = "ok", Bounded(value=0, lower=0, upper=0)
         answer.life_cycles = Bounded(value=age, lower=min(between[0], age), upper=between[1])
         answer.warnings.append(f"The cell failed at cycle {age:.0f}, so there is nothing to forecast.")
         return answer
+    if cell.doubted_from_cycle is not None:
+        answer.warnings.append(
+            f"The readings from cycle {cell.doubted_from_cycle} on are in doubt. This forecast rests on "
+            f"those up to cycle {age:.0f}."
+        )
     if curve is not None and fitted.passage is not None and fitted.passage.predictor.knows(curve):
         answer.method, forecast = "passage", fitted.passage.predictor.forecast(curve, confidence)
     elif curve is not None and curve.reading_count >= MIN_READINGS and fitted.gp is not None:

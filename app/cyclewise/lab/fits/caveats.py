@@ -8,13 +8,17 @@ from cyclewise.lab.state.doubts import Doubt, DoubtKind
 from cyclewise.stats.populations import Split
 
 WARNINGS: dict[DoubtKind, str] = {
-    "drop": "Fell suddenly, and not counted as failed for it until someone rules on it",
+    "drop": "Fell suddenly, so the life is in doubt until someone rules on it",
     "rise": "Rose suddenly, so the life may be too long until someone rules on it",
     "dead": "Gave next to nothing, and counted as surviving up to there until someone rules on it",
     "dead_on_arrival": "Dead from the start, and left out until someone rules on it",
     "late_start": "First seen in mid-test, so the life may be too long until the initial value is stated",
     "odd_start": "Started far from the others or below the limit, so the life is in doubt",
     "cycle_jump": "Jumped in the cycle count, so the later readings are not used",
+    "left_out": "Over a third of the readings are left out, so the life is in doubt",
+    "below_limit": "Read well below the limit at the end, but not counted as failed",
+    "swapped": "Seem to have swapped names, and counted as surviving up to there",
+    "copied": "Have the same readings as another cell, which then counts twice",
     "counter_restart": "Began counting again, so the later readings are missing",
 }
 
@@ -23,6 +27,7 @@ WARNINGS: dict[DoubtKind, str] = {
 class Caveats:
     doubts: tuple[tuple[str, Doubt], ...] = ()  # with the cell's name
     dipped: tuple[str, ...] = ()
+    offset: tuple[str, ...] = ()  # whose curves have a step taken out
     groups: tuple[str, ...] = ()  # that the cells came from
     split: Split | None = None
 
@@ -57,4 +62,5 @@ class Caveats:
             self.on_mixing()
             + found
             + [f"Readings during a dip are left out: {named(self.dipped)}."] * bool(self.dipped)
+            + [f"A step is taken out of the readings: {named(self.offset)}."] * bool(self.offset)
         )

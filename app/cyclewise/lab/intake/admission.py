@@ -63,10 +63,13 @@ def check_unit(cell: CellState, readings: Iterable[tuple[int, Reading]], place: 
     if not values:
         return
     known = _expected_value(cell)
-    recent = [known] * 3 if known else []
+    recent, tail = [known] * 3 if known else [], cell.track.tail
+    before = tail.value if tail else cell.latest_value
     for index, value in values:
         ratio = value / median(recent) if recent else 1.0
-        rescaled_down = 900 <= 1 / ratio <= 1400 and not _is_next_to_nothing(value)
+        was_dying = before is not None and bool(recent) and before < median(recent) / 2
+        rescaled_down = 900 <= 1 / ratio <= 1400 and not (was_dying or _is_next_to_nothing(value))
+        before = value
         rescaled_up = 500 <= ratio <= 2000 and not _is_next_to_nothing(median(recent))
         if rescaled_up or rescaled_down:
             unit = "Ah" if metric == "capacity_ah" else "Wh"
@@ -182,7 +185,7 @@ def _is_next_to_nothing(value: float) -> bool:
 
 def _expected_value(cell: CellState) -> float | None:
     """What the cell should read, as far as that is known from cells that are alive."""
-    settings, own = cell.campaign.settings, cell.opening_value or cell.track.level
+    settings, own = cell.campaign.settings, cell.opening_value or cell.latest_value
     if own and cell.row.start_doubt != "dead_on_arrival":
         return own
     usual = usual_start(cell.campaign, sound_only=True)

@@ -143,7 +143,7 @@ def _kind(before: Values, sent: Values, file: _Version) -> Values:
 def _could_resume(cell: CellState, readings: Sequence[Reading]) -> bool:
     metric = cell.campaign.settings.metric
     later = [CycleRow(r.cycle, getattr(r, metric), kind=r.kind) for r in readings[:5]]
-    return could_resume([CycleRow(0, cell.track.level)], later)
+    return could_resume([CycleRow(0, cell.latest_value)], later)
 
 
 def _conflict(cell: CellState, before: Values, sent: Values, could_be_resumed: bool) -> ConflictError:

@@ -11,7 +11,7 @@ from cyclewise.lab.schemas.common import MAX_CYCLE
 from cyclewise.lab.schemas.measurements import MeasurementCreate
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.rulings import Restart
-from cyclewise.stats.health.readings import LARGE_STEP
+from cyclewise.stats.health.jumps import LARGE_STEP, LEAST_STEP
 from cyclewise.store.tables import MeasurementRow
 
 
@@ -67,15 +67,16 @@ def note_restart(cell: CellState, sent: list[Numbered]) -> None:
 
 def _goes_on_from_the_latest(cell: CellState, late: MeasurementCreate) -> bool:
     """Between check-ups a restarted counter hits no stored cycle, but its readings are an old cell's."""
-    course, settings = cell.track.course, cell.campaign.settings
+    track, settings = cell.track, cell.campaign.settings
     value = getattr(late, settings.metric)
-    if course is None or not value or late.kind != settings.judged_on:
-        return False
     if (
-        not cell.rulings.counter_trusted_to_cycle
-        < late.cycle
-        < cell.track.last_cycle / (1 if cell.restart else 2)
+        track.trend is None
+        or not (latest := cell.latest_value)
+        or not value
+        or late.kind != settings.judged_on
     ):
+        return False
+    if not cell.rulings.counter_trusted_to_cycle < late.cycle < track.last_age / (1 if cell.restart else 2):
         return False
     column = getattr(MeasurementRow, settings.metric)
     query = select(column).where(
@@ -85,7 +86,6 @@ def _goes_on_from_the_latest(cell: CellState, late: MeasurementCreate) -> bool:
         column > 0,
     )
     following = cell.campaign.session.scalar(query.order_by(MeasurementRow.cycle).limit(1))
-    next_cycle = course.trend.cycle + math.ceil(course.rhythm.mean_gap_cycles)
-    step = course.trend.step_to(course.trend.ahead(next_cycle), math.log(value / course.unit))
-    on_trend = step <= 0 if cell.restart else step == 0
+    fall, wear = math.log(latest / value), max(-track.trend.rate * track.mean_gap, 0.0)
+    on_trend = fall > -LEAST_STEP and (cell.restart is not None or fall < 3 * wear + LEAST_STEP)
     return following is not None and on_trend and math.log(following / value) > LARGE_STEP / 3

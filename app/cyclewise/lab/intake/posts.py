@@ -28,7 +28,8 @@ from cyclewise.lab.records.placing import place, register_cell
 from cyclewise.lab.schemas.decisions import Decision
 from cyclewise.lab.schemas.measurements import MeasurementCreate, Receipt
 from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.lab.state.cell import CellState, Point
+from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.readings import Point
 from cyclewise.lab.state.traces import SOURCES
 from cyclewise.stopping.base import Advice, Rule
 from cyclewise.store.direct import insert_measurements
@@ -114,13 +115,13 @@ def take_in(cell: CellState, admitted: Admitted, rule: Rule | Advice | None, cha
     _store(cell, admitted)
     note_new_data(row, campaign.now)
     row.highest_stored_cycle = max(row.highest_stored_cycle, *cycles)
-    if (leap := cell.track.leap) is not None and max(cycles) < leap.first.cycle:
-        row.last_cycle = max(cell.track.last_cycle, *cycles)  # the station has gone on below an absurd number
+    if (tail := cell.track.tail) and tail.kind == "leap" and max(cycles) < tail.age:
+        row.last_cycle = max(int(cell.track.last_age), *cycles)  # it has gone on below an absurd number
     else:
         row.last_cycle = max([row.last_cycle, *admitted.new])
     check_start(cell)
     if any("partial" != was["kind"] != now["kind"] for was, now in admitted.revised.values()):
-        rewind(cell, cell.track.settled_cycle)
+        rewind(cell, cell.settled_cycle)
         reconsider(cell, by_rule_too=True)  # new labels correct the data that a stop rested on
     campaign.data_changed = True
     if rule is not None:  # else a refit is due, and it will judge these checkpoints
@@ -141,6 +142,9 @@ def _store(cell: CellState, admitted: Admitted) -> None:
         if any(after[name] != value for name, value in was.items()):
             campaign.log("measurement_completed", {"cycle": cycle, "was": was}, cell.row)
     metric = campaign.settings.metric
-    points = [Point(cycle, values["kind"], values[metric]) for cycle, values in admitted.new.items()]
+    points = [
+        Point(cycle, values["kind"], values[metric], values["temperature_c"], values["channel"])
+        for cycle, values in admitted.new.items()
+    ]
     with_signals = any(values[name] is not None for name in SOURCES for values in admitted.new.values())
     cell.advance(points, history_changed=bool(admitted.revised), with_signals=with_signals)

@@ -1,5 +1,7 @@
 """Reading cells and their measurements."""
 
+import math
+
 from sqlalchemy import null, select
 
 from cyclewise.lab.decide.decision import stored_decision
@@ -8,10 +10,12 @@ from cyclewise.lab.schemas.cells import Cell, CellCurve, CellTrend, Excluded
 from cyclewise.lab.schemas.common import Bounded, Page
 from cyclewise.lab.schemas.measurements import Measurement
 from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.flags import flags_of
 from cyclewise.lab.state.paging import EVERYTHING, Window, page
+from cyclewise.lab.state.readings import criterion_of, record_of, stored_points
 from cyclewise.stats.curves import health_from_wear
-from cyclewise.stats.health.flags import flags_of
-from cyclewise.stats.health.track import Track
+from cyclewise.stats.health.trend import Trend
+from cyclewise.stats.life import Estimate
 from cyclewise.store.queries import cell_named
 from cyclewise.store.tables import CellRow, MeasurementRow
 
@@ -30,14 +34,9 @@ def get_cell(lab: Lab, name: str, cell: str, *, wait: bool = False) -> Cell:
 def list_measurements(lab: Lab, name: str, cell: str, window: Window = EVERYTHING) -> Page[Measurement]:
     with lab.viewing(name) as campaign:
         row = cell_named(campaign.session, campaign.row, cell)
-        track, left_out = CellState(campaign, row).read_track()
-        counted = select(MeasurementRow.cycle).where(
-            MeasurementRow.cell_id == row.id,
-            MeasurementRow.kind == campaign.settings.judged_on,
-            MeasurementRow.excluded_reason.is_(None),
-        )
-        cycles = campaign.session.scalars(counted.order_by(MeasurementRow.cycle)).all()
-        flags = flags_of(cycles, left_out, track.doubted_from_cycle)
+        settings, rulings = campaign.settings, CellState(campaign, row).rulings
+        record = record_of(stored_points(campaign, row.id), settings)
+        flags = flags_of(record, criterion_of(settings, rulings))
 
         def view(measurement: MeasurementRow) -> Measurement:
             missing = getattr(measurement, campaign.settings.metric) is None
@@ -77,7 +76,7 @@ def list_exclusions(lab: Lab, name: str) -> list[Excluded]:
 
 def _curve_view(cell: CellState) -> CellCurve:
     view = CellCurve(name=cell.row.name, state=cell.state)
-    if (curve := cell.track.curve()) is not None:
+    if (curve := cell.curve()) is not None:
         view.cycles, view.failure_health = curve.cycles.tolist(), curve.limit_health
         view.health = health_from_wear(curve.wear, curve.limit_health).tolist()
     return view
@@ -85,8 +84,8 @@ def _curve_view(cell: CellState) -> CellCurve:
 
 def cell_view(cell: CellState) -> Cell:
     row, track, crossing, rulings = cell.row, cell.track, cell.crossing, cell.rulings
-    decision = stored_decision(row)
-    initial_value = track.initial_value or cell.opening_value or track.level
+    decision, trend = stored_decision(row), cell.trend
+    initial_value = track.initial_value or track.opening_value
     return Cell(
         name=row.name,
         channel=decision.channel,
@@ -94,24 +93,25 @@ def cell_view(cell: CellState) -> Cell:
         state=cell.state,
         last_cycle=row.last_cycle,
         initial_value=initial_value,
-        health=track.level / initial_value if track.level is not None and initial_value else None,
+        health=math.exp(trend.level) if trend else None,
+        health_cycle=int(trend.age) if trend else None,
+        offset=round(math.expm1(sum(step.size for step in track.steps if step.cause == "lab")), 4),
         failure_cycle=cell.failure_cycle,
-        failure_between=(crossing.above.cycle, crossing.below.cycle) if crossing else None,
+        failure_between=(int(crossing.above_age), int(crossing.below_age)) if crossing else None,
         ended_reason=row.ended_reason,
         held=row.held,
         excluded_reason=row.excluded_reason,
         decision=decision,
         stated_initial_value=rulings.initial_value,
         cycle_offset=rulings.cycle_offset,
-        trend=_trend_view(track),
+        trend=_trend_view(trend) if trend and track.opened_age is not None else None,
         doubts=[doubt.kind for doubt in cell.doubts],
-        ruled_on=bool(rulings.real or rulings.lab_steps or rulings.start_accepted),
+        ruled_on=bool(rulings.real or rulings.lab_steps or rulings.start_accepted or rulings.accepted),
     )
 
 
-def _trend_view(track: Track) -> CellTrend | None:
-    if (course := track.course) is None or not course.opening.closed:
-        return None
-    trend = course.trend if course.step is None else course.step.before
-    health, fade = trend.health_and_fade(course.initial)
-    return CellTrend(cycle=trend.cycle, health=Bounded.of(health), fade_per_cycle=Bounded.of(fade))
+def _trend_view(trend: Trend) -> CellTrend:
+    health, sds = math.exp(trend.level), (0.0, -1.645, 1.645)
+    healths = Estimate(*(health * math.exp(z * math.sqrt(trend.level_variance)) for z in sds))
+    fades = Estimate(*(health * (z * math.sqrt(trend.rate_variance) - trend.rate) for z in sds))
+    return CellTrend(cycle=int(trend.age), health=Bounded.of(healths), fade_per_cycle=Bounded.of(fades))

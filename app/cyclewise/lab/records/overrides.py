@@ -36,11 +36,11 @@ def take_off_test(cell: CellState, reason: str) -> None:
 def _cycle_of_fault(cell: CellState) -> int:
     """Where the readings fell, if they did; and never a cycle number that is in doubt."""
     track = cell.track
-    if track.course is None or cell.row.start_doubt == "dead_on_arrival":
-        return cell.row.last_cycle if track.last_cycle < 0 else track.first_cycle or 0
-    if (step := track.step) is not None and step.down and step.as_read.crossing is not None:
-        return step.as_read.crossing.below.cycle
-    return cell.row.last_cycle if track.leap is None else track.last_cycle
+    if track.trend is None or cell.row.start_doubt == "dead_on_arrival":
+        return cell.row.last_cycle if track.last_age < 0 else int(track.first_age or 0)
+    if (shortest := track.lives.shortest) is not None and track.crossing is None:
+        return int(shortest.below_age)
+    return int(track.last_age) if track.tail and track.tail.kind == "leap" else cell.row.last_cycle
 
 
 def undo_end(lab: Lab, campaign: str, name: str, *, wait: bool = False) -> Cell:
@@ -66,7 +66,7 @@ def override_cell(lab: Lab, campaign: str, name: str, override: Override, *, wai
         row.held = override.action == "hold"
         if override.action != "stop":
             row.stop_reason = row.stop_cycle = None
-            row.judged_cycle = max(row.judged_cycle, cell.track.settled_cycle)
+            row.judged_cycle = max(row.judged_cycle, cell.settled_cycle)
             if cell.rule_state.advice is not None and cell.rule_state.advice.stop:
                 forget_advice(cell)
         elif row.stop_reason is None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sqlalchemy import update
 
 from cyclewise.errors import ConflictError, InvalidInputError
-from cyclewise.lab.alerts.incidents import strike_off
+from cyclewise.lab.alerts.incidents import FROM_DOUBTS, STEPS, strike_off
 from cyclewise.lab.decide.decision import decide
 from cyclewise.lab.decide.starts import usual_start
 from cyclewise.lab.decide.withdrawals import read_again, reconsider_rule_stops
@@ -19,6 +19,7 @@ from cyclewise.lab.schemas.common import MAX_CYCLE
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.rulings import Rulings
+from cyclewise.store.queries import cell_named
 from cyclewise.store.tables import CellRow, MeasurementRow
 
 STARTS = ("dead_on_arrival", "late_start", "initial_value")
@@ -52,17 +53,41 @@ def rule_on(campaign: CampaignState, kind: str, rows: Sequence[CellRow], settlem
             _rule_on_start(cell, kind, settlement)
         elif kind in ("cycle_jump", "counter_restart"):
             _rule_on_counter(cell, kind, settlement.ruling)
-        elif kind != "doubtful_stop" and (step := cell.track.step) is not None:
-            if settlement.ruling == "real":
-                cell.rulings = replace(cell.rulings, real=(*cell.rulings.real, (step.cycle, step.last_cycle)))
-            else:
-                cell.rulings = replace(cell.rulings, lab_steps=(*cell.rulings.lab_steps, step.cycle))
+        elif kind in STEPS:
+            _rule_on_steps(cell, kind, settlement.ruling)
+        elif kind != "doubtful_stop":
+            _rule_on_record(cell, kind, settlement)
         log_action(cell, "ruling", on=kind, ruling=settlement.ruling, reason=settlement.reason)
         read_again(cell)
         lives_changed |= cell.failure_cycle != row.failure_cycle
         decide(cell)
     if lives_changed:
         reconsider_rule_stops(campaign)
+
+
+def _rule_on_steps(cell: CellState, kind: str, ruling: Ruling) -> None:
+    track, rulings = cell.track, cell.rulings
+    steps = track.steps_in_doubt(ended=cell.row.ended_reason is not None)
+    cycles = [int(each.age) for each in ([track.tail] if kind == "dead_cell" and track.tail else steps)]
+    if ruling == "leave_out":
+        cell.rulings = replace(rulings, lab_steps=(*rulings.lab_steps, *cycles))
+    elif cycles:
+        cell.rulings = replace(rulings, real=(*rulings.real, (cycles[0], int(track.last_age))))
+
+
+def _rule_on_record(cell: CellState, kind: str, settlement: Settlement) -> None:
+    """Of two cells with the same readings, the one that was seen first stays."""
+    if kind == "below_limit" and settlement.ruling == "real":
+        take_off_test(cell, "failed")
+    elif kind in ("left_out", "below_limit") or settlement.ruling == "real":
+        doubt = next(doubt for doubt, alert in FROM_DOUBTS.items() if alert == kind)
+        cell.rulings = replace(cell.rulings, accepted=(*cell.rulings.accepted, doubt))
+    elif kind == "swapped_names":
+        cell.row.excluded_reason = settlement.reason or "Its name was swapped with another cell's."
+    elif (other := cell.findings.copy_of) and cell_named(
+        cell.campaign.session, cell.campaign.row, other
+    ).id < cell.row.id:
+        cell.row.excluded_reason = settlement.reason or f"Its readings are those of {other}."
 
 
 def _rule_on_start(cell: CellState, kind: str, settlement: Settlement) -> None:
@@ -92,20 +117,20 @@ def _rule_on_counter(cell: CellState, kind: str, ruling: Ruling) -> None:
         cell.rulings = replace(rulings, counter_trusted_to_cycle=cell.row.last_cycle)
         done_before = restart.after_cycle + restart.counts_from_zero if restart else 0
         _set_offset(cell, done_before if ruling == "count_on" else rulings.cycle_offset)
-    elif track.leap is not None and track.course is not None:
-        first = track.leap.first.cycle
+    elif track.tail and track.tail.kind == "leap":
+        first = int(track.tail.age)
         if ruling == "real":
             cell.rulings = replace(rulings, real=(*rulings.real, (first, first)))
         else:
-            follows_at = track.last_cycle + max(round(track.course.rhythm.mean_gap_cycles), 1)
+            follows_at = int(track.last_age) + max(round(track.mean_gap), 1)
             _set_offset(cell, rulings.cycle_offset + follows_at - first)
 
 
 def _set_offset(cell: CellState, offset: int) -> None:
     """Readings that wait behind a jump in the count were posted by the same counter, and move with it."""
-    shift, leap = offset - cell.rulings.cycle_offset, cell.track.leap
-    if leap is not None and shift and cell.restart is None:
-        _renumber(cell, leap.first.cycle, shift)
+    shift, tail = offset - cell.rulings.cycle_offset, cell.track.tail
+    if tail and tail.kind == "leap" and shift and cell.restart is None:
+        _renumber(cell, int(tail.age), shift)
     cell.rulings, cell.restart = replace(cell.rulings, cycle_offset=offset), None
     strike_off(cell.campaign, "counter_restart", [cell.row.name])
 

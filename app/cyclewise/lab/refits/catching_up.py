@@ -1,13 +1,13 @@
 """Brings a large write's cells up to date with what their stations posted while it ran."""
 
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from cyclewise.lab.decide.closing import close
 from cyclewise.lab.decide.decision import decide
 from cyclewise.lab.decide.starts import check_start
 from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.lab.state.cell import CellState, Point
+from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.readings import Point, points_of
 from cyclewise.store.tables import CampaignRow, CellRow, MeasurementRow
 
 
@@ -21,10 +21,7 @@ def catch_up(session: Session, highest_before: dict[int, int]) -> None:
         if row.campaign_id not in campaigns:
             campaigns[row.campaign_id] = CampaignState(session, session.get_one(CampaignRow, row.campaign_id))
         cell = CellState(campaigns[row.campaign_id], row)
-        value = getattr(MeasurementRow, cell.campaign.settings.metric)
-        posted = select(MeasurementRow.cycle, MeasurementRow.kind, value).where(
-            MeasurementRow.cell_id == cell_id, MeasurementRow.cycle > cycle
-        )
+        posted = points_of(cell_id, cell.campaign.settings.metric).where(MeasurementRow.cycle > cycle)
         cell.advance([Point(*point) for point in session.execute(posted)], with_signals=True)
         check_start(cell)
         decide(cell)

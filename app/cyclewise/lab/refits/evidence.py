@@ -34,11 +34,9 @@ def as_evidence(cells: list[CellState], records: list[CellRecord]) -> list[CellR
 def caveats_of(cells: list[CellState]) -> Caveats:
     return Caveats(
         doubts=tuple((cell.row.name, doubt) for cell in cells for doubt in cell.doubts),
-        dipped=tuple(
-            cell.row.name
-            for cell in cells
-            if cell.rulings.lab_steps
-            or any(not cell.track.has_failed_by(d.first_cycle) for d in cell.track.dips)
+        dipped=tuple(cell.row.name for cell in cells if cell.track.dipped),
+        offset=tuple(
+            cell.row.name for cell in cells if len(cell.track.counted_steps) < len(cell.track.steps)
         ),
         groups=tuple(sorted({cell.row.group_name for cell in cells if cell.row.group_name})),
         split=two_populations(np.array([cycle for cell in cells if (cycle := cell.row.failure_cycle)])),

@@ -135,7 +135,7 @@ class Refitter:
                 campaign = CampaignState.named(session, name, lock=True)
                 for row in session.scalars(missing.order_by(CellRow.id).limit(REBUILT_TOGETHER)).all():
                     cell = CellState(campaign, row)
-                    trace(campaign, row, cell.track.last_cycle, anew=True)
+                    trace(campaign, row, int(cell.track.last_age), anew=True)
                     check_start(cell, again=True)
                     decide(cell)
                 close(campaign)

@@ -10,7 +10,7 @@ from cyclewise.stats.gp.kernels import KernelName
 from cyclewise.stats.gp.means import MeanName
 from cyclewise.stats.gp.noises import NoiseName
 from cyclewise.stats.gp.prior import Design, Training
-from cyclewise.stats.health.criterion import Criterion
+from cyclewise.stats.health.record import Criterion
 
 DEFAULT_FAILURE_FRACTION = 0.8
 MAX_PASTS = 20

@@ -37,7 +37,7 @@ class CellUpdate(Input):
 
 
 class CellTrend(BaseModel):
-    """The cell's own GP at its latest reading before any step, with 90% intervals."""
+    """The cell's own GP at its latest reading that counts, with 90% intervals."""
 
     cycle: int
     health: Bounded
@@ -51,7 +51,9 @@ class Cell(BaseModel):
     state: Literal["running", "failed", "suspended"]
     last_cycle: int
     initial_value: float | None
-    health: float | None = Field(description="The latest believed value over the initial value.")
+    health: float | None = Field(description="Its smoothed value over its initial value.")
+    health_cycle: int | None = Field(description="Of the last reading that counts, where `health` stands.")
+    offset: float = Field(description="The share by which it reads too high since steps that were ruled out.")
     failure_cycle: float | None
     failure_between: tuple[int, int] | None = Field(description="The readings on each side of the failure.")
     ended_reason: str | None

@@ -131,5 +131,6 @@ class Forecast(Band):
     cell: str
     method: Method = "gp"
     last_cycle: int
+    as_of_cycle: int = Field(description="The last cycle that the forecast rests on.")
     life_cycles: Bounded | None = None
     remaining_cycles: Bounded | None = None

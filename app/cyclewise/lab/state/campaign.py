@@ -25,6 +25,7 @@ class CampaignState:
         self.evidence_changed = False
         self.starts_changed = False
         self.doubts_changed = False
+        self.marks_changed = False
 
     @classmethod
     def named(cls, session: Session, name: str, *, lock: bool = False) -> "CampaignState":

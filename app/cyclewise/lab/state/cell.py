@@ -1,35 +1,28 @@
 """A cell inside one transaction: its row, with the track and the rule's state unpacked."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, cast
+from typing import Literal, cast
 
 from sqlalchemy import func, select
 
 from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.lab.state.doubts import Doubt, Doubts, StartDoubt, doubts_in
+from cyclewise.lab.state.doubts import Doubt, Doubts, Findings, StartDoubt, doubts_in
 from cyclewise.lab.state.json_columns import from_json, to_json
+from cyclewise.lab.state.readings import Point, criterion_of, record_of, stored_points
 from cyclewise.lab.state.rulings import Restart, Rulings
 from cyclewise.lab.state.traces import trace, traces_of
-from cyclewise.stats.curves import CellRecord, FadeCurve
-from cyclewise.stats.health.checkpoints import spacing_for
+from cyclewise.stats.curves import CellRecord, FadeCurve, spacing_for
 from cyclewise.stats.health.failure import Crossing
-from cyclewise.stats.health.step import Stretch
 from cyclewise.stats.health.track import Track
+from cyclewise.stats.health.trend import Trend
+from cyclewise.stats.health.updating import read, updated
+from cyclewise.stats.neighbours import Marks, marks_of
 from cyclewise.stopping.base import Advice, Memory
 from cyclewise.store.column_types import Json
 from cyclewise.store.tables import CellRow, MeasurementRow
 
 IGNORED_STOP_FACTOR = 2  # a cell that ran this far past its stop was not ended by the rule
-
-
-class Point(NamedTuple):
-    """A measurement in the campaign's metric."""
-
-    cycle: int
-    kind: str
-    value: float | None
 
 
 @dataclass(frozen=True)
@@ -49,8 +42,50 @@ class CellState:
         self.rule_state = RuleState() if row.rule_state is None else from_json(RuleState, row.rule_state)
         self.rulings = Rulings() if row.rulings is None else from_json(Rulings, row.rulings)
         self.restart = None if row.restart is None else from_json(Restart, row.restart)
-        self.track = self.read_track()[0] if row.track is None else from_json(Track, row.track)
+        self.findings = Findings() if row.findings is None else from_json(Findings, row.findings)
+        self._marks = row.marks
+        self._own_track = self._read() if row.track is None else from_json(Track, row.track)
         self._evidence_before = self._evidence()
+
+    @property
+    def track(self) -> Track:
+        shares_steps = self.findings.shares_steps
+        return replace(self._own_track, steps_are_shared=True) if shares_steps else self._own_track
+
+    @property
+    def swap_cycle(self) -> float:
+        """From here on, its readings seem to be another cell's."""
+        swap = self.findings.swapped_with
+        return math.inf if swap is None or "swapped" in self.rulings.accepted else swap[1]
+
+    @property
+    def survived_cycles(self) -> int:
+        """How far the cell is known to have lasted, whatever comes of its doubts."""
+        track, ends = self.track, [self.swap_cycle - 1]
+        if track.crossing is None and not track.steps_are_shared:  # a large drop may have been its death
+            ends += [s.age - 1 for s in track.steps if s.cause == "unknown" and s not in track.counted_steps]
+        elif track.crossing is not None and track.crossing.confirmed_age and self.crossing is None:
+            ends.append(track.crossing.above_age)
+        return int(min(track.trend.age, *ends)) if track.trend else 0
+
+    @property
+    def settled_cycle(self) -> int:
+        """Its curve has no checkpoint that a later reading reached."""
+        return 0 if self.track.opened_age is None else self.survived_cycles
+
+    @property
+    def doubted_from_cycle(self) -> int | None:
+        """From here on, its readings may be other than they seem."""
+        tail, steps = self.track.tail, self.track.steps_in_doubt(ended=False)
+        ages = [step.age for step in steps] + [tail.age if tail else math.inf, self.swap_cycle]
+        return None if min(ages) == math.inf else int(min(ages))
+
+    @property
+    def has_step_in_doubt(self) -> bool:
+        return bool(self.track.steps_in_doubt(ended=False)) or self.swap_cycle < math.inf
+
+    def curve(self, known_by_cycle: float = math.inf) -> FadeCurve | None:
+        return self.track.curve(min(known_by_cycle, self.survived_cycles))
 
     def with_signals(self, curve: FadeCurve, known_by_cycle: float = math.inf) -> FadeCurve:
         if self.row.traces is None:
@@ -61,16 +96,28 @@ class CellState:
     @property
     def crossing(self) -> Crossing | None:
         """Noise around nothing crosses any limit, so a cell that was dead on arrival has none."""
-        dead = self.row.start_doubt == "dead_on_arrival"
-        return None if dead else self.track.failure(ended=self.row.ended_reason is not None)
+        crossing = self.track.failure(ended=self.row.ended_reason is not None)
+        is_its_own = crossing is not None and crossing.below_age < self.swap_cycle
+        return crossing if is_its_own and self.row.start_doubt != "dead_on_arrival" else None
 
     @property
     def opening_value(self) -> float | None:
         """The cell's own initial value, as soon as most of the readings for it are in."""
-        course = self.track.course
-        if course is None or not (course.opening.closed or course.rhythm.count > 2 or self.row.ended_reason):
-            return None
-        return course.opening.value * course.unit
+        track = self.track
+        is_known = track.opened_age is not None or track.readings > 2 or self.row.ended_reason
+        return track.opening_value if is_known else None
+
+    @property
+    def trend(self) -> Trend | None:
+        """Its GP at the level that it now reads, less the steps that were ruled to be the lab's."""
+        trend, steps = self.track.trend, self.track.steps
+        return trend and trend._replace(level=trend.level + sum(s.size for s in steps if s.cause != "lab"))
+
+    @property
+    def latest_value(self) -> float | None:
+        """By its GP, in the readings' own unit."""
+        trend, initial_value = self.trend, self.track.stated_value or self.track.opening_value
+        return math.exp(trend.level) * initial_value if trend and initial_value else None
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
@@ -78,17 +125,21 @@ class CellState:
         if row.excluded_reason is not None or row.reported_failure_cycle is not None:
             return ()
         found = [] if row.start_doubt == "dead_on_arrival" else doubts_in(self.track, ended=ended)
+        if (swap := self.findings.swapped_with) and self.swap_cycle < math.inf and self.crossing is None:
+            found = [Doubt("swapped", int(swap[1]), note=swap[0])]  # which explains its step too
+        if self.findings.copy_of is not None:
+            found.append(Doubt("copied", row.first_cycle or 0, note=self.findings.copy_of))
         if row.start_doubt is not None:
             found.append(Doubt(cast(StartDoubt, row.start_doubt), row.first_cycle or 0))
         if self.restart is not None and self.restart.likely and self.failure_cycle is None:
             found.append(Doubt("counter_restart", self.restart.after_cycle))
         if row.stop_reason == "failed" and not ended and self.failure_cycle is None:
             found.append(Doubt("doubtful_stop", row.stop_cycle or 0))
-        return tuple(found)
+        return tuple(doubt for doubt in found if doubt.kind not in self.rulings.accepted)
 
     @property
     def failure_cycle(self) -> float | None:
-        seen = (self.crossing.cycle if self.crossing else None, self.row.reported_failure_cycle)
+        seen = (self.crossing.age if self.crossing else None, self.row.reported_failure_cycle)
         return min((cycle for cycle in seen if cycle is not None), default=None)
 
     @property
@@ -107,18 +158,18 @@ class CellState:
         failure_cycle, crossing = self.failure_cycle, self.crossing
         if self.row.start_doubt == "dead_on_arrival":
             return CellRecord(None, failure_cycle or 0, failure_cycle is not None, not self.row.ended_reason)
-        by_check_ups = crossing and crossing.between_check_ups and crossing.cycle == failure_cycle
-        curve = self.track.curve()
+        by_check_ups = crossing and crossing.between_check_ups and crossing.age == failure_cycle
+        curve = self.curve()
         return CellRecord(
             curve and self.with_signals(curve),
-            age_cycles=self.track.survived_cycles if failure_cycle is None else failure_cycle,
+            age_cycles=self.survived_cycles if failure_cycle is None else failure_cycle,
             failed=failure_cycle is not None,
-            failed_between=(crossing.above.cycle, crossing.below.cycle)
+            failed_between=(int(crossing.above_age), int(crossing.below_age))
             if crossing and by_check_ups
             else None,
             running=self.row.ended_reason is None,
             stopped_by_rule=self.row.stop_reason == "low_information"
-            and self.track.survived_cycles <= IGNORED_STOP_FACTOR * (self.row.stop_cycle or 0),
+            and self.survived_cycles <= IGNORED_STOP_FACTOR * (self.row.stop_cycle or 0),
         )
 
     def record_for_rule(self) -> CellRecord:
@@ -129,7 +180,7 @@ class CellState:
             return record
         age_cycles = record.age_cycles if record.failed else min(record.age_cycles, cutoff)
         # Later readings may have thinned the checkpoints, so thin them as far in every case.
-        curve = record.curve and self.track.curve(cutoff)
+        curve = record.curve and self.curve(cutoff)
         if curve is not None and curve.last_cycle >= spacing_for(cutoff):
             curve = curve.coarsened(spacing_for(cutoff))
         return replace(record, curve=curve and self.with_signals(curve, cutoff), age_cycles=age_cycles)
@@ -137,40 +188,22 @@ class CellState:
     def advance(
         self, points: list[Point], *, history_changed: bool = False, with_signals: bool = False
     ) -> None:
-        """Takes in newly stored points. Only late data makes it read the cell's history again."""
+        """Takes in newly stored points. Regular ones update the cell's GP, and read no history."""
         points = sorted(points)
-        if history_changed or (points and not self.track.can_take(points[0].cycle, points[-1].cycle)):
+        is_late = bool(points) and points[0].cycle <= self._own_track.last_age
+        if history_changed or is_late:
             return self.rebuild()
-        if self.track.own_initial_value is None:
-            self.track = self.read_track()[0]
-        else:
-            self._feed(self.track, points)
+        later, is_opened = record_of(points, self.campaign.settings), self._own_track.opened_age is not None
+        self._own_track = (is_opened and updated(self._own_track, later.ages, later.values)) or self._read()
         if with_signals or self.row.traced_cycle is not None:
             is_late = bool(points) and points[0].cycle <= (self.row.traced_cycle or 0)
-            trace(self.campaign, self.row, self.track.last_cycle, anew=is_late)
+            trace(self.campaign, self.row, int(self.track.last_age), anew=is_late)
 
     def rebuild(self) -> None:
-        self.track = self.read_track()[0]
-        trace(self.campaign, self.row, self.track.last_cycle, anew=True)
+        self._own_track = self._read()
+        trace(self.campaign, self.row, int(self.track.last_age), anew=True)
         self.rule_state = self.rule_state.without_gp()
         self.campaign.evidence_changed |= self.finished
-
-    def read_track(self) -> tuple[Track, list[Stretch]]:
-        """A track from the stored measurements, and the stretches that it leaves out."""
-        settings = self.campaign.settings
-        query = (
-            select(MeasurementRow.cycle, MeasurementRow.kind, getattr(MeasurementRow, settings.metric))
-            .where(MeasurementRow.cell_id == self.row.id, MeasurementRow.excluded_reason.is_(None))
-            .order_by(MeasurementRow.cycle)
-        )
-        criterion = replace(
-            settings.failure.criterion,
-            initial_value=self.rulings.initial_value or settings.nominal_value,
-            real=self.rulings.real,
-            lab_steps=self.rulings.lab_steps,
-        )
-        track = Track(criterion)
-        return track, self._feed(track, map(Point._make, self.campaign.session.execute(query)))
 
     def highest_cycle(self, *, below: int | None = None, excluded_too: bool = False) -> int:
         query = select(func.max(MeasurementRow.cycle)).where(MeasurementRow.cell_id == self.row.id)
@@ -182,7 +215,9 @@ class CellState:
 
     def save(self) -> None:
         row, campaign, doubts = self.row, self.campaign, self.doubts
-        row.track, row.rule_state = to_json(self.track), to_json(self.rule_state)
+        row.track, row.rule_state = to_json(self._own_track), to_json(self.rule_state)
+        campaign.marks_changed |= self._marks != row.marks
+        row.marks, row.findings = self._marks, None if self.findings == Findings() else to_json(self.findings)
         row.rulings = None if self.rulings == Rulings() else to_json(self.rulings)
         row.restart = None if self.restart is None else to_json(self.restart)
         row.failure_cycle = self.failure_cycle
@@ -194,26 +229,26 @@ class CellState:
     def _cutoff_cycle(self) -> int | None:
         if self.row.stop_cycle is None:
             return None
-        return max(self.row.stop_cycle, self.track.watch().confirmed_cycle or 0)
+        return max(self.row.stop_cycle, int(self.crossing.confirmed_age or 0) if self.crossing else 0)
 
     def _evidence(self) -> tuple[object, ...]:
         """Differs whenever the rule would see this cell differently, other than by a running cell's age."""
         if self.row.excluded_reason is not None:
             return ("excluded",)
-        extent = (self._cutoff_cycle() or self.track.last_cycle) if self.finished else None
+        extent = (self._cutoff_cycle() or self.track.last_age) if self.finished else None
         warranty_cycles = self.campaign.settings.target.warranty_cycles
+        life = self.failure_cycle and round(self.failure_cycle)  # each review moves it by a hair
         if warranty_cycles is None:
-            return extent, self.failure_cycle
-        return extent, self.failure_cycle, self.track.survived_cycles >= warranty_cycles, len(self.doubts)
+            return extent, life
+        return extent, life, self.survived_cycles >= warranty_cycles, len(self.doubts)
 
-    def _feed(self, track: Track, points: Iterable[Point]) -> list[Stretch]:
-        left_out, judged_on = [], self.campaign.settings.judged_on
-        for cycle, kind, value in points:
-            if kind != judged_on:
-                track.skip(cycle, delays_opening=judged_on == "ageing")
-            elif value is not None:
-                left_out += track.add(cycle, value)
-        return left_out
+    def _read(self) -> Track:
+        settings, points = self.campaign.settings, stored_points(self.campaign, self.row.id)
+        record = record_of(points, settings)
+        track, screening = read(record, criterion_of(settings, self.rulings))
+        marks = marks_of(record, track, screening.kept)
+        self._marks = None if marks == Marks() else to_json(marks)
+        return replace(track, first_age=points[0][0] if points else None)  # of any kind
 
 
 def stored_doubts(stored: Json | None) -> tuple[Doubt, ...]:

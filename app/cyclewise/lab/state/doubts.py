@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from cyclewise.stats.health.readings import SETTLING_CYCLES
-from cyclewise.stats.health.step import Step
 from cyclewise.stats.health.track import Track
 
 StartDoubt = Literal["dead_on_arrival", "late_start", "odd_start"]
-DoubtKind = Literal["drop", "rise", "dead", "cycle_jump", "counter_restart", "doubtful_stop"] | StartDoubt
+RecordDoubt = Literal["drop", "rise", "dead", "cycle_jump", "left_out", "below_limit"]
+DoubtKind = RecordDoubt | StartDoubt | Literal["counter_restart", "doubtful_stop", "swapped", "copied"]
+
+MOST_LEFT_OUT_SHARE = 1 / 3
+FEW_READINGS = 3
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Doubt:
     cycle: int
     needs_person: bool = True
     size: float = 0.0
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -26,40 +29,44 @@ class Doubts:
     items: tuple[Doubt, ...] = ()
 
 
+@dataclass(frozen=True)
+class Findings:
+    """What a comparison with the campaign's other cells has shown."""
+
+    shares_steps: bool = False
+    swapped_with: tuple[str, float] | None = None  # and from which cycle
+    copy_of: str | None = None
+
+
 def doubts_in(track: Track, *, ended: bool) -> list[Doubt]:
     """Those that the readings raise by themselves. A lone odd reading needs nobody."""
-    found = []
-    if track.course is None and track.blank_count:
-        found.append(Doubt("dead_on_arrival", track.first_cycle or 0, track.blank_count > 1))
-    if (step := track.step) is not None and _matters(track, step, ended):
-        kind: DoubtKind = "dead" if step.dead else "drop" if step.down else "rise"
-        found.append(Doubt(kind, step.cycle, step.count > 1 or (step.dead and ended), step.widest))
-    if (leap := track.leap) and track.course and not track.has_failed_by(track.last_cycle):
-        hides_failure = ended and leap.first.value <= track.course.limit
-        found += [Doubt("cycle_jump", track.last_cycle)] * (leap.count > 1 or hides_failure)
+    tail, failure = track.tail, track.failure(ended=ended)
+    if track.trend is None:
+        return [Doubt("dead_on_arrival", int(track.first_age or 0), tail.readings > 1)] if tail else []
+    found = _step_doubts(track, ended)
+    if tail and tail.cause == "unknown" and failure is None:
+        if tail.kind == "dead":
+            found.append(Doubt("dead", int(tail.age), tail.readings > 1 or ended, -1.0))
+        elif tail.kind == "odd" and track.lives.shortest and not found:
+            found.append(Doubt("drop", int(tail.age), needs_person=False))
+        elif tail.kind == "leap":
+            is_low = tail.value <= track.limit_health * (track.initial_value or 0)
+            found += [Doubt("cycle_jump", int(track.last_age))] * (tail.readings > 1 or (ended and is_low))
+    if track.left_out_readings > MOST_LEFT_OUT_SHARE * track.readings + FEW_READINGS:
+        found.append(Doubt("left_out", int(track.first_age or 0)))
+    is_ruled_on = "lab" in [tail and tail.cause, *(step.cause for step in track.steps)]
+    is_explained = found or is_ruled_on or track.crossing or track.starts_below_limit
+    if track.ends_below_limit and track.opened_age is not None and not (failure or is_explained):
+        found.append(Doubt("below_limit", int(track.last_age)))
     return found
 
 
-def _matters(track: Track, step: Step, ended: bool) -> bool:
-    if track.has_failed_by(step.cycle) or step.cycle in track.criterion.lab_steps:
-        return False
-    if not step.down:  # a block of check-ups is over sooner
-        return step.large and step.last_cycle - step.cycle > SETTLING_CYCLES
-    if ended and step.as_read.crossing in (None, track.failure(ended=True)):
-        return False  # real or not, it leaves the cell's life as it is
-    return step.large and (step.dead or not (_is_scheduled(track, step) or _may_be_formation(track, step)))
-
-
-def _is_scheduled(track: Track, step: Step) -> bool:
-    """A rate test is brief, comes at even intervals, and lasts as long each time."""
-    if len(track.dips) < 2:
-        return False
-    first, second = track.dips[-2:]
-    on_time = abs(step.cycle - 2 * second.first_cycle + first.first_cycle) <= SETTLING_CYCLES
-    usual_cycles = second.last_cycle - second.first_cycle + 1
-    return on_time and step.last_cycle - step.cycle <= usual_cycles < step.cycle - second.last_cycle
-
-
-def _may_be_formation(track: Track, step: Step) -> bool:
-    early = step.cycle - (track.first_cycle or 0) <= SETTLING_CYCLES
-    return early and step.count <= step.readings_before and step.as_read.crossing is None
+def _step_doubts(track: Track, ended: bool) -> list[Doubt]:
+    if not (steps := track.steps_in_doubt(ended=ended)):
+        return []
+    largest = max(steps, key=lambda step: abs(step.size))
+    size = sum(step.size for step in steps if step.size * largest.size > 0)
+    needs_person = ended or any(step.lasted for step in steps)
+    note = {"channel": "It moved to another channel then.", "temperature": "Its temperature changed then."}
+    kind: DoubtKind = "drop" if size < 0 else "rise"
+    return [Doubt(kind, int(largest.age), needs_person, round(size, 2), note.get(largest.cause, ""))]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cyclewise.stats.health.criterion import Span
+from cyclewise.stats.health.record import Span
 
 
 @dataclass(frozen=True)
@@ -13,6 +13,7 @@ class Rulings:
     start_accepted: bool = False
     real: tuple[Span, ...] = ()
     lab_steps: tuple[int, ...] = ()
+    accepted: tuple[str, ...] = ()  # the kinds of doubt that someone has looked into and put aside
     cycle_offset: int = 0  # added to the cycle numbers that are posted
     counter_trusted_to_cycle: int = -1
 

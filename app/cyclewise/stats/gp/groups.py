@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cyclewise.stats.arrays import Floats
-from cyclewise.stats.curves import WORN_OUT_WEAR, CellRecord
-from cyclewise.stats.health.checkpoints import spacing_for
+from cyclewise.stats.curves import WORN_OUT_WEAR, CellRecord, spacing_for
 
 # Far past failure the exact wear says nothing about lives, but would swamp a Gaussian's spread.
 CONTINUED_WEAR_LIMIT = 3.0

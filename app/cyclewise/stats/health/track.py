@@ -1,174 +1,99 @@
-"""All that is kept about a cell's readings: a small state that each new reading advances."""
+"""What a cell's record says: its curve, its initial value, its life, and what is in doubt."""
 
 import math
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from cyclewise.stats.curves import FadeCurve
-from cyclewise.stats.health.course import Course
-from cyclewise.stats.health.criterion import Criterion
-from cyclewise.stats.health.failure import Crossing, FailureWatch
-from cyclewise.stats.health.readings import LARGE_STEP, LONG_LEAP_CYCLES, Reading
-from cyclewise.stats.health.step import Step, Stretch
+from cyclewise.stats.health.checkpoints import Checkpoints
+from cyclewise.stats.health.failure import Crossing, Lives
+from cyclewise.stats.health.steps import RULINGS, Cause, Step, counted, total
+from cyclewise.stats.health.trend import Trend
 
-KEPT_DIPS = 2  # enough to show a schedule
-
-
-@dataclass
-class Leap:
-    """Readings from a cycle number on that may be mistyped. None of them is used yet."""
-
-    first: Reading
-    last_cycle: int
-    count: int = 1
+MATERIAL_SHARE = 0.04  # of the life
 
 
-@dataclass
+class Tail(NamedTuple):
+    """The latest readings, where they are no part of the curve. A `leap` is in their ages."""
+
+    kind: Literal["odd", "dead", "leap"]
+    age: float
+    readings: int
+    value: float  # the first
+    cause: Cause = "unknown"
+
+
+@dataclass(frozen=True)
 class Track:
-    """Feed it a cell's readings in rising order of cycle."""
+    """The levels of `trend` and `checkpoints` are logs of health, with every step taken out."""
 
-    criterion: Criterion
-    first_cycle: int | None = None  # of any kind
-    last_cycle: int = -1  # before any leap
-    blank_count: int = 0  # readings of zero before the first of more
-    course: Course | None = None
-    leap: Leap | None = None
-    dips: list[Stretch] = field(default_factory=list)  # the latest large ones that have passed
-
-    def add(self, cycle: int, value: float) -> list[Stretch]:
-        """Takes a reading that counts. Gives the stretches that it shows to be no part of the curve."""
-        self._note(cycle)
-        if (course := self.course) is None:
-            self.last_cycle, self.blank_count = cycle, self.blank_count + (value <= 0)
-            self.course = Course.starting(self.criterion, cycle, value) if value > 0 else None
-            return [] if value > 0 else [Stretch(cycle, cycle, -math.inf)]
-        reading = Reading(cycle, course.relative(value))
-        if (leap := self.leap) is not None and cycle > leap.last_cycle:
-            if leap.count > 1 or not self._bears_out(course, leap, cycle):
-                leap.last_cycle, leap.count = cycle, leap.count + 1
-                return []
-            self.leap = None
-            return self._take(course, leap.first) + self._take(course, reading)
-        if course.rhythm.is_leap(cycle) and not self.criterion.is_real(cycle):
-            self.leap = Leap(reading, cycle)
-            return []
-        return self._take(course, reading)
-
-    def skip(self, cycle: int, *, delays_opening: bool = True) -> None:
-        """Notes a cycle of a kind that does not count."""
-        self._note(cycle)
-        if self.course is not None and delays_opening:
-            self.course.opening.skip(cycle)
-
-    def can_take(self, first_cycle: int, last_cycle: int) -> bool:
-        """Whether adding readings from that span now gives what reading the whole record would."""
-        if self.leap is None or self.course is None:
-            return first_cycle > self.last_cycle
-        # A station that goes on counting after one absurd number stays far below it.
-        far_below = 5 * last_cycle + LONG_LEAP_CYCLES < self.leap.first.cycle
-        usual = first_cycle > self.last_cycle and not self.course.rhythm.is_leap(last_cycle)
-        return first_cycle > self.leap.last_cycle or (far_below and usual)
-
-    @property
-    def step(self) -> Step | None:
-        return None if self.course is None else self.course.step
-
-    @property
-    def own_initial_value(self) -> float | None:
-        course = self.course
-        return course.opening.value * course.unit if course and course.opening.closed else None
+    readings: int = 0
+    first_age: float | None = None
+    last_age: float = -1.0  # before any leap
+    mean_gap: float = 0.0
+    stated_value: float | None = None
+    opening_value: float | None = None  # the cell's own initial value, as far as its readings are in
+    opened_age: float | None = None  # when they all were
+    limit_health: float = 0.0
+    trend: Trend | None = None
+    checkpoints: Checkpoints = field(default_factory=Checkpoints)
+    steps: tuple[Step, ...] = ()
+    tail: Tail | None = None
+    lives: Lives = field(default_factory=Lives)
+    offset: float | None = None  # of new readings from the level; None while each calls for the whole record
+    left_out_readings: int = 0
+    dipped: bool = False
+    ends_below_limit: bool = False
+    steps_are_shared: bool = False  # by most other cells, which the record alone cannot show
 
     @property
     def initial_value(self) -> float | None:
-        return self.criterion.initial_value or self.own_initial_value
-
-    @property
-    def level(self) -> float | None:
-        """The latest believed value, in the readings' own unit."""
-        return None if self.course is None else self.course.believed.value * self.course.unit
-
-    @property
-    def survived_cycles(self) -> int:
-        """The cycle of the latest believed reading."""
-        return 0 if self.course is None else self.course.believed.cycle
-
-    @property
-    def settled_cycle(self) -> int:
-        """No checkpoint was fixed later. Even a doubted reading can fix some, by ending the opening."""
-        if self.course is None or not self.course.opening.closed:
-            return 0
-        return max([self.survived_cycles, *self.course.checkpoints.settled_cycles[-1:]])
-
-    @property
-    def doubted_from_cycle(self) -> int | None:
-        """From here on, the readings are off the trend and not yet settled."""
-        if self.step is not None:
-            return self.step.cycle
-        return None if self.leap is None else self.leap.first.cycle
+        return self.stated_value or (None if self.opened_age is None else self.opening_value)
 
     @property
     def starts_below_limit(self) -> bool:
-        course = self.course
-        if course is None or not course.opening.closed:
-            return False
-        return course.limit >= min(course.initial, course.opening.value)
+        own_health = (self.opening_value or 0) / (self.initial_value or 1)
+        return self.opened_age is not None and self.limit_health >= min(1.0, own_health)
 
-    def watch(self, *, ended: bool = False) -> FailureWatch:
-        """While a step is open, it is the reading of the record that is kinder to the cell."""
-        if (course := self.course) is None or not course.opening.closed or self.starts_below_limit:
-            return FailureWatch()
-        if (step := course.step) is None:
-            return course.watch
-        if step.cycle in self.criterion.lab_steps:
-            return course.watch
-        # A lab that takes a cell off at a low check-up, or as it dives, has judged that to be real.
-        taken_off_for_it = ended and ((step.across_check_ups and not step.dead) or step.sliding)
-        nearly_own = ended and not step.large and step.as_read.confirmed_cycle is not None
-        return step.as_read if not step.down or taken_off_for_it or nearly_own else course.watch
+    @property
+    def counted_steps(self) -> list[Step]:
+        return counted(self.steps, unknown_too=not self.steps_are_shared)
+
+    @property
+    def crossing(self) -> Crossing | None:
+        """With the steps that count. It may be neither confirmed nor beyond doubt."""
+        return self.lives.without if self.steps_are_shared else self.lives.likely
 
     def failure(self, *, ended: bool) -> Crossing | None:
-        """Many labs take a cell off at its first low reading, so an ended cell needs no confirmation."""
-        watch = self.watch(ended=ended)
-        return watch.crossing if ended or watch.confirmed_cycle is not None else None
+        """A cell on test has failed once it has done so whatever its steps were.
 
-    def has_failed_by(self, cycle: float) -> bool:
-        confirmed = self.watch().confirmed_cycle
-        return confirmed is not None and confirmed <= cycle
+        Many labs take a cell off at its first low reading, so one that has `ended` needs no confirmation.
+        """
+        crossing, (*_, shortest, longest) = self.crossing, self.lives
+        if ended:
+            is_odd = self.tail is not None and self.tail.kind == "odd"
+            return crossing or (shortest if is_odd and shortest and shortest.between_check_ups else None)
+        sure_age = longest and longest.confirmed_age
+        return crossing._replace(confirmed_age=sure_age) if crossing and sure_age else None
 
-    def curve(self, known_by_cycle: int | None = None) -> FadeCurve | None:
-        """The curve as it stood at `known_by_cycle`, or now; None until the cell has one."""
-        if (course := self.course) is None or not course.opening.closed or self.starts_below_limit:
+    def steps_in_doubt(self, *, ended: bool) -> list[Step]:
+        """Those that nobody has ruled on, until it is known that they hardly move the life."""
+        *_, shortest, longest = self.lives
+        agree = shortest and longest and longest.age <= (1 + MATERIAL_SHARE) * shortest.age
+        if (agree and self.failure(ended=ended)) or (ended and shortest is None):
+            return []
+        sure_age = (longest and longest.confirmed_age) or math.inf
+        return [step for step in self.steps if step.cause not in RULINGS and step.age <= sure_age]
+
+    def curve(self, known_by_age: float = math.inf) -> FadeCurve | None:
+        """As far as the readings up to `known_by_age` reach. Before the first, it fades evenly."""
+        spacing, levels, reached_ages = self.checkpoints
+        reached = np.maximum(reached_ages, self.opened_age or 0.0)
+        if self.opened_age is None or self.starts_below_limit or not (count := sum(reached <= known_by_age)):
             return None
-        settled = np.array(course.checkpoints.settled_cycles, dtype=float)
-        if known_by_cycle is not None:
-            settled = settled[settled <= known_by_cycle]
-        if not len(settled):
-            return None
-        cycles = np.arange(len(settled) + 1.0) * course.checkpoints.spacing
-        health = np.append(1.0, np.array(course.checkpoints.values[: len(settled)]) / course.initial)
-        # Before its first reading, a cell is taken to have faded evenly from its initial value.
-        health = 1 + (health - 1) * np.minimum(cycles / max(course.rhythm.first_cycle, 1), 1.0)
-        limit_health = round(course.limit / course.initial, 8)
-        return FadeCurve(cycles, (1 - health) / (1 - limit_health), np.append(0.0, settled), limit_health)
-
-    def _note(self, cycle: int) -> None:
-        if self.first_cycle is None or cycle < self.first_cycle:
-            self.first_cycle = cycle
-
-    def _take(self, course: Course, reading: Reading) -> list[Stretch]:
-        self.last_cycle, left_out = reading.cycle, course.add(reading)
-        if left_out:
-            dips = [s for s in left_out if s.size <= -LARGE_STEP and s.last_cycle > s.first_cycle]
-            self.dips = (self.dips + dips)[-KEPT_DIPS:]
-        return left_out
-
-    @staticmethod
-    def _bears_out(course: Course, leap: Leap, next_cycle: int) -> bool:
-        """A second reading does, unless the cell would have more than doubled its age without ageing."""
-        gap_cycles = leap.first.cycle - course.rhythm.last_cycle
-        if gap_cycles <= max(course.rhythm.last_cycle, LONG_LEAP_CYCLES):
-            return True
-        as_sparse = 10 * (next_cycle - leap.first.cycle) >= gap_cycles
-        aged = leap.first.value < math.exp(course.trend.level - course.trend.tolerance)
-        return as_sparse or (aged and gap_cycles <= 10 * max(course.rhythm.last_cycle, LONG_LEAP_CYCLES))
+        ages = np.arange(count + 1.0) * spacing
+        fade = -np.expm1(np.append(0.0, levels[:count]) + total(self.counted_steps, ages))
+        wear = fade * np.minimum(ages / (self.first_age or spacing), 1.0) / (1 - self.limit_health)
+        return FadeCurve(ages, wear, np.append(0.0, reached[:count]), self.limit_health)

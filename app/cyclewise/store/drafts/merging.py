@@ -9,7 +9,7 @@ from cyclewise.store.drafts.draft import COMPARED, COPIED, Draft, columns_of, ke
 FROM_POSTS = ("last_cycle", "highest_stored_cycle", "last_posted_at", "overdue_at", "evidence_cycle")
 DERIVED = (
     *("track", "traces", "traced_cycle", "rule_state", "judged_cycle", "decision", "doubts", "failure_cycle"),
-    *("first_cycle", "initial_value"),
+    *("first_cycle", "initial_value", "marks", "findings"),
 )
 COUNTERS = ("data_version", "evidence_version")
 LOST = "Another request changed the same cells. Send this one again."

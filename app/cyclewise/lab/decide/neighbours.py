@@ -1,0 +1,30 @@
+"""Compares a campaign's cells with each other, and decides again those about which that shows something."""
+
+import math
+
+from sqlalchemy import select
+
+from cyclewise.lab.decide.decision import decide
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.doubts import Findings
+from cyclewise.lab.state.json_columns import from_json
+from cyclewise.stats.neighbours import Marks, copies, sharing_steps, swaps
+from cyclewise.store.tables import CellRow
+
+
+def compare_cells(campaign: CampaignState) -> None:
+    """It reads only the cells' marks, and none of their measurements."""
+    query = select(CellRow.id, CellRow.name, CellRow.marks, CellRow.findings, CellRow.last_cycle)
+    query = query.add_columns(CellRow.ended_reason, CellRow.excluded_reason).order_by(CellRow.id)
+    rows = campaign.session.execute(query.where(CellRow.campaign_id == campaign.row.id)).all()
+    included = [row for row in rows if row.excluded_reason is None]
+    marks = {row.name: from_json(Marks, row.marks) for row in included if row.marks is not None}
+    sharing = sharing_steps(marks, [row.last_cycle if row.ended_reason else math.inf for row in included])
+    swapped, copied = swaps(marks), copies(marks)
+    for row in rows:
+        findings = Findings(row.name in sharing, swapped.get(row.name), copied.get(row.name))
+        if findings != (Findings() if row.findings is None else from_json(Findings, row.findings)):
+            cell = CellState(campaign, campaign.session.get_one(CellRow, row.id))
+            cell.findings, campaign.evidence_changed = findings, True
+            decide(cell)

@@ -1,0 +1,47 @@
+"""What a cell's life is read from: its readings, its limit, and what people know of it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cyclewise.stats.arrays import Floats, Mask
+
+Span = tuple[int, int]  # the first and the last age
+
+
+class Record(NamedTuple):
+    """Readings as columns, in rising order of age. NaN stands for no temperature."""
+
+    ages: Floats
+    cycles: Floats  # that have aged the cell, which is all that its first five are counted in
+    values: Floats
+    temperatures_c: Floats
+    moved: Mask  # the first reading on another channel
+
+    @classmethod
+    def of(cls, cycles: ArrayLike, values: ArrayLike) -> "Record":
+        """Of readings about which nothing else is known."""
+        ages = np.array(cycles, dtype=float)
+        return cls(ages, ages, np.array(values, dtype=float), np.full(len(ages), np.nan), ages < 0)
+
+    def part(self, start: int, stop: int | None = None) -> "Record":
+        return Record._make(column[start:stop] for column in self)
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """Failure at a `fraction` of the initial value, or at an absolute `value`."""
+
+    fraction: float | None = None
+    value: float | None = None
+    initial_value: float | None = None  # stated, in place of the cell's own
+    real: tuple[Span, ...] = ()  # ruled to be the cell's own, however odd
+    lab_steps: tuple[float, ...] = ()  # the ages of steps that were ruled to be the lab's doing
+
+    def limit_health(self, initial_value: float) -> float:
+        return self.fraction or round((self.value or 0.0) / initial_value, 8)
+
+    def is_real(self, first_age: float, last_age: float) -> bool:
+        return any(first <= last_age and first_age <= last for first, last in self.real)
