@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from cyclewise.cyclers.found import all_signals
 from cyclewise.lab.schemas.campaigns import Campaign
+from cyclewise.lab.schemas.cells import CellCurve
 from cyclewise.lab.schemas.decisions import Evaluation
 from cyclewise.lab.schemas.figures import Forecast
 from cyclewise.lab.schemas.measurements import Measurement
@@ -35,7 +36,7 @@ READING_STYLES = {
 
 
 def readings_plot(
-    campaign: Campaign, measurements: Sequence[Measurement], forecast: Forecast
+    campaign: Campaign, measurements: Sequence[Measurement], forecast: Forecast, smoothed: CellCurve
 ) -> Figure | None:
     if not measurements:
         return None
@@ -63,6 +64,8 @@ def readings_plot(
                     size if len(some) < CROWDED else 4,
                 )
             )
+    if smoothed.cycles and (initial := forecast.initial_value):
+        traces.append(line("Curve", smoothed.cycles, [initial * health for health in smoothed.health], hover))
     if forecast.failure_health and forecast.initial_value:
         limit, end = (
             forecast.failure_health * forecast.initial_value,

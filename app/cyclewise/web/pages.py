@@ -109,7 +109,9 @@ def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: int | No
         alerts=[alert for alert in _unsettled(lab, name) if cell_name in alert.cells],
         forecast=forecast,
         other_campaigns=[[other] * 2 for other in _other_campaigns(lab, name)],
-        readings_plot=cell_plots.readings_plot(campaign, measurements, forecast),
+        readings_plot=cell_plots.readings_plot(
+            campaign, measurements, forecast, cells.get_curve(lab, name, cell_name)
+        ),
         signal_plots=cell_plots.signal_plots(campaign, measurements),
         kl_plot=cell_plots.kl_plot(evaluations),
         doubtful=part_of(doubtful[::-1], 1, READINGS_PER_PAGE),

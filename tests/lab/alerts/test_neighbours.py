@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support import Station, fading, rows
+from tests.support import Station, cohort, fading, needs_shared, rows
 
 LIVES = {"A": 300, "B": 340, "C": 380, "D": 480}
 
@@ -103,3 +103,15 @@ def test_a_cell_that_fades_to_a_thousandth_is_not_refused_for_its_unit(station):
     for cycle, value in enumerate([2.0, 1.99, 1.98, 1.7, 1.1, 0.45, 0.00193], 1):
         station.post(rows("A", [value], [cycle]))
     assert 4 < station.end("A")["failure_cycle"] < 5
+
+
+@needs_shared
+def test_harris_cut_at_cycle_330_hides_no_readings(station):
+    tests = cohort("harris2017").values()
+    station.post([row for t in tests for row in rows(t.name, t.values, t.cycles) if row["cycle"] <= 330])
+    cell = station.get("/cells/MAS_FB00794")
+    assert (cell["health"], cell["health_cycle"]) == (pytest.approx(0.783, abs=0.005), 330)
+    assert any("MAS_FB00794" in alert["cells"] for alert in station.alerts())
+    for test in tests:
+        flagged = [m for m in station.get(f"/cells/{test.name}/measurements")["items"] if m["flag"]]
+        assert len(flagged) < 15

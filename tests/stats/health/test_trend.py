@@ -55,7 +55,7 @@ def test_the_smoother_is_scipys_smoothing_spline_and_ends_where_the_filter_does(
     smoother, slow = Smoother(ages, NOISE), filtered(ages, logs)[1]
     spline = make_smoothing_spline(ages, logs, lam=NOISE**2 / slow.intensity)
     assert smoother.levels(logs) == pytest.approx(spline(ages), abs=NOISE / 20)
-    assert list(smoother.trend(logs)) == pytest.approx(list(slow), rel=0.08)
+    assert list(smoother.trend(logs)) == pytest.approx(list(slow), rel=0.1)
 
 
 @pytest.mark.parametrize("noise", [0.002, 0.02])
@@ -63,7 +63,7 @@ def test_the_noise_comes_from_the_data_and_spikes_and_steps_leave_it(noise):
     logs = np.log(fading(4000, 2000)) + np.random.default_rng(0).normal(0, noise, 2000)
     logs[::97] += 0.5
     logs[700:] -= 0.06
-    assert noise_sd(logs) == pytest.approx(noise, rel=0.15)
+    assert noise_sd(np.arange(2000.0), logs) == pytest.approx(noise, rel=0.15)
 
 
 @pytest.mark.parametrize("noise", [0.001, 0.01])

@@ -58,6 +58,11 @@ def list_curves(lab: Lab, name: str, window: Window = EVERYTHING) -> Page[CellCu
         )
 
 
+def get_curve(lab: Lab, name: str, cell: str) -> CellCurve:
+    with lab.viewing(name) as campaign:
+        return _curve_view(CellState(campaign, cell_named(campaign.session, campaign.row, cell)))
+
+
 def list_exclusions(lab: Lab, name: str) -> list[Excluded]:
     with lab.viewing(name) as campaign:
         ours = select(CellRow.name).where(CellRow.campaign_id == campaign.row.id).order_by(CellRow.id)

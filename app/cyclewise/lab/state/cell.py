@@ -134,6 +134,7 @@ class CellState:
         if self.restart is not None and self.restart.likely and self.failure_cycle is None:
             found.append(Doubt("counter_restart", self.restart.after_cycle))
         if row.stop_reason == "failed" and not ended and self.failure_cycle is None:
+            found = [doubt for doubt in found if doubt.kind != "rise"]  # which is why
             found.append(Doubt("doubtful_stop", row.stop_cycle or 0))
         return tuple(doubt for doubt in found if doubt.kind not in self.rulings.accepted)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from cyclewise.stats.health.jumps import LARGE_STEP
 from cyclewise.stats.health.track import Track
 
 StartDoubt = Literal["dead_on_arrival", "late_start", "odd_start"]
@@ -66,7 +67,10 @@ def _step_doubts(track: Track, ended: bool) -> list[Doubt]:
         return []
     largest = max(steps, key=lambda step: abs(step.size))
     size = sum(step.size for step in steps if step.size * largest.size > 0)
-    needs_person = ended or any(step.lasted for step in steps)
+    # A small step is waited out, unless it has taken the cell below its limit. Large ones may be rate tests.
+    shortest = track.lives.shortest
+    is_below = shortest is not None and shortest.below_age < track.last_age and abs(size) < LARGE_STEP
+    needs_person = ended or is_below or any(step.lasted for step in steps)
     note = {"channel": "It moved to another channel then.", "temperature": "Its temperature changed then."}
     kind: DoubtKind = "drop" if size < 0 else "rise"
     return [Doubt(kind, int(largest.age), needs_person, round(size, 2), note.get(largest.cause, ""))]

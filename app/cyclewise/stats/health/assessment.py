@@ -36,7 +36,7 @@ def assess(whole: Record, criterion: Criterion) -> tuple[Track, Screening]:
     kept, jumps, passed = screening = screen(record, as_read - warmth, alive, criterion)
     taken_out = warmth + offsets(jumps, len(ages))
     logs = (as_read - taken_out)[kept]
-    levels, trend, noise = logs, Trend(float(ages[kept][0]), float(logs[0])), noise_sd(logs)
+    levels, trend, noise = logs, Trend(float(ages[kept][0]), float(logs[0])), noise_sd(ages[kept], logs)
     if len(logs) > 1:
         smoother = Smoother(ages[kept], noise)
         levels, trend = smoother.levels(logs), smoother.trend(logs)

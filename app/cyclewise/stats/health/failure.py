@@ -45,12 +45,9 @@ def lives_of(
         end = None if with_tail else count
         return _crossing(ages[:end], cycles[:end], stepped[:end], criterion)
 
-    without = life(real)
-    if not in_doubt and count == len(ages):
-        return Lives(without, without, without, without)
     shortest = life(real + [step for step in in_doubt if step.size < 0], with_tail=tail_ruling != "lab")
     longest = life(real + [step for step in in_doubt if step.size > 0])
-    return Lives(life(counted(steps, unknown_too=True)), without, shortest, longest)
+    return Lives(life(counted(steps, unknown_too=True)), life(real), shortest, longest)
 
 
 def _crossing(ages: Floats, cycles: Floats, heights: Floats, criterion: Criterion) -> Crossing | None:
@@ -66,7 +63,8 @@ def _crossing(ages: Floats, cycles: Floats, heights: Floats, criterion: Criterio
         below_age, above_age = ages[pair].tolist()
         gap = np.diff(ages[max(below - 2, 0) : below + 1]).min()  # one outage makes no check-ups
         is_sparse = ages[run] - below_age + gap >= CHECK_UP_SHARE * ages[run]
-        sure = (is_sparse | (run - below + 1 >= CONFIRMING_READINGS)) & ~diving[run]
+        count = run - below + 1
+        sure = (is_sparse | (count >= CONFIRMING_READINGS)) & (~diving[run] | (count >= 2 * lately[run]))
         confirmed = ages[run[sure | criterion.is_real(below_age, below_age)]].tolist()
         if confirmed or run[-1] + 1 == len(ages):
             age = round(float(np.interp(1, np.exp(heights[pair]), ages[pair])), 6)

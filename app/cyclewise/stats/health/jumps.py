@@ -60,7 +60,7 @@ def sudden_changes(ages: Floats, logs: Floats, width: int, least: Floats | float
     medians, centres = (median_filter(series, width, mode="nearest") for series in (logs, ages))
     before, after = np.maximum(gaps - half, 0), np.minimum(gaps + 1 + half, len(gaps))
     change, between = medians[after] - medians[before], centres[after] - centres[before]
-    rate, scatter = np.zeros(len(gaps)), np.zeros(len(gaps))
+    rate = scatter = np.zeros(len(gaps))
     if len(gaps) > 2:
         # A fall that goes on to the end sets its own pace, like a knee. One change alone does not.
         rate = median_filter(change / between, 6 * width - 1, mode="nearest")
@@ -79,7 +79,8 @@ def sudden_changes(ages: Floats, logs: Floats, width: int, least: Floats | float
             old, new, middle = before[first], after[stop - 1], (first + stop + 1) // 2
             size = medians[new] - medians[old] - rate[first:stop].mean() * (centres[new] - centres[old])
             found.append(Jump(min(first + 1 + half, middle), max(stop - half, middle), float(size)))
-    return found
+    # What takes a good part of the cell's age is wear, unless the test had only begun.
+    return [j for j in found if j.end - j.start <= j.start / 4 or j.end <= SETTLING_READINGS]
 
 
 def pair_off(jumps: Sequence[Jump], *, sized: bool) -> tuple[list[Jump], list[Jump]]:
@@ -113,7 +114,7 @@ def lasting(
     jumps = sorted(sorted(jumps, key=lambda jump: -abs(jump.size))[:MOST_STEPS])
     if not jumps or kept.sum() < 4:
         return [jump for jump in jumps if abs(jump.size) > LARGE_STEP]
-    noise = max(noise_sd(logs[kept]), LEAST_SIZING_NOISE_SD)
+    noise = max(noise_sd(ages[kept], logs[kept]), LEAST_SIZING_NOISE_SD)
     smoother = Smoother(ages[kept], noise)
     columns = np.array([np.flatnonzero(kept) >= jump.end for jump in jumps], dtype=float)
     rough = columns - [smoother.levels(column) for column in columns]

@@ -26,7 +26,7 @@ class Record(NamedTuple):
         ages = np.array(cycles, dtype=float)
         return cls(ages, ages, np.array(values, dtype=float), np.full(len(ages), np.nan), ages < 0)
 
-    def part(self, start: int, stop: int | None = None) -> "Record":
+    def part(self, start: int, stop: int) -> "Record":
         return Record._make(column[start:stop] for column in self)
 
 

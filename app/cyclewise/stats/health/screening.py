@@ -10,6 +10,7 @@ from cyclewise.stats.health.jumps import LARGE_STEP, LEAST_STEP, SETTLING_READIN
 from cyclewise.stats.health.record import Criterion, Record
 
 WIDTHS = (1, 5, SETTLING_READINGS)  # in readings; the wider ones see ramps, and see through noise
+LEAST_RISE = 0.025
 LEAP_GAPS = 4  # times the longest gap before
 LONG_LEAP_CYCLES = 500  # no cell runs this many without showing it
 
@@ -47,17 +48,15 @@ def screen(record: Record, logs: Floats, alive: Mask, criterion: Criterion) -> S
     jumps: list[Jump] = []
     for width in WIDTHS:
         if len(at := np.flatnonzero(_without(alive, jumps + passed))) > 5 * (width - 1) + 1:
-            found = find.sudden_changes(
-                ages[at], (logs - offsets(jumps, len(logs)))[at], width, least[at[1:]]
-            )
+            level = logs - offsets(jumps, len(logs))
+            found = find.sudden_changes(ages[at], level[at], width, least[at[1:]])
             jumps += [Jump(int(at[start]), int(at[end]), size) for start, end, size in found]
             jumps, stretches = pair_off(sorted(jumps), sized=False)
             passed += stretches
 
-    # A cell that rises again and again regains capacity at rests, and only a far larger rise is a step.
-    rises = sorted(jump.size for jump in jumps if jump.size > 0)
-    at_rests = min(1.5 * rises[-3], 2 * LARGE_STEP) if len(rises) > 2 else 0.0
-    least_rise = np.maximum(least, at_rests * ~expected)
+    # Cells regain capacity at rests. So a rise must be larger than a drop, and than the cell's usual ones.
+    rises = sorted([0.0] * 3 + [jump.size for jump in jumps])
+    least_rise = np.maximum(least, np.clip(1.5 * rises[-3], LEAST_RISE, 2 * LARGE_STEP) * ~expected)
     steps = find.lasting(ages, logs, _without(alive, jumps + passed), jumps, least, least_rise)
     kept = _without(alive, steps + passed)
 

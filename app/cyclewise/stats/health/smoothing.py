@@ -23,16 +23,20 @@ MOST_STIFFNESS = 1e10  # beyond this, rounding would swamp the readings
 
 
 def running_median(values: Floats, width: int) -> Floats:
-    """Over an odd `width`, or as many values as there are. Near the ends it repeats the nearest full window's."""
+    """Over an odd `width` at most. Near the ends it repeats the nearest full window's."""
     half = min(width // 2, (len(values) - 1) // 2)
     return np.pad(median_filter(values, 2 * half + 1)[half : len(values) - half], half, mode="edge")
 
 
-def noise_sd(logs: Floats) -> float:
-    """From the readings' distance to their running median, which no fade, knee or step inflates."""
+def noise_sd(ages: Floats, logs: Floats) -> float:
+    """From the readings' distance to their running median, which no knee or step inflates.
+
+    A steep fade hides noise from that, so in a long record their distance to their neighbours counts too.
+    """
     half = min(NOISE_READINGS // 2, (len(logs) - 1) // 4)
     distances = np.abs(logs - running_median(logs, 2 * half + 1))[half : len(logs) - half]
-    return max(float(np.median(distances) / ndtri(0.75)), LEAST_NOISE_SD) if half else LEAST_NOISE_SD
+    zigzag = np.median(np.abs(bends(ages, logs))) / np.sqrt(1.5) if len(logs) > 3 * NOISE_READINGS else 0.0
+    return max(float(max(np.median(distances), zigzag) / ndtri(0.75)), LEAST_NOISE_SD)
 
 
 def bends(ages: Floats, values: Floats, lag: int = 1) -> Floats:

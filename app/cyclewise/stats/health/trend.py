@@ -26,16 +26,10 @@ class Trend(NamedTuple):
         covariance = self.covariance + gap * self.rate_variance + q * gap**2 / 2
         of_level = self.level_variance + gap * (self.covariance + covariance) - q * gap**3 / 6
         surprise, variance = log_value - self.line_at(age), of_level + self.noise_variance
-        return Trend(
-            age,
-            self.line_at(age) + of_level / variance * surprise,
-            self.rate + covariance / variance * surprise,
-            of_level * self.noise_variance / variance,
-            covariance * self.noise_variance / variance,
-            max(self.rate_variance + q * gap - covariance**2 / variance, 0.0),
-            self.noise_variance,
-            q,
-        )
+        level = self.line_at(age) + of_level / variance * surprise
+        rate, left = self.rate + covariance / variance * surprise, self.noise_variance / variance
+        of_rate = max(self.rate_variance + q * gap - covariance**2 / variance, 0.0)
+        return Trend(age, level, rate, of_level * left, covariance * left, of_rate, self.noise_variance, q)
 
     def line_at(self, age: float) -> float:
         return self.level + self.rate * (age - self.age)

@@ -27,10 +27,9 @@ def read(record: Record, criterion: Criterion) -> tuple[Track, Screening]:
     """As of its last review, and updated with the readings since; or else as a whole."""
     reviewed = _last_review(len(record.ages))
     track, screening = assess(record.part(0, reviewed), criterion)
-    if later := updated(track, record.ages[reviewed:], record.values[reviewed:]):
-        return later, screening
-    track, screening = assess(record, criterion)
-    return replace(track, offset=None), screening
+    if (later := updated(track, record.ages[reviewed:], record.values[reviewed:])) is None:
+        track, screening = assess(record, criterion)
+    return later or replace(track, offset=None), screening
 
 
 def updated(track: Track, ages: Floats, values: Floats) -> Track | None:
