@@ -1,32 +1,27 @@
-"""One lab: a database, its fitted models and their refits."""
+"""One lab: a database, its writes, its fitted models and their refits."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime, timedelta
 
-from sqlalchemy import func, select
+from sqlalchemy import ColumnElement, update
 from threadpoolctl import threadpool_limits
 
-from cyclewise.lab.decide.closing import close
 from cyclewise.lab.fits.cache import FitCache
-from cyclewise.lab.refits.catching_up import catch_up
 from cyclewise.lab.refits.refitter import Refitter
 from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.writes.scratch import copy_for_dry_run
+from cyclewise.lab.writes.writer import Write, Writer
 from cyclewise.runtime import share_one_heap
 from cyclewise.settings import DEFAULT_QUIET_AFTER_S
 from cyclewise.store.database import Database
-from cyclewise.store.drafts.committing import Extent, drafting, needs_draft
-from cyclewise.store.tables import CampaignRow, CellRow
+from cyclewise.store.tables import CampaignRow
 
 IN_MEMORY = "sqlite://"
 
 # Set by what reads every campaign all day, such as the metrics: that must not hurry every refit.
 at_a_glance = ContextVar("at_a_glance", default=False)
-
-
-class _DryRunError(Exception):
-    """Rolls the transaction back."""
 
 
 def owed_fit_version(data_version: int, awaited_version: int, *, wait: bool) -> int:
@@ -45,7 +40,8 @@ class Lab:
         share_one_heap()
         self.database = Database(database_url)
         self.fits = FitCache()
-        self.refits = Refitter(self.database, self.fits)
+        self.writes = Writer(self.database, self.fits)
+        self.refits = Refitter(self.database, self.fits, self.writes)
         self.opened_at = datetime.now(UTC)
         self.timezone = timezone  # of the times in files
         self.quiet_after = timedelta(seconds=quiet_after_s)
@@ -53,59 +49,55 @@ class Lab:
     def close(self) -> None:
         self.database.close()
 
+    def write(self, name: str, write: Write, *, wait: bool = False) -> CampaignState:
+        """Gives the campaign as it was at the commit."""
+        campaigns = self.writes.write(name, write)
+        self.database.last_full_at = None
+        for campaign in campaigns if wait else ():
+            self._wait_for(campaign.row.name)
+        return campaigns[0]
+
     @contextmanager
     def changing(
-        self, name: str, *, wait: bool = False, dry_run: bool = False, extent: Extent | None = None
+        self, name: str, cells: Collection[str] = (), *, wait: bool = False
     ) -> Iterator[CampaignState]:
-        """A write to one campaign, after which refits are due.
+        """A write that is small by its nature, to these `cells`."""
+        with self.writes.changing(name, cells) as campaign:
+            yield campaign
+        if wait:
+            self._wait_for(name)
 
-        With `wait`, the rule is refitted before returning. The campaign's fit, which no decision needs, is
-        only promised: the next read finishes it, so that a waiting station does not pay for it.
-        A `dry_run` is rolled back at the end, so it meets every check that the real write would.
-        A write that may be large gives its `extent`, and must be `retrying`.
-        """
-        drafted = extent is not None and needs_draft(self.database, extent)
-        try:
-            with (
-                drafting(self.database, extent, catch_up)
-                if extent and drafted
-                else self.database.writing() as session
-            ):
-                campaign = CampaignState.named(session, name, lock=True)
-                yield campaign
-                if dry_run:
-                    raise _DryRunError
-                close(campaign)
-                if wait:
-                    campaign.row.awaited_version = campaign.row.data_version
-        except _DryRunError:
-            return
-        self.database.last_full_at = None
-        if wait and (drafted or campaign.row.rule_version < campaign.row.evidence_version):
-            self.refits.refit_rule(name)
-
-    def extent_of(self, name: str) -> Extent:
-        """Of a write that may touch all of a campaign's cells."""
-        query = (
-            select(func.count(), func.sum(CellRow.last_cycle))
-            .join(CampaignRow)
-            .where(CampaignRow.name == name)
-        )
-        cells, cycles = self.database.peek(query, {}) or (0, 0)
-        return Extent(cycles or 0, cells)
+    def _wait_for(self, name: str) -> None:
+        """The campaign's fit, which no decision needs, is only promised: the next read finishes it."""
+        self.refits.refit_rule(name)
+        with self.database.writing() as session:
+            promise = (
+                update(CampaignRow).filter_by(name=name).values(awaited_version=CampaignRow.data_version)
+            )
+            session.connection().execute(promise)
 
     @contextmanager
-    def viewing(self, name: str, *, wait: bool = False) -> Iterator[CampaignState]:
-        """A read of one campaign's cells and decisions."""
+    def for_dry_run(
+        self, name: str, others: Collection[int], read: ColumnElement[bool], channels: Collection[str] = ()
+    ) -> Iterator["Lab"]:
+        """A lab in memory, with a copy of what a write to this campaign and those `others` may touch."""
+        with closing(Lab()) as copy:
+            with self.viewing(name) as campaign, copy.database.writing() as session:
+                copy_for_dry_run(campaign.session, session, [campaign.row.id, *others], read, channels)
+            yield copy
+
+    @contextmanager
+    def viewing(self, name: str, *, wait: bool = False, whole: bool = True) -> Iterator[CampaignState]:
+        """A read of one campaign's cells and decisions. It sees a large write `whole` or not at all."""
         if wait:
             self.refits.refit_rule(name)
-        with self.database.reading() as session:
-            yield CampaignState.named(session, name)
+        with self.writes.reading(name, whole=whole) as campaign:
+            yield campaign
 
     @contextmanager
     def viewing_fit(self, name: str, *, wait: bool = False) -> Iterator[CampaignState]:
         """A read of one campaign's fit. If that is stale, the read hurries its refit."""
-        with self.viewing(name, wait=wait) as campaign:
+        with self.viewing(name, wait=wait, whole=False) as campaign:
             row = campaign.row
             if will_do := row.fit_version >= owed_fit_version(
                 row.data_version, row.awaited_version, wait=wait

@@ -1,9 +1,8 @@
 """A post's writes, sent straight to the driver: SQLAlchemy's work on them costs more than the database's."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from functools import lru_cache
-from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import Connection, Dialect, inspect
@@ -11,21 +10,29 @@ from sqlalchemy.orm import Mapper, Session
 
 from cyclewise.store.tables import CampaignRow, CellRow, MeasurementRow
 
-PLAIN = ("cycle", "channel", "kind", "capacity_ah", "energy_wh", "temperature_c", "resistance_ohm")
-CONVERTED = ("received_at", "measured_at", "signals")
+COLUMNS = (
+    "cycle",
+    "capacity_ah",
+    "energy_wh",
+    "kind",
+    "channel",
+    "measured_at",
+    "temperature_c",
+    "resistance_ohm",
+    "signals",
+)
 
 Converter = Callable[[Any], Any]
 
-_plain_values = itemgetter(*PLAIN)
-
 
 def insert_measurements(
-    connection: Connection, cell_id: int, received_at: datetime, readings: Iterable[Mapping[str, Any]]
+    connection: Connection, cell_id: int, received_at: datetime, readings: Iterable[tuple[Any, ...]]
 ) -> None:
+    """Each reading has the `COLUMNS`, in that order."""
     sql, (as_received, as_measured, as_signals) = _insert(connection.dialect)
     shared = (cell_id, as_received(received_at))
     rows = [
-        (*shared, (at := r["measured_at"]) and as_measured(at), as_signals(r["signals"]), *_plain_values(r))
+        shared + ((*r[:5], as_measured(r[5]), *r[6:8], as_signals(r[8])) if r[5] or r[8] else r)
         for r in readings
     ]
     connection.exec_driver_sql(sql, rows)
@@ -47,9 +54,9 @@ def save_last_changes(session: Session) -> None:
 
 @lru_cache(8)
 def _insert(dialect: Dialect) -> tuple[str, list[Converter]]:
-    names = ("cell_id", *CONVERTED, *PLAIN)
+    names = ("cell_id", "received_at", *COLUMNS)
     sql = f"INSERT INTO measurements ({', '.join(names)}) VALUES ({', '.join([_mark(dialect)] * len(names))})"
-    return sql, _converters(dialect, MeasurementRow.__mapper__, CONVERTED)
+    return sql, _converters(dialect, MeasurementRow.__mapper__, ("received_at", "measured_at", "signals"))
 
 
 @lru_cache(256)

@@ -3,8 +3,7 @@
 import logging
 import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
@@ -21,7 +20,6 @@ Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
 logger = logging.getLogger(__name__)
-attempts_lost = ContextVar("attempts_lost", default=0)
 
 
 @contextmanager
@@ -58,15 +56,9 @@ def retrying(write: Callable[Parameters, Result]) -> Callable[Parameters, Result
 
     @wraps(write)
     def attempt(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
-        for lost in range(ATTEMPTS):
-            token = attempts_lost.set(lost)
-            try:
+        for _ in range(ATTEMPTS - 1):
+            with suppress(LostRaceError):
                 return write(*args, **kwargs)
-            except LostRaceError:
-                if lost == ATTEMPTS - 1:
-                    raise
-            finally:
-                attempts_lost.reset(token)
-        raise AssertionError
+        return write(*args, **kwargs)
 
     return attempt

@@ -9,9 +9,8 @@ from cyclewise.store.locks import Lock, take_lock
 from cyclewise.store.tables import EventRow
 
 
-def add_event(session: Session, first: bool = False, **columns: Any) -> None:
-    events = session.info.setdefault("events", [])
-    events.insert(0 if first else len(events), columns)
+def add_event(session: Session, **columns: Any) -> None:
+    session.info.setdefault("events", []).append(columns)
 
 
 def write_events(session: Session) -> None:

@@ -11,13 +11,15 @@ from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow, ChannelRow, 
 
 KEYS_PER_QUERY = 5000
 GENERATIONS = 2  # a past campaign's stopped cells have their lives from its own past, and no further back
-RULE_DUE = CampaignRow.rule_version < CampaignRow.evidence_version
+RULE_DUE = (CampaignRow.rule_version < CampaignRow.evidence_version) | CampaignRow.pending_write.is_not(None)
 REFIT_DUE_AT = func.coalesce(CampaignRow.rule_due_at, CampaignRow.fit_due_at)
 ON_A_CHANNEL = CellRow.ended_reason.is_(None) & CellRow.channel.is_not(None)
 
 # Built once, as every post runs them.
 _CAMPAIGN = select(CampaignRow).where(CampaignRow.name == bindparam("name"))
-_LOCKED_CAMPAIGN = _CAMPAIGN.with_for_update(key_share=True)
+_LOCKED_CAMPAIGN = _CAMPAIGN.with_for_update(key_share=True, of=CampaignRow).execution_options(
+    populate_existing=True
+)
 _OF_CAMPAIGN = select(CellRow).where(CellRow.campaign_id == bindparam("campaign"))
 _CELL = _OF_CAMPAIGN.where(CellRow.name == bindparam("name"))
 _CELLS = _OF_CAMPAIGN.where(CellRow.name.in_(bindparam("names", expanding=True)))
@@ -28,8 +30,6 @@ def campaign_named(session: Session, name: str, *, lock: bool = False) -> Campai
     row = session.scalar(_LOCKED_CAMPAIGN if lock else _CAMPAIGN, {"name": name})
     if row is None or name == WITHDRAWN:
         raise NotFoundError(f"There is no campaign {name!r}. Create it with POST /v1/campaigns.")
-    if lock and "on_lock" in session.info:
-        session.info["on_lock"](row.id)
     return row
 
 

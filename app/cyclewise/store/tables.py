@@ -3,8 +3,18 @@
 from datetime import datetime
 from typing import Annotated, ClassVar
 
-from sqlalchemy import BigInteger, Double, ForeignKey, MetaData, Text, UniqueConstraint, false
-from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Double,
+    ForeignKey,
+    MetaData,
+    Text,
+    UniqueConstraint,
+    false,
+    literal_column,
+)
+from sqlalchemy.orm import DeclarativeBase, Mapped, column_property, mapped_column
 
 from cyclewise.store.column_types import Json, JsonText, UtcDateTime
 
@@ -53,6 +63,11 @@ class CampaignRow(Base):
     fit_due_at: Mapped[datetime | None] = mapped_column("report_due_at")
     rule_due_at: Mapped[datetime | None]
     refit_failures: Mapped[int] = mapped_column(default=0)
+    pending_write: Mapped[str | None]  # committed, and its parts not all carried out
+    has_learners: Mapped[bool] = column_property(
+        literal_column("EXISTS (SELECT 1 FROM lessons WHERE past_id = campaigns.id)", Boolean),
+        expire_on_flush=False,
+    )
 
 
 class LessonRow(Base):
@@ -80,6 +95,7 @@ class CellRow(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"))
     name: Mapped[str]
+    version: Mapped[int] = mapped_column(default=0, server_default="0")  # counts changes to its facts
     channel: Mapped[str | None] = mapped_column(index=True)  # the last one it was on
     first_on_channel: Mapped[bool]
     batch: Mapped[int]
@@ -139,6 +155,7 @@ class MeasurementRow(Base):
     received_at: Mapped[datetime]
     excluded_reason: Mapped[str | None]
     as_sent: Mapped[Json | None]  # the first values of fields that a manager has corrected
+    also_posted: Mapped[bool | None]  # a station has sent it again, so no undo of an import takes it
 
 
 class SourceRow(Base):
@@ -194,7 +211,7 @@ class AlertRow(Base):
 
 
 class CorrectionRow(Base):
-    """A correction or an import, with the steps that it took."""
+    """A correction or an import."""
 
     __tablename__ = "corrections"
 
@@ -205,8 +222,31 @@ class CorrectionRow(Base):
     key_name: Mapped[str | None]
     reason: Mapped[str | None]
     summary: Mapped[str]
-    steps: Mapped[Json | None]
+    write: Mapped[str | None]  # names its steps; null if it has none
     undone_by: Mapped[int | None]
+
+
+class StepsRow(Base):
+    """The steps that one part of a correction or an import took."""
+
+    __tablename__ = "steps"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    write: Mapped[str] = mapped_column(index=True)
+    steps: Mapped[Json]
+
+
+class PartRow(Base):
+    """A part of a large write, which has yet to be carried out."""
+
+    __tablename__ = "parts"
+
+    write: Mapped[str] = mapped_column(primary_key=True)
+    position: Mapped[int] = mapped_column(primary_key=True)
+    cell: Mapped[str | None] = mapped_column(index=True)
+    cost: Mapped[int]
+    stored_at: Mapped[datetime]
+    payload: Mapped[str] = mapped_column(Text)
 
 
 class ListenerRow(Base):

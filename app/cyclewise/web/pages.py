@@ -7,7 +7,7 @@ from typing import Any
 
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.analyses import weibull
-from cyclewise.lab.corrections import journal
+from cyclewise.lab.corrections import correcting
 from cyclewise.lab.figures import forecasts, warranty
 from cyclewise.lab.figures import life as figures
 from cyclewise.lab.figures.headlines import headline, recent_schedule
@@ -88,8 +88,8 @@ def campaign_page(lab: Lab, visit: Visit, name: str, cycles: float | None, perce
         others=_other_campaigns(lab, name),
         studies=[s for s in everything(partial(studies.list_studies, lab)) if name in s.campaigns],
         slots={slot.cell: slot for slot in schedule.items},
-        made=journal.latest_corrections(lab, name, CORRECTIONS_SHOWN, imports=False),
-        imports=journal.latest_corrections(lab, name, CORRECTIONS_SHOWN, imports=True),
+        made=correcting.latest_corrections(lab, name, CORRECTIONS_SHOWN, imports=False),
+        imports=correcting.latest_corrections(lab, name, CORRECTIONS_SHOWN, imports=True),
         **facts,
     )
 

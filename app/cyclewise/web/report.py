@@ -6,8 +6,7 @@ from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
-from cyclewise.lab.corrections import journal
-from cyclewise.lab.corrections.steps import spans_of
+from cyclewise.lab.corrections import correcting
 from cyclewise.lab.figures import life as figures
 from cyclewise.lab.figures import warranty
 from cyclewise.lab.figures.verdict import verdict as verdict_on
@@ -17,6 +16,7 @@ from cyclewise.lab.schemas.cells import Excluded
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.schemas.promises import Verdict
 from cyclewise.lab.state.paging import everything
+from cyclewise.lab.writes.steps import spans_of
 from cyclewise.web.pages import campaign_facts
 from cyclewise.web.printed_plots import as_svg
 from cyclewise.web.rendering import render, report_styles
@@ -44,7 +44,9 @@ def report(lab: Lab, name: str) -> str:
         exclusions=_in_ranges(cells.list_exclusions(lab, name)),
         overrides=[e for e in everything(partial(decisions.list_events, lab, name)) if e.kind in BY_HAND],
         corrections=[
-            c for c in everything(partial(journal.list_corrections, lab, name)) if c.kind != "import"
+            c
+            for c in everything(partial(correcting.list_corrections, lab, name))
+            if c.kind not in ("import", "ruling")
         ],
         styles=report_styles(),
         overtaken=_is_overtaken(lab, name, facts["verdict"]),

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query
 
 from cyclewise.api.parameters import Paging, TheLab, Wait
+from cyclewise.lab.corrections import rulings
 from cyclewise.lab.records import alerts
 from cyclewise.lab.schemas.alerts import Alert, Settlement
 from cyclewise.lab.schemas.common import Page
@@ -34,4 +35,4 @@ def dismiss_alert(lab: TheLab, id: AlertId) -> Alert:
 @router.post("/{id}/settle")
 def settle_alert(lab: TheLab, id: AlertId, body: Settlement, wait: Wait = False) -> Alert:
     """Applies one of the alert's `choices` to its cells."""
-    return alerts.settle_alert(lab, id, body, wait=wait)
+    return rulings.settle_alert(lab, id, body, wait=wait)

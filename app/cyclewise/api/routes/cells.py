@@ -3,8 +3,9 @@
 from fastapi import APIRouter
 
 from cyclewise.api.parameters import Confidence, Paging, TheLab, Wait
+from cyclewise.lab.corrections import cells as corrections
 from cyclewise.lab.figures import forecasts
-from cyclewise.lab.records import cells, overrides, rulings
+from cyclewise.lab.records import cells, overrides
 from cyclewise.lab.schemas.cells import Cell, End, Exclusion, Override
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, Forecast
@@ -27,7 +28,7 @@ def get_cell(lab: TheLab, campaign: str, cell: str, wait: Wait = False) -> Cell:
 @router.delete("/{cell}/rulings")
 def forget_rulings(lab: TheLab, campaign: str, cell: str, wait: Wait = False) -> Cell:
     """Undoes what was ruled on the cell's steps, jumps and first readings."""
-    return rulings.forget_rulings(lab, campaign, cell, wait=wait)
+    return corrections.forget_rulings(lab, campaign, cell, wait=wait)
 
 
 @router.get("/{cell}/forecast")
@@ -47,7 +48,7 @@ def end_cell(lab: TheLab, campaign: str, cell: str, body: End, wait: Wait = Fals
 @router.delete("/{cell}/end")
 def undo_end(lab: TheLab, campaign: str, cell: str, wait: Wait = False) -> Cell:
     """Undoes an end, also one as `failed`. The cell goes back on its channel if that is free."""
-    return overrides.undo_end(lab, campaign, cell, wait=wait)
+    return corrections.undo_end(lab, campaign, cell, wait=wait)
 
 
 @router.post("/{cell}/override")
@@ -59,10 +60,10 @@ def override_cell(lab: TheLab, campaign: str, cell: str, body: Override, wait: W
 @router.put("/{cell}/exclusion")
 def exclude_cell(lab: TheLab, campaign: str, cell: str, body: Exclusion, wait: Wait = False) -> Cell:
     """Leaves a cell out of every fit. Its data stays stored."""
-    return overrides.exclude_cell(lab, campaign, cell, body.reason, wait=wait)
+    return corrections.exclude_cell(lab, campaign, cell, body.reason, wait=wait)
 
 
 @router.delete("/{cell}/exclusion")
 def include_cell(lab: TheLab, campaign: str, cell: str, wait: Wait = False) -> Cell:
     """Undoes an exclusion."""
-    return overrides.exclude_cell(lab, campaign, cell, None, wait=wait)
+    return corrections.exclude_cell(lab, campaign, cell, None, wait=wait)

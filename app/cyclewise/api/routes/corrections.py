@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query
 
 from cyclewise.api.parameters import Paging, TheLab
-from cyclewise.lab.corrections import campaigns, cells, journal, measurements
+from cyclewise.lab.corrections import campaigns, cells, correcting, measurements, undoing
 from cyclewise.lab.schemas.campaigns import CampaignUpdate
 from cyclewise.lab.schemas.cells import CellUpdate
 from cyclewise.lab.schemas.common import Page
@@ -57,16 +57,16 @@ def edit_measurements(lab: TheLab, campaign: str, body: MeasurementsUpdate, inte
 @router.delete("/imports/{id}")
 def undo_import(lab: TheLab, campaign: str, id: Id, intent: TheIntent) -> Effect:
     """Withdraws what the import added, and puts back what it changed."""
-    return journal.undo(lab, campaign, id, intent, kind="import")
+    return undoing.undo(lab, campaign, id, intent, kind="import")
 
 
 @router.get("/corrections")
 def list_corrections(lab: TheLab, campaign: str, window: Paging) -> Page[Correction]:
     """Corrections and imports, oldest first."""
-    return journal.list_corrections(lab, campaign, window)
+    return correcting.list_corrections(lab, campaign, window)
 
 
 @router.delete("/corrections/{id}")
 def undo_correction(lab: TheLab, campaign: str, id: Id, intent: TheIntent) -> Effect:
     """Undoes it. The undo is a correction too, so that it can be undone in its turn."""
-    return journal.undo(lab, campaign, id, intent)
+    return undoing.undo(lab, campaign, id, intent)

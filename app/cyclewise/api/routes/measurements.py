@@ -7,8 +7,9 @@ from fastapi.concurrency import run_in_threadpool
 
 from cyclewise.api.large_posts import LargePostRoute
 from cyclewise.api.parameters import Paging, TheLab, TheMetrics, Wait
+from cyclewise.lab.corrections.measurements import exclude_measurement as set_exclusion
 from cyclewise.lab.intake import posts
-from cyclewise.lab.records import cells, overrides
+from cyclewise.lab.records import cells
 from cyclewise.lab.schemas.cells import Cell, Exclusion
 from cyclewise.lab.schemas.common import MAX_CYCLE, Page
 from cyclewise.lab.schemas.measurements import Measurement, Post, Receipt
@@ -43,7 +44,7 @@ def exclude_measurement(
     lab: TheLab, campaign: str, cell: str, cycle: CycleInPath, body: Exclusion, wait: Wait = False
 ) -> Cell:
     """Leaves a measurement out of the cell's curve. It stays stored."""
-    return overrides.exclude_measurement(lab, campaign, cell, cycle, body.reason, wait=wait)
+    return set_exclusion(lab, campaign, cell, cycle, body.reason, wait=wait)
 
 
 @router.delete("/cells/{cell}/measurements/{cycle}/exclusion")
@@ -51,4 +52,4 @@ def include_measurement(
     lab: TheLab, campaign: str, cell: str, cycle: CycleInPath, wait: Wait = False
 ) -> Cell:
     """Undoes an exclusion."""
-    return overrides.exclude_measurement(lab, campaign, cell, cycle, None, wait=wait)
+    return set_exclusion(lab, campaign, cell, cycle, None, wait=wait)

@@ -1,45 +1,56 @@
 """Editing and ending a campaign."""
 
-from sqlalchemy import select
+from collections.abc import Sequence
 
 from cyclewise.errors import InvalidInputError
-from cyclewise.lab.corrections.journal import conclude, editing
-from cyclewise.lab.corrections.steps import SettingsChange, differing
+from cyclewise.lab.corrections.correcting import Correcting, correct
+from cyclewise.lab.corrections.settings import change_settings
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.records.campaigns import campaign_view
+from cyclewise.lab.records.campaigns import get_campaign
 from cyclewise.lab.schemas.campaigns import CampaignUpdate
 from cyclewise.lab.schemas.corrections import EditedCampaign, Effect, Intent
 from cyclewise.lab.schemas.messages import named
-from cyclewise.store.failures import retrying
-from cyclewise.store.tables import CellRow
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.writes.edit import cell_change
+from cyclewise.lab.writes.parts import Amendment, Part
+from cyclewise.lab.writes.steps import SettingsChange, differing
 
 
-@retrying
 def update_campaign(lab: Lab, name: str, update: CampaignUpdate, intent: Intent) -> EditedCampaign:
     if update.name not in (None, name):
         raise InvalidInputError("name: a campaign cannot be renamed, because stations post to its name.")
-    intent = intent.because(update.reason)
-    with editing(lab, name, intent) as edit:
-        before = edit.campaign.settings.model_dump(mode="json")
-        after = update.model_dump(mode="json", include=update.model_fields_set - {"name", "reason"})
-        for part in ("stopping", "target", "gp"):
-            after[part] = before[part] | getattr(update, part).model_dump(mode="json", exclude_unset=True)
-        edit.take(step := SettingsChange(**differing(before, after)))
-        effect = conclude(edit, intent, "edit", _words(step))
-        return EditedCampaign(**dict(campaign_view(edit.campaign.row)), effect=effect)
+
+    class Editing(Correcting):
+        def begin(self, campaign: CampaignState, parts: list[Amendment]) -> tuple[str, list[Part] | None]:
+            before = campaign.settings.model_dump(mode="json")
+            after = update.model_dump(mode="json", include=update.model_fields_set - {"name", "reason"})
+            for part in ("stopping", "target", "gp"):
+                after[part] = before[part] | getattr(update, part).model_dump(mode="json", exclude_unset=True)
+            step = SettingsChange(**differing(before, after))
+            return _words(step), change_settings(campaign, step, self.origin) if step.after else None
+
+    def answer(lab: Lab, effect: Effect) -> EditedCampaign:
+        return EditedCampaign(**dict(get_campaign(lab, name)), effect=effect)
+
+    return correct(lab, name, Editing("edit"), intent.because(update.reason), answer)
 
 
-@retrying
 def end_campaign(lab: Lab, name: str, intent: Intent) -> Effect:
-    with editing(lab, name, intent) as edit:
-        on_test = select(CellRow).where(
-            CellRow.campaign_id == edit.campaign.row.id, CellRow.ended_reason.is_(None)
-        )
-        rows = edit.session.scalars(on_test.order_by(CellRow.id)).all()
-        for row in rows:
-            edit.set_cell(row, ended_reason="stopped" if row.stop_reason else "removed", held=False)
-        names = f": {named([row.name for row in rows])}" if rows else ""
-        return conclude(edit, intent, "end", f"End the campaign, taking {len(rows)} cell(s) off test{names}.")
+    return correct(lab, name, _Ending("end", None), intent, lambda _, effect: effect)
+
+
+class _Ending(Correcting):
+    def plan(self, campaign: CampaignState, names: Sequence[str]) -> dict[str, Amendment]:
+        on_test = (row for row in campaign.find(names).values() if row.ended_reason is None)
+        ends = {
+            row: cell_change(row, ended_reason="stopped" if row.stop_reason else "removed", held=False)
+            for row in on_test
+        }
+        return {row.name: self.amendment(row, steps=[step]) for row, step in ends.items()}
+
+    def begin(self, campaign: CampaignState, parts: list[Amendment]) -> tuple[str, list[Part] | None]:
+        names = f": {named([part.cell or '' for part in parts])}" if parts else ""
+        return f"End the campaign, taking {len(parts)} cell(s) off test{names}.", [] if parts else None
 
 
 def _words(step: SettingsChange) -> str:

@@ -1,94 +1,144 @@
-"""Editing, renaming, moving, merging and withdrawing a cell."""
+"""Editing, renaming, moving, merging, excluding and withdrawing a cell."""
 
-from sqlalchemy import select
-from sqlalchemy.orm import aliased
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from cyclewise.errors import ConflictError
-from cyclewise.lab.corrections.edit import Edit
-from cyclewise.lab.corrections.journal import conclude, editing
-from cyclewise.lab.corrections.steps import Transfer, spans_of
+from sqlalchemy import func, select
+
+from cyclewise.lab.corrections.correcting import Correcting, correct
+from cyclewise.lab.corrections.merging import merging
+from cyclewise.lab.corrections.rulings import setting_offset
 from cyclewise.lab.decide.batches import batches_for
+from cyclewise.lab.decide.placing import occupant_of
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.records.cells import cell_view
-from cyclewise.lab.records.rulings import state_facts
-from cyclewise.lab.schemas.cells import CellUpdate
+from cyclewise.lab.records.cells import get_cell
+from cyclewise.lab.schemas.cells import Cell, CellUpdate
 from cyclewise.lab.schemas.corrections import EditedCell, Effect, Intent
+from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
-from cyclewise.store.failures import retrying
-from cyclewise.store.queries import campaign_named, cell_named, find_cells
-from cyclewise.store.tables import CellRow, MeasurementRow
+from cyclewise.lab.state.rulings import Rulings
+from cyclewise.lab.writes.edit import cell_change, rulings_change, would_change
+from cyclewise.lab.writes.parts import Amendment, Part
+from cyclewise.lab.writes.steps import Step, Transfer, count_in
+from cyclewise.store.queries import cell_named
+from cyclewise.store.tables import MeasurementRow
 
-MUST_AGREE = ("capacity_ah", "energy_wh")
-HOW_IT_ENDS = ("ended_reason", "reported_failure_cycle")
+Planner = Callable[
+    [CellState], tuple[str, str, dict[str, Any]]
+]  # gives a kind, a summary and its part's fields
 
 
-@retrying
+class _OfOneCell(Correcting):
+    def __init__(self, name: str, planner: Planner) -> None:
+        super().__init__("", [name])
+        self._planner, self._summary, self._changes = planner, "", False
+
+    def plan(self, campaign: CampaignState, names: Sequence[str]) -> dict[str, Amendment]:
+        cell = CellState.of(campaign, cell_named(campaign.session, campaign.row, names[0]))
+        self.kind, self._summary, fields = self._planner(cell)
+        part = self.amendment(cell.row, **fields)
+        self._changes = part.withdraws or any(would_change(campaign.session, step) for step in part.steps)
+        return {names[0]: part} if self._changes or cell.restart else {}
+
+    def begin(self, campaign: CampaignState, parts: list[Amendment]) -> tuple[str, list[Part] | None]:
+        return self._summary, [] if self._changes else None
+
+
 def update_cell(lab: Lab, campaign: str, name: str, sent: CellUpdate, intent: Intent) -> EditedCell:
-    intent = intent.because(sent.reason)
-    with editing(lab, campaign, intent) as edit:
-        row, words = cell_named(edit.session, edit.campaign.row, name), []
-        if facts := sent.model_dump(include={"initial_value", "cycle_offset"}, exclude_unset=True):
-            state_facts(CellState(edit.campaign, row), sent)
-            edit.touched[row.id] = row
-            words += [
-                f"Set the {n.replace('_', ' ')} of {name} to {'none' if v is None else v}."
-                for n, v in facts.items()
-            ]
-        home = edit.campaign_with(campaign_named(edit.session, sent.campaign or campaign).id)
-        assert home is not None  # no name that can be sent is that of the withdrawn cells
-        new_name, kind = sent.name or name, "rename" if home is edit.campaign else "move"
-        where = "" if home is edit.campaign else f" in campaign {home.row.name}"
-        other = find_cells(edit.session, home.row, [new_name]).get(new_name)
+    new_name, new_home = sent.name or name, sent.campaign or campaign
+
+    def plan(cell: CellState) -> tuple[str, str, dict[str, Any]]:
+        facts = sent.model_dump(include={"initial_value", "cycle_offset"}, exclude_unset=True)
+        words = [
+            f"Set the {n.replace('_', ' ')} of {name} to {'none' if v is None else v}."
+            for n, v in facts.items()
+        ]
+        steps: list[Step] = [] if sent.cycle_offset is None else setting_offset(cell, sent.cycle_offset)
+        if "initial_value" in facts:
+            steps.append(rulings_change(cell, initial_value=sent.initial_value))
+        home = CampaignState.named(cell.campaign.session, new_home)
+        kind, where = ("rename", "") if new_home == campaign else ("move", f" in campaign {new_home}")
+        other, readings = home.find([new_name]).get(new_name), 0
         if other is None:
-            batch = row.batch if home is edit.campaign else batches_for(home, 1)[0]
-            edit.set_cell(row, name=new_name, campaign_id=home.row.id, batch=batch)
+            batch = cell.row.batch if new_home == campaign else batches_for(home, 1)[0]
+            steps.append(cell_change(cell.row, name=new_name, campaign_id=home.row.id, batch=batch))
             words.append(f"{kind.capitalize()} cell {name} to {new_name}{where}.")
-        elif other is not row:
-            _merge(edit, row, other)
-            words.append(
-                f"Merge cell {name} into {new_name}{where}, which gains {edit.readings:,} reading(s)."
-            )
-            row, kind = other, "merge"
-        effect = conclude(edit, intent, kind, " ".join(words) or "Change nothing.")
-        return EditedCell(**dict(cell_view(CellState(home, row))), effect=effect)
+        elif other is cell.row:
+            kind = "ruling"
+        else:
+            kind, steps = "merge", steps + merging(cell, CellState.of(home, other))
+            readings = sum(count_in(step.spans) for step in steps if isinstance(step, Transfer))
+            words.append(f"Merge cell {name} into {new_name}{where}, which gains {readings:,} reading(s).")
+        event = ("cell_edited", sent.model_dump(exclude_unset=True)) if facts else None
+        fields = {"steps": steps, "readings": readings, "withdraws": kind == "merge", "event": event}
+        return kind, " ".join(words) or "Change nothing.", fields
+
+    def answer(lab: Lab, effect: Effect) -> EditedCell:
+        return EditedCell(**dict(get_cell(lab, new_home, new_name)), effect=effect)
+
+    correcting = _OfOneCell(name, plan)
+    with lab.viewing(campaign), lab.viewing(new_home) as home:
+        correcting.other_campaign_ids = [home.row.id]
+        correcting.other_cell_ids = [row.id for row in home.find([new_name]).values()]
+    return correct(lab, campaign, correcting, intent.because(sent.reason), answer)
 
 
-@retrying
 def withdraw_cell(lab: Lab, campaign: str, name: str, intent: Intent) -> Effect:
-    with editing(lab, campaign, intent) as edit:
-        row = cell_named(edit.session, edit.campaign.row, name)
-        edit.readings = len(_cycles_of(edit, row))
-        edit.withdraw(row)
-        return conclude(
-            edit, intent, "withdrawal", f"Withdraw cell {name}, with {edit.readings:,} reading(s)."
+    def plan(cell: CellState) -> tuple[str, str, dict[str, Any]]:
+        count = cell.campaign.session.scalar(
+            select(func.count()).where(MeasurementRow.cell_id == cell.row.id)
+        )
+        return (
+            "withdrawal",
+            f"Withdraw cell {name}, with {count:,} reading(s).",
+            {"withdraws": True, "readings": count},
         )
 
-
-def _merge(edit: Edit, source: CellRow, target: CellRow) -> None:
-    """Cycles that both have stay with the withdrawn one."""
-    ours, theirs = aliased(MeasurementRow), aliased(MeasurementRow)
-    both = select(ours.cycle).join(theirs, theirs.cycle == ours.cycle)
-    both = both.where(ours.cell_id == source.id, theirs.cell_id == target.id, ours.excluded_reason.is_(None))
-    for name in MUST_AGREE:
-        differs = getattr(ours, name) != getattr(theirs, name)
-        if (cycle := edit.session.scalar(both.where(differs).order_by(ours.cycle).limit(1))) is not None:
-            raise ConflictError(
-                f"name: cells {source.name!r} and {target.name!r} both have a cycle {cycle}, with different "
-                f"{name}, so they cannot be merged. If they are one cell, exclude that reading of "
-                f"{source.name!r}."
-            )
-    cycles = _cycles_of(edit, source) - _cycles_of(edit, target)
-    # The name with the later cycles, or that displaced the other, knows where the cell is now.
-    goes_on = source.last_cycle > target.last_cycle
-    displaced = target.ended_reason == "replaced" and source.channel == target.channel
-    ending = {name: getattr(source, name) for name in HOW_IT_ENDS} | {
-        "channel": source.channel or target.channel
-    }
-    edit.take(Transfer(from_cell_id=source.id, to_cell_id=target.id, spans=spans_of(cycles)))
-    edit.withdraw(source)
-    if displaced or (goes_on and target.ended_reason in (None, "replaced")):
-        edit.set_cell(target, **ending)
+    return correct(lab, campaign, _OfOneCell(name, plan), intent, lambda _, effect: effect)
 
 
-def _cycles_of(edit: Edit, row: CellRow) -> set[int]:
-    return set(edit.session.scalars(select(MeasurementRow.cycle).where(MeasurementRow.cell_id == row.id)))
+def exclude_cell(lab: Lab, campaign: str, name: str, reason: str | None, *, wait: bool = False) -> Cell:
+    """Leaves the cell out of every fit; a `reason` of None takes it back in."""
+    verb, event = ("Include", "cell_included") if reason is None else ("Exclude", "cell_excluded")
+    return _change(
+        lab, campaign, name, Intent(reason=reason, wait=wait), f"{verb} cell {name}.", (event, {"reason": reason}),
+        lambda cell: cell_change(cell.row, excluded_reason=reason),
+    )  # fmt: skip
+
+
+def forget_rulings(lab: Lab, campaign: str, name: str, *, wait: bool = False) -> Cell:
+    """The doubts that they settled come back. A stated initial value and an offset stay."""
+    none = {n: v for n, v in vars(Rulings()).items() if n not in ("initial_value", "cycle_offset")}
+    summary, event = f"Undo the rulings on cell {name}.", ("rulings_undone", dict[str, Any]())
+    return _change(
+        lab, campaign, name, Intent(wait=wait), summary, event, lambda cell: rulings_change(cell, **none)
+    )
+
+
+def undo_end(lab: Lab, campaign: str, name: str, *, wait: bool = False) -> Cell:
+    """Forgets a reported failure. The cell goes back on test, unless another has its channel by now."""
+
+    def step(cell: CellState) -> Step:
+        row = cell.row
+        is_taken = row.channel is not None and occupant_of(cell.campaign.session, row.channel) not in (
+            None,
+            row,
+        )
+        return cell_change(row, reported_failure_cycle=None, ended_reason="removed" if is_taken else None)
+
+    return _change(
+        lab, campaign, name, Intent(wait=wait), f"Undo the end of cell {name}.", ("end_undone", {}), step
+    )
+
+
+def _change(
+    lab: Lab,
+    campaign: str,
+    name: str,
+    intent: Intent,
+    summary: str,
+    event: object,
+    step: Callable[[CellState], Step],
+) -> Cell:
+    correcting = _OfOneCell(name, lambda cell: ("ruling", summary, {"steps": [step(cell)], "event": event}))
+    return correct(lab, campaign, correcting, intent, lambda lab, _: get_cell(lab, campaign, name))

@@ -1,13 +1,13 @@
 """What a correction does to decisions and failures."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from cyclewise.lab.schemas.corrections import Effect
 from cyclewise.lab.schemas.messages import named
-from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.store.tables import CellRow
 
 
@@ -19,31 +19,18 @@ class Standing(NamedTuple):
     failure_cycle: float | None  # as the fits see it
 
 
-def standings_of(campaign: CampaignState) -> dict[int, Standing]:
-    query = select(
-        CellRow.id,
-        CellRow.name,
-        CellRow.ended_reason,
-        CellRow.stop_reason,
-        CellRow.failure_cycle,
-        CellRow.excluded_reason,
-    ).where(CellRow.campaign_id == campaign.row.id)
-    return {
-        cell_id: Standing(name, campaign.row.id, not ended, bool(stop), None if excluded else failure)
-        for cell_id, name, ended, stop, failure, excluded in campaign.session.execute(
-            query.order_by(CellRow.id)
-        )
-    }
+def standings_of(session: Session, campaign_ids: Collection[int]) -> dict[int, Standing]:
+    query = select(CellRow.id, CellRow.name, CellRow.campaign_id, CellRow.ended_reason.is_(None))
+    query = query.add_columns(
+        CellRow.stop_reason.is_not(None), CellRow.failure_cycle, CellRow.excluded_reason
+    )
+    rows = session.execute(query.where(CellRow.campaign_id.in_(campaign_ids)).order_by(CellRow.id))
+    return {at: Standing._make((*state, None if excluded else life)) for at, *state, life, excluded in rows}
 
 
-def effect_of(
-    summary: str,
-    readings: int,
-    before: Mapping[int, Standing],
-    after: Mapping[int, Standing],
-    *,
-    dry_run: bool,
-) -> Effect:
+def effect_of(effect: Effect, before: Mapping[int, Standing], after: Mapping[int, Standing]) -> Effect:
+    """Adds to the correction's own summary and count."""
+    dry_run, summary = effect.dry_run, effect.message
     stopped: list[str] = []
     resumed: list[str] = []
     failures = []
@@ -65,12 +52,5 @@ def effect_of(
     if failures:
         counts = (sum(cell.failure_cycle is not None for cell in side.values()) for side in (before, after))
         sentences.append("Failures: {} before, {} after; changed for {}.".format(*counts, named(failures)))
-    return Effect(
-        id=None,
-        dry_run=dry_run,
-        message=" ".join(sentences),
-        measurements=readings,
-        stopped=stopped,
-        resumed=resumed,
-        failures_changed=failures,
-    )
+    changes = {"stopped": stopped, "resumed": resumed, "failures_changed": failures}
+    return effect.model_copy(update=changes | {"message": " ".join(sentences)})

@@ -2,85 +2,136 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from cyclewise.errors import InvalidInputError, NotFoundError
-from cyclewise.lab.corrections.edit import Edit
-from cyclewise.lab.corrections.journal import conclude, editing
-from cyclewise.lab.corrections.steps import ReadingsChange, differing, spans_of
+from cyclewise.lab.corrections.correcting import Correcting, correct
 from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.cells import get_cell
+from cyclewise.lab.schemas.cells import Cell
 from cyclewise.lab.schemas.corrections import Effect, Intent, MeasurementsUpdate
 from cyclewise.lab.schemas.messages import named
-from cyclewise.store.failures import retrying
-from cyclewise.store.queries import cell_named, cells_of
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.writes.parts import Amendment, Part
+from cyclewise.lab.writes.steps import ReadingsChange, Step, count_in, spans_of
+from cyclewise.store.queries import cell_named
 from cyclewise.store.tables import CellRow, MeasurementRow
 
 REPLACED = ("capacity_ah", "energy_wh")
+FIELDS = ("kind", "excluded_reason", *REPLACED)
+
+Wanted = dict[str, Any]
 
 
-@retrying
 def update_measurements(lab: Lab, campaign: str, sent: MeasurementsUpdate, intent: Intent) -> Effect:
-    wanted, intent = _wanted(sent), intent.because(sent.reason or intent.reason or sent.excluded_reason)
-    first, last = sent.cycles.first, sent.cycles.last
-    with editing(lab, campaign, intent) as edit:
-        rows = (
-            cells_of(edit.session, edit.campaign.row)
-            if sent.cells is None
-            else [cell_named(edit.session, edit.campaign.row, name) for name in dict.fromkeys(sent.cells)]
-        )
-        cycles = f"cycle {first}" if first == last else f"cycles {first} to {last}"
-        if not sum(_change(edit, row, first, last, wanted) for row in rows):
-            raise NotFoundError(f"cycles: none of these cells has a reading at {cycles}. Check the numbers.")
-        names = named([row.name for row in edit.touched.values()]) or "no cell"
-        summary = f"{_words(edit, wanted)} {cycles} of {names}: {edit.readings:,} reading(s)."
-        return conclude(edit, intent, "readings", summary[0].upper() + summary[1:])
-
-
-def _wanted(sent: MeasurementsUpdate) -> dict[str, Any]:
-    wanted = sent.model_dump(include={"kind", "excluded_reason", *REPLACED}, exclude_unset=True)
-    if not wanted:
+    if not (wanted := sent.model_dump(include=set(FIELDS), exclude_unset=True)):
         raise InvalidInputError("Give what shall change: kind, excluded_reason, capacity_ah or energy_wh.")
     if wanted.get("kind", "ageing") in (None, "partial"):
         raise InvalidInputError("kind: give ageing, formation or reference.")
     is_one = len(sent.cells or ()) == 1 and sent.cycles.first == sent.cycles.last
     if not is_one and (value := next((name for name in REPLACED if name in wanted), None)):
         raise InvalidInputError(f"{value}: a value replaces one reading. Name one cell and one cycle.")
-    return wanted
-
-
-def _change(edit: Edit, row: CellRow, first: int, last: int, wanted: dict[str, Any]) -> int:
-    """Gives the number of readings in the range. Those that change alike share a step."""
-    columns = (getattr(MeasurementRow, name) for name in {"cycle", "kind", "as_sent", *wanted})
-    query = select(*columns).where(
-        MeasurementRow.cell_id == row.id, MeasurementRow.cycle.between(first, last)
+    revision = _Revision(
+        sent.cells and dict.fromkeys(sent.cells), sent.cycles.first, sent.cycles.last, wanted
     )
-    readings, alike = edit.session.execute(query).mappings().all(), defaultdict(list)
-    for reading in readings:
-        after = dict(wanted)
+    intent = intent.because(sent.reason or intent.reason or sent.excluded_reason)
+    return correct(lab, campaign, revision, intent, lambda _, effect: effect)
+
+
+def exclude_measurement(
+    lab: Lab, campaign: str, name: str, cycle: int, reason: str | None, *, wait: bool
+) -> Cell:
+    """Leaves the measurement out of the cell's curve; a `reason` of None takes it back in."""
+    revision = _Revision([name], cycle, cycle, {"excluded_reason": reason})
+    revision.event = (
+        f"measurement_{'included' if reason is None else 'excluded'}",
+        {"cycle": cycle, "reason": reason},
+    )
+    return correct(
+        lab,
+        campaign,
+        revision,
+        Intent(reason=reason, wait=wait),
+        lambda lab, _: get_cell(lab, campaign, name),
+    )
+
+
+class _Revision(Correcting):
+    def __init__(self, cells: Any, first: int, last: int, wanted: Wanted) -> None:
+        super().__init__("readings", cells or None)
+        self._first, self._last, self._wanted = first, last, wanted
+        self._in_range: dict[str, int] = {}
+        self.event: tuple[str, Wanted] | None = None
+
+    def size_of(self, name: str) -> int:
+        return min(self._last - self._first + 1, 2000)
+
+    def plan(self, campaign: CampaignState, names: Sequence[str]) -> dict[str, Amendment]:
+        rows, parts = campaign.find(names), {}
+        for name in names if self.cells else rows:
+            row = rows.get(name) or cell_named(campaign.session, campaign.row, name)
+            steps = revising(campaign.session, row, self._wanted, (self._first, self._last))
+            changed = sum(
+                count_in(s.spans) for s in steps if isinstance(s, ReadingsChange) and s.before != s.after
+            )
+            self._in_range[name] = len(steps)
+            part = self.amendment(row, steps=steps, readings=changed, event=self.event)
+            parts[name] = part if changed else replace(part, reads_again=False, takes_back_rule_stop=False)
+        return {name: part for name, part in parts.items() if part.steps}
+
+    def begin(self, campaign: CampaignState, parts: list[Amendment]) -> tuple[str, list[Part] | None]:
+        cycles = (
+            f"cycle {self._first}" if self._first == self._last else f"cycles {self._first} to {self._last}"
+        )
+        if not parts:
+            raise NotFoundError(f"cycles: none of these cells has a reading at {cycles}. Check the numbers.")
+        verbs = []
+        for name, value in self._wanted.items():
+            if name == "kind":
+                verbs.append(f"give the kind {value} to")
+            elif name == "excluded_reason":
+                verbs.append("include" if value is None else "exclude")
+            elif isinstance(step := parts[0].steps[0], ReadingsChange):
+                verbs.append(f"replace {name} {step.before[name]} by {value} at")
+        names = named([part.cell or "" for part in parts if part.readings]) or "no cell"
+        readings = sum(part.readings for part in parts)
+        summary = f"{', and '.join(verbs)} {cycles} of {names}: {readings:,} reading(s)."
+        return summary[0].upper() + summary[1:], [] if readings else None
+
+
+def revising(
+    session: Session, row: CellRow, wanted: Mapping[Any, Any], span: tuple[int, int] | None = None
+) -> list[Step]:
+    """What is `wanted` of all readings in a `span`, or else of each by its cycle.
+
+    Readings that change alike share a step. One that is already as wanted has a step too, so that it stays
+    so if an earlier correction is undone.
+    """
+    query = select(*(getattr(MeasurementRow, name) for name in ("cycle", "as_sent", *FIELDS)))
+    first, last = span or (min(wanted, default=0), max(wanted, default=-1))
+    query, alike = (
+        query.filter_by(cell_id=row.id).where(MeasurementRow.cycle.between(first, last)),
+        defaultdict(list),
+    )
+    for reading in session.connection().execute(query).mappings():
+        after = dict(wanted if span else wanted.get(reading["cycle"], {}))
         if reading["kind"] == "partial":  # it must stay open to its completion
             after.pop("kind", None)
-        if originals := {n: reading[n] for n in after if n != "excluded_reason" and reading[n] != after[n]}:
-            after["as_sent"] = originals | (reading["as_sent"] or {})
-        if (change := differing(dict(reading), after))["after"]:
-            alike[json.dumps(change)].append(reading["cycle"])
-    for stored, cycles in alike.items():
-        edit.take(ReadingsChange(cell_id=row.id, spans=spans_of(cycles), **json.loads(stored)))
-    return len(readings)
-
-
-def _words(edit: Edit, wanted: dict[str, Any]) -> str:
-    verbs = []
-    for name, value in wanted.items():
-        if name == "kind":
-            verbs.append(f"give the kind {value} to")
-        elif name == "excluded_reason":
-            verbs.append("include" if value is None else "exclude")
-        else:
-            was = next(
-                (s.before[name] for s in edit.done if isinstance(s, ReadingsChange) and name in s.before),
-                value,
-            )
-            verbs.append(f"replace {name} {was} by {value} at")
-    return ", and ".join(verbs)
+        originals = {name: reading[name] for name in after if name != "excluded_reason"} | (
+            reading["as_sent"] or {}
+        )
+        after["as_sent"] = {
+            n: sent for n, sent in originals.items() if sent != after.get(n, reading[n])
+        } or None
+        alike[json.dumps({"before": {name: reading[name] for name in after}, "after": after})].append(
+            reading["cycle"]
+        )
+    return [
+        ReadingsChange(cell_id=row.id, spans=spans_of(at), **json.loads(change))
+        for change, at in alike.items()
+    ]

@@ -58,7 +58,7 @@ def _sudden_death(campaign: CampaignState) -> None:
     for row, failure_cycle in campaign.session.execute(
         due.where(ours, IN_PLAY, CellRow.last_cycle >= first.c.cycle)
     ).all():
-        cell = CellState(campaign, row)
+        cell = CellState.of(campaign, row)
         if (advice := sudden_death.judge(cell.survived_cycles, failure_cycle)).stop:
             _stop(cell, advice)
 
@@ -69,7 +69,7 @@ def _whole_batch(campaign: CampaignState) -> None:
     ).all()
     ready = []
     for row in rows:
-        cell = CellState(campaign, row)
+        cell = CellState.of(campaign, row)
         advice = cell.rule_state.advice
         if advice is None or not advice.stop or row.judged_cycle < cell.survived_cycles:
             return

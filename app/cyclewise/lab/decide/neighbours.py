@@ -25,6 +25,6 @@ def compare_cells(campaign: CampaignState) -> None:
     for row in rows:
         findings = Findings(row.name in sharing, swapped.get(row.name), copied.get(row.name))
         if findings != (Findings() if row.findings is None else from_json(Findings, row.findings)):
-            cell = CellState(campaign, campaign.session.get_one(CellRow, row.id))
-            cell.findings, campaign.evidence_changed = findings, True
+            cell = CellState.of(campaign, campaign.session.get_one(CellRow, row.id))
+            cell.findings = findings
             decide(cell)

@@ -50,18 +50,18 @@ def check_start(cell: CellState, *, again: bool = False) -> None:
     start = (None if first_age is None else int(first_age), cell.opening_value)
     if again or start != (row.first_cycle, row.initial_value):
         row.first_cycle, row.initial_value = start
-        row.start_doubt = _doubt(cell, usual := usual_start(cell.campaign))
-        cell.campaign.starts_changed |= row.id <= usual.last_peer_id
+        row.start_doubt = _doubt(cell, usual_start(cell.campaign))
 
 
-def check_first_cells_again(campaign: CampaignState) -> None:
-    """They had few others to be compared with."""
+def check_first_cells_again(campaign: CampaignState, changed_id: int) -> None:
+    """They had few others to be compared with, if the cell whose start has changed is among those."""
+    if changed_id > (usual := usual_start(campaign)).last_peer_id:
+        return
     query = select(CellRow).where(CellRow.campaign_id == campaign.row.id).order_by(CellRow.id)
     rows = campaign.session.scalars(query.limit(PEERS)).all()
-    usual = usual_start(campaign)
-    for cell in (CellState(campaign, row) for row in rows if row.decision is not None):
+    for cell in (CellState.of(campaign, row) for row in rows if row.decision is not None):
         if (doubt := _doubt(cell, usual)) != cell.row.start_doubt:
-            cell.row.start_doubt, campaign.evidence_changed = doubt, True
+            cell.row.start_doubt = doubt
             decide(cell)
 
 

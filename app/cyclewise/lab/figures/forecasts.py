@@ -76,7 +76,7 @@ def cell_forecast(
 ) -> Forecast:
     fitted, stale = read_fit(lab, name, wait=wait)
     with lab.viewing(name) as campaign:
-        cell = CellState(campaign, cell_named(campaign.session, campaign.row, cell_name))
+        cell = CellState.of(campaign, cell_named(campaign.session, campaign.row, cell_name))
     return forecast_of(cell, fitted, confidence, stale=stale)
 
 

@@ -69,7 +69,7 @@ def _failure(campaign: CampaignState, row: CellRow, fitted: CampaignFit) -> Cycl
         return ENDLESS
     life = stored_decision(row).predicted_life_cycles
     if life is None or (life.value or 0) <= row.last_cycle:
-        life = forecast_of(CellState(campaign, row), fitted).life_cycles
+        life = forecast_of(CellState.of(campaign, row), fitted).life_cycles
     return (
         (life.value or math.inf, life.lower or 0, life.upper or math.inf) if life else (math.inf, 0, math.inf)
     )

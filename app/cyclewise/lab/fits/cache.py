@@ -33,7 +33,7 @@ class FitCache:
 
     def current_rule(self, campaign: CampaignState) -> Rule | Advice | None:
         """None while a refit is due: judging by the old model would make decisions depend on timing."""
-        if campaign.row.rule_version < campaign.row.evidence_version:
+        if campaign.row.rule_version < campaign.row.evidence_version or "progress" in campaign.changed:
             return None
 
         def build() -> Rule | Advice:
@@ -59,7 +59,7 @@ class FitCache:
         )
 
     def teachers(self, campaign: CampaignState, generation: int, build: Callable[[], Teachers]) -> Teachers:
-        return self._cached(campaign, f"teachers {generation}", campaign.row.evidence_version, build)
+        return self._cached(campaign, f"teachers {generation}", campaign.row.data_version, build)
 
     def _cached(self, campaign: CampaignState, kind: str, version: int, build: Callable[[], Model]) -> Model:
         key = campaign.row.id, kind

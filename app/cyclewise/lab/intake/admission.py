@@ -1,34 +1,34 @@
 """Which measurements of a post are new, and which cannot be right."""
 
 import math
-from collections.abc import Iterable
-from operator import attrgetter
-from statistics import median
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from statistics import median, median_high
+from typing import Any
 
 from sqlalchemy import select
 
+from cyclewise.cyclers.found import CycleRow
 from cyclewise.cyclers.options import MAX_SIGNALS
 from cyclewise.errors import ConflictError, InvalidInputError
-from cyclewise.lab.decide.starts import usual_start
-from cyclewise.lab.schemas.measurements import MeasurementCreate, Reading
+from cyclewise.lab.decide.batches import batches_for
+from cyclewise.lab.decide.placing import blank_row
+from cyclewise.lab.decide.starts import PEERS, usual_start
+from cyclewise.lab.schemas.measurements import MeasurementCreate
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
-from cyclewise.store.queries import KEYS_PER_QUERY
+from cyclewise.lab.writes.steps import in_parts, spans_of
 from cyclewise.store.tables import MeasurementRow
 
 AMOUNTS = ("capacity_ah", "energy_wh")
 VALUES = (*AMOUNTS, "temperature_c", "resistance_ohm")
-COLUMNS = ("cycle", "channel", "kind", "measured_at", "signals", *VALUES)
 
 LEAST_USUAL_VALUE = 0.1  # Ah or Wh; below it, a dead cell cannot be told from a coin cell
 AGREEING_CELLS = 3
 SAME_VALUE = 1e-5  # relative; a file that is saved again loses digits
 
-_columns_of = attrgetter(*COLUMNS)
-
 Values = dict[str, Any]
-Numbered = tuple[int, MeasurementCreate]  # with its position in the post
+Numbered = tuple[int, CycleRow]  # with its position in the post
 
 
 class UnitError(InvalidInputError):
@@ -37,15 +37,62 @@ class UnitError(InvalidInputError):
         self.cell = cell
 
 
-class Admitted(NamedTuple):
-    new: dict[int, Values]
-    revised: dict[int, tuple[Values, Values]]  # cycle: (as stored, as it shall be)
-    duplicates: int
+Revisions = list[tuple[CycleRow, CycleRow]]  # as stored, and as it shall be
 
 
-def check_metric_is_given(campaign: CampaignState, measurements: Iterable[MeasurementCreate]) -> None:
+class Planner:
+    """Hands out the cells of a post or a file for checking. One that is new is not stored yet."""
+
+    def __init__(self, campaign: CampaignState, names: Sequence[str]) -> None:
+        self._campaign, self._names, self._rows = campaign, names, campaign.find(names)
+        self.new_names = [name for name in names if name not in self._rows]
+        self._batches = dict(zip(self.new_names, batches_for(campaign, len(self.new_names)), strict=True))
+        self._first_values: list[float] = []  # of the new cells so far
+
+    def cells(self) -> Iterator[CellState]:
+        for name in self._names:
+            row = self._rows.get(name)
+            yield (
+                CellState.of(self._campaign, row)
+                if row
+                else CellState(self._campaign, blank_row(self._campaign, name, self._batches[name]))
+            )
+
+    def check_unit(self, cell: CellState, readings: Iterable[Numbered], place: str) -> None:
+        """Refuses a value about 1000 times, or a thousandth of, what went before.
+
+        `place` is a format for the number that comes with each reading.
+        """
+        metric, kind = self._campaign.settings.metric, self._campaign.settings.judged_on
+        if values := [(at, value) for at, r in readings if r.kind == kind and (value := getattr(r, metric))]:
+            _check_unit(cell, values, self._expected_value(cell), place)
+            if cell.row.id is None and len(values) > 2 and len(self._first_values) < PEERS:
+                self._first_values.append(median(value for _, value in values[:5]))
+
+    @cached_property
+    def _usual_values(self) -> list[float]:
+        return usual_start(self._campaign, sound_only=True).initial_values
+
+    def _expected_value(self, cell: CellState) -> float | None:
+        """What the cell should read, as far as that is known from cells that are alive."""
+        settings, own = self._campaign.settings, cell.opening_value or cell.latest_value
+        if own and cell.row.start_doubt != "dead_on_arrival":
+            return own
+        if usual := (self._usual_values + self._first_values)[:PEERS]:
+            value = median_high(usual)
+            if (
+                value >= LEAST_USUAL_VALUE
+                or sum(0.5 < other / value < 2 for other in usual) >= AGREEING_CELLS
+            ):
+                return value
+        return settings.nominal_value or settings.failure.value
+
+
+def check_metric_is_given(
+    campaign: CampaignState, measurements: Iterable[tuple[int, MeasurementCreate]]
+) -> None:
     metric = campaign.settings.metric
-    for index, measurement in enumerate(measurements):
+    for index, measurement in measurements:
         if metric not in measurement.model_fields_set and measurement.kind == campaign.settings.judged_on:
             raise InvalidInputError(
                 f"measurements[{index}].{metric}: required, as it is this campaign's metric. "
@@ -53,16 +100,10 @@ def check_metric_is_given(campaign: CampaignState, measurements: Iterable[Measur
             )
 
 
-def check_unit(cell: CellState, readings: Iterable[tuple[int, Reading]], place: str) -> None:
-    """Refuses a value about 1000 times, or a thousandth of, what went before.
-
-    `place` is a format for the number that comes with each reading.
-    """
-    metric, kind = cell.campaign.settings.metric, cell.campaign.settings.judged_on
-    values = [(index, value) for index, m in readings if m.kind == kind and (value := getattr(m, metric))]
-    if not values:
+def _check_unit(cell: CellState, values: list[tuple[int, float]], known: float | None, place: str) -> None:
+    metric, expected = cell.campaign.settings.metric, known or values[0][1]
+    if min(v for _, v in values) / expected > 0.5 and max(v for _, v in values) / expected < 2:
         return
-    known = _expected_value(cell)
     recent, tail = [known] * 3 if known else [], cell.track.tail
     before = tail.value if tail else cell.latest_value
     for index, value in values:
@@ -83,8 +124,8 @@ def check_unit(cell: CellState, readings: Iterable[tuple[int, Reading]], place: 
             recent = [*recent[-2:], value]
 
 
-def values_of(reading: Reading) -> Values:
-    return dict(zip(COLUMNS, _columns_of(reading), strict=True))
+def as_row(values: Values) -> CycleRow:
+    return CycleRow._make(values[name] for name in CycleRow._fields)
 
 
 def as_corrected(sent: Values, stored: Values | None) -> Values:
@@ -101,12 +142,15 @@ def _is_same(one: object, other: object) -> bool:
     return one == other
 
 
-def sort_out(cell: CellState, measurements: list[Numbered]) -> Admitted:
+def sort_out(cell: CellState, measurements: list[Numbered]) -> tuple[list[CycleRow], Revisions, int]:
+    """Gives the new readings, the revised ones, and the number of duplicates."""
     stored = stored_values(cell, [m.cycle for _, m in measurements])
+    if not stored and len({m.cycle for _, m in measurements}) == len(measurements):
+        return [m for _, m in measurements], [], 0
     known, duplicates = dict(stored), 0
     for index, measurement in measurements:
         before = known.get(measurement.cycle)
-        sent = as_corrected(values_of(measurement), before)
+        sent = as_corrected(measurement._asdict(), before)
         try:
             known[measurement.cycle] = sent if before is None else _reconcile(before, sent)
         except _ClashError as clash:
@@ -119,9 +163,8 @@ def sort_out(cell: CellState, measurements: list[Numbered]) -> Admitted:
                 "is wrong, replace or exclude it."
             ) from None
         duplicates += known[measurement.cycle] == before
-    new = {cycle: values for cycle, values in known.items() if cycle not in stored}
-    revised = {cycle: (old, known[cycle]) for cycle, old in stored.items() if known[cycle] != old}
-    return Admitted(new, revised, duplicates)
+    revised = [(as_row(old), as_row(known[cycle])) for cycle, old in stored.items() if known[cycle] != old]
+    return [as_row(values) for cycle, values in known.items() if cycle not in stored], revised, duplicates
 
 
 class _ClashError(Exception):
@@ -163,17 +206,11 @@ def is_part_of(part: Values, whole: Values) -> bool:
 
 
 def stored_values(cell: CellState, cycles: list[int]) -> dict[int, Values]:
-    cycles = [cycle for cycle in cycles if cycle <= cell.row.highest_stored_cycle]
-    stored: dict[int, Values] = {}
-    for start in range(0, len(cycles), KEYS_PER_QUERY):
-        query = select(
-            *(getattr(MeasurementRow, column) for column in COLUMNS), MeasurementRow.as_sent
-        ).where(
-            MeasurementRow.cell_id == cell.row.id,
-            MeasurementRow.cycle.in_(cycles[start : start + KEYS_PER_QUERY]),
-        )
-        for *values, as_sent in cell.campaign.session.execute(query):
-            reading = dict(zip(COLUMNS, values, strict=True))
+    spans = spans_of({cycle for cycle in cycles if cycle <= cell.row.highest_stored_cycle})
+    query, stored = select(*(getattr(MeasurementRow, name) for name in (*CycleRow._fields, "as_sent"))), {}
+    for chosen in in_parts(cell.row.id, spans if cell.row.id else []):
+        for *values, as_sent in cell.campaign.session.connection().execute(query.where(chosen)):
+            reading = dict(zip(CycleRow._fields, values, strict=True))
             stored[reading["cycle"]] = reading | {"as_sent": as_sent} if as_sent else reading
     return stored
 
@@ -181,16 +218,3 @@ def stored_values(cell: CellState, cycles: list[int]) -> dict[int, Values]:
 def _is_next_to_nothing(value: float) -> bool:
     """A drop-out can read anything near zero, but a reading like 0.001 is a meter's last digit."""
     return value < LEAST_USUAL_VALUE and float(f"{value:.2g}") == value
-
-
-def _expected_value(cell: CellState) -> float | None:
-    """What the cell should read, as far as that is known from cells that are alive."""
-    settings, own = cell.campaign.settings, cell.opening_value or cell.latest_value
-    if own and cell.row.start_doubt != "dead_on_arrival":
-        return own
-    usual = usual_start(cell.campaign, sound_only=True)
-    if value := usual.initial_value:
-        agreeing = sum(0.5 < other / value < 2 for other in usual.initial_values)
-        if value >= LEAST_USUAL_VALUE or agreeing >= AGREEING_CELLS:
-            return value
-    return settings.nominal_value or settings.failure.value

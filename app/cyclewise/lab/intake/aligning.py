@@ -14,17 +14,18 @@ from cyclewise.lab.intake.admission import (
     AMOUNTS,
     SAME_VALUE,
     VALUES,
-    Admitted,
+    Revisions,
     Values,
     as_corrected,
+    as_row,
     filled,
     is_part_of,
     stored_values,
-    values_of,
 )
 from cyclewise.lab.schemas.common import MAX_CYCLE
-from cyclewise.lab.schemas.measurements import Reading
 from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.writes.edit import source_values
+from cyclewise.lab.writes.steps import SourceChange
 from cyclewise.store.tables import SourceRow
 
 
@@ -38,22 +39,12 @@ class _Version(NamedTuple):
     last_was_partial: bool
 
 
-def sources_of(cell: CellState) -> dict[int, SourceRow]:
-    """By their offset."""
-    query = select(SourceRow).where(SourceRow.cell_id == cell.row.id).order_by(SourceRow.cycle_offset)
-    return {source.cycle_offset: source for source in cell.campaign.session.scalars(query)}
-
-
 def align(
-    cell: CellState,
-    sources: dict[int, SourceRow],
-    readings: Sequence[Reading],
-    opening: str | None,
-    *,
-    append: bool,
-    labelled: bool,
-) -> tuple[Admitted, SourceRow]:
-    """What to store, and the file as a source of the cell. A source that is new is not yet in the session."""
+    cell: CellState, readings: list[CycleRow], opening: str | None, *, append: bool, labelled: bool
+) -> tuple[list[CycleRow], Revisions, SourceChange]:
+    """The new readings, the revised ones, and what becomes of the file as a source of the cell."""
+    query = select(SourceRow).where(SourceRow.cell_id == cell.row.id).order_by(SourceRow.cycle_offset)
+    sources = {row.cycle_offset: row for row in (cell.campaign.session.scalars(query) if cell.row.id else ())}
     offset = _offset_to_append(cell, readings, opening, sources) if append else 0
     if readings[-1].cycle + offset > MAX_CYCLE:
         raise InvalidInputError(f"Appended, the cycles of cell {cell.row.name!r} would pass {MAX_CYCLE:,}.")
@@ -64,27 +55,27 @@ def align(
     unfinished = last is not None and (last["kind"] == "partial" or not any(last[name] for name in AMOUNTS))
     same_opening = opening is not None and source.opening == opening
     version = _Version(source.last_cycle, last_cycle, same_opening, labelled, unfinished)
-    new, revised, agreed = {}, {}, 0
-    for reading in readings:
+    new, revised, agreed = [] if stored or offset else readings, [], 0
+    for reading in readings if stored or offset else ():
         cycle = reading.cycle + offset
-        sent = as_corrected(values_of(reading) | {"cycle": cycle}, stored.get(cycle))
+        sent = as_corrected(reading._asdict() | {"cycle": cycle}, stored.get(cycle))
         if offset and opening is not None and sent["signals"]:  # its cycle 10 is not the cell's
             sent["signals"] = {n: v for n, v in sent["signals"].items() if n not in CURVE_CHANGES} or None
         if (before := stored.get(cycle)) is None:
-            new[cycle] = sent
+            new.append(as_row(sent))
         elif (after := _reconciled(before, sent, version, bool(agreed))) is None:
             raise _conflict(cell, before, sent, not append and not agreed and _could_resume(cell, readings))
         else:
             agreed += before["kind"] != "partial" and _agree(before, sent)
             if after != before:
-                revised[cycle] = before, after
-    if last_cycle >= source.last_cycle:
-        source.opening, source.last_cycle = opening, last_cycle
-    return Admitted(new, revised, len(readings) - len(new) - len(revised)), source
+                revised.append((as_row(before), as_row(after)))
+    was = source_values(sources.get(offset))
+    now = {"opening": opening, "last_cycle": last_cycle} if last_cycle >= source.last_cycle else was
+    return new, revised, SourceChange(cell_id=cell.row.id or 0, cycle_offset=offset, before=was, after=now)
 
 
 def _offset_to_append(
-    cell: CellState, readings: Sequence[Reading], opening: str | None, sources: dict[int, SourceRow]
+    cell: CellState, readings: Sequence[CycleRow], opening: str | None, sources: dict[int, SourceRow]
 ) -> int:
     """Where this file went before; or else right after the cell's last cycle."""
     for offset in dict.fromkeys([*sources, 0]):
@@ -93,7 +84,7 @@ def _offset_to_append(
         unsettled = (source.last_cycle, readings[-1].cycle + offset) if source and same_start else ()
         stored = stored_values(cell, [reading.cycle + offset for reading in readings])
         agreeing = [
-            _agree(before, as_corrected(values_of(reading), before))
+            _agree(before, as_corrected(reading._asdict(), before))
             for reading in readings
             if (before := stored.get(reading.cycle + offset))
             and "partial" not in (before["kind"], reading.kind)
@@ -140,7 +131,7 @@ def _kind(before: Values, sent: Values, file: _Version) -> Values:
     return {"kind": sent["kind"] if counts else before["kind"]}
 
 
-def _could_resume(cell: CellState, readings: Sequence[Reading]) -> bool:
+def _could_resume(cell: CellState, readings: Sequence[CycleRow]) -> bool:
     metric = cell.campaign.settings.metric
     later = [CycleRow(r.cycle, getattr(r, metric), kind=r.kind) for r in readings[:5]]
     return could_resume([CycleRow(0, cell.latest_value)], later)

@@ -58,8 +58,7 @@ def cells_to_import(found: Found, request: ImportRequest) -> Cells:
         raise InvalidInputError(
             f"The file holds more than {MAX_CELLS:,} cells. Check {option('cell_column')}."
         )
-    for name, rows in cells.items():  # before any query has them
-        reading_of(name, rows[-1], request.channel)
+    cells = {name: _checked(name, rows, request.channel) for name, rows in cells.items()}
     if request.kind is not None:
         for rows in cells.values():
             rows[:] = [row if row.kind == "partial" else row._replace(kind=request.kind) for row in rows]
@@ -97,10 +96,26 @@ def describe(found: Found, cells: Cells, request: ImportRequest) -> ImportReceip
     )
 
 
-def reading_of(name: str, row: CycleRow, channel: str | None) -> Reading:
+def _checked(name: str, rows: list[CycleRow], channel: str | None) -> list[CycleRow]:
+    """By the rules for a post. Rows that have only a plain capacity need no check one by one."""
+    _, values, *others = zip(*rows, strict=True)
+    is_plain = (
+        None not in values and all(len(set(column)) == 1 for column in others[:-1]) and not any(others[-1])
+    )
+    extremes = (
+        [rows[0], rows[-1], *(rows[values.index(pick(values))] for pick in (min, max))] if is_plain else []
+    )
+    checked = [_checked_row(name, row, channel) for row in extremes or rows]
+    if is_plain and min(values) > 0 and checked == extremes:
+        return list(rows)
+    return [_checked_row(name, row, channel) for row in rows] if is_plain else checked
+
+
+def _checked_row(name: str, row: CycleRow, channel: str | None) -> CycleRow:
     try:
-        return Reading.model_validate(row._asdict() | {"cell": name, "channel": channel or row.channel})
+        reading = Reading.model_validate(row._asdict() | {"cell": name, "channel": channel or row.channel})
     except ValidationError as error:
         raise InvalidInputError(
             f"Cell {name[:80]!r}, cycle {row.cycle}: {describe_errors(error.errors())}"
         ) from None
+    return CycleRow._make(getattr(reading, field) for field in CycleRow._fields)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from sqlalchemy import select
 
+from cyclewise.cyclers.found import CycleRow
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.intake.admission import Numbered, stored_values
 from cyclewise.lab.schemas.common import MAX_CYCLE
-from cyclewise.lab.schemas.measurements import MeasurementCreate
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.rulings import Restart
 from cyclewise.stats.health.jumps import LARGE_STEP, LEAST_STEP
@@ -24,7 +24,7 @@ def with_offset(cell: CellState, sent: list[Numbered]) -> list[Numbered]:
                 f"measurements[{index}].cycle: with the cycle_offset of cell {cell.row.name!r}, it would be "
                 f"{measurement.cycle + offset}. If the counter is right again, set the offset to 0."
             )
-    return [(index, m.model_copy(update={"cycle": m.cycle + offset})) for index, m in sent]
+    return [(index, m._replace(cycle=m.cycle + offset)) for index, m in sent]
 
 
 def check_counter(cell: CellState, sent: list[Numbered], new_cycles: Sequence[int]) -> None:
@@ -39,7 +39,6 @@ def check_counter(cell: CellState, sent: list[Numbered], new_cycles: Sequence[in
             f"cycle {cell.row.last_cycle}. Nothing was stored. A manager can settle the alert, or set the "
             "cell's cycle_offset; then send this again."
         )
-    cell.restart = None
 
 
 def note_restart(cell: CellState, sent: list[Numbered]) -> None:
@@ -65,7 +64,7 @@ def note_restart(cell: CellState, sent: list[Numbered]) -> None:
         cell.restart = Restart(restart.after_cycle, seen_cycle, count, restart.counts_from_zero)
 
 
-def _goes_on_from_the_latest(cell: CellState, late: MeasurementCreate) -> bool:
+def _goes_on_from_the_latest(cell: CellState, late: CycleRow) -> bool:
     """Between check-ups a restarted counter hits no stored cycle, but its readings are an old cell's."""
     track, settings = cell.track, cell.campaign.settings
     value = getattr(late, settings.metric)

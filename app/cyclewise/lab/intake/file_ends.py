@@ -2,12 +2,10 @@
 
 from dataclasses import replace
 
-from cyclewise.cyclers.found import Found, Notes
+from cyclewise.cyclers.found import CycleRow, Found, Notes
 from cyclewise.errors import ConflictError
-from cyclewise.lab.intake.admission import Admitted, stored_values
-from cyclewise.lab.schemas.measurements import Reading
+from cyclewise.lab.intake.admission import Revisions, stored_values
 from cyclewise.lab.state.cell import CellState
-from cyclewise.store.tables import SourceRow
 
 SEND_WHOLE = "from_cycle: this part does not join on to what is stored. Send the whole file."
 
@@ -20,13 +18,13 @@ def without_head(found: Found, from_cycle: int) -> Found:
     return replace(found, cells=cells, notes=Notes())
 
 
-def check_joins_on(cell: CellState, first: Reading, source: SourceRow, admitted: Admitted) -> None:
+def check_joins_on(cell: CellState, first: CycleRow, cycle_offset: int, revised: Revisions) -> None:
     """The first cycle of a file's end must read just as it did in the whole file."""
-    cycle = first.cycle + source.cycle_offset
+    cycle = first.cycle + cycle_offset
     stored = stored_values(cell, [cycle]).get(cycle)
     if (
         stored is None
-        or cycle in admitted.revised
+        or any(after.cycle == cycle for _, after in revised)
         or (stored["kind"], stored["measured_at"]) != (first.kind, first.measured_at)
     ):
         raise ConflictError(SEND_WHOLE)

@@ -3,18 +3,20 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from datetime import UTC, datetime
 from statistics import median
 from typing import IO, TypeVar
 
 from pydantic import BaseModel, ValidationError
+from sqlalchemy import select
 
 from cyclewise.cyclers.found import CycleRow, Found
 from cyclewise.cyclers.reading import read_file
 from cyclewise.errors import ConflictError, InvalidInputError, NotFoundError
-from cyclewise.lab.intake.imports import import_found
+from cyclewise.lab.intake.imports import Import
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records import campaigns, studies
-from cyclewise.lab.schemas.campaigns import CampaignCreate
+from cyclewise.lab.schemas.campaigns import Campaign, CampaignCreate
 from cyclewise.lab.schemas.messages import describe_errors, named
 from cyclewise.lab.schemas.studies import (
     MAX_CAMPAIGNS,
@@ -25,6 +27,8 @@ from cyclewise.lab.schemas.studies import (
     StudyImportRequest,
     StudyUpdate,
 )
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.store.tables import CampaignRow
 
 NUMBER = r"(?:(?<![^\W_])-)?\d+(?:[.,]\d+)?"
 TEMPERATURE = re.compile(rf"({NUMBER}) ?(?:deg ?C|°C|℃)", re.IGNORECASE)
@@ -33,7 +37,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def import_groups(lab: Lab, study: str, file: IO[bytes], request: StudyImportRequest) -> StudyImport:
-    """Each group is stored whole or not at all, and sending the table again adds only what is new."""
+    """Every group is checked before any is stored. Sending the table again adds only what is new."""
     if request.cell is not None or request.channel is not None:
         raise InvalidInputError("cell, channel: a study's table names its own cells. Leave these out.")
     found = read_file(file, replace(request.read_options, timezone=request.timezone or lab.timezone))
@@ -43,15 +47,23 @@ def import_groups(lab: Lab, study: str, file: IO[bytes], request: StudyImportReq
         StudyCreate, name=study, campaigns=[*(members or ()), *(c.name for c in wanted.values())]
     ).campaigns
     answer = StudyImport(study=study, dry_run=request.dry_run, groups=[], warnings=found.notes.sentences())
-    for group, campaign in wanted.items():
-        try:
-            answer.groups.append(_import_group(lab, group, campaign, groups[group], request))
-        except (InvalidInputError, ConflictError) as error:
-            done = f" The {len(answer.groups)} group(s) before it are stored." * bool(
-                answer.groups and not request.dry_run
-            )
-            kind = ConflictError if isinstance(error, ConflictError) else InvalidInputError
-            raise kind(f"Group {group!r}: {error}{done}") from None
+    jobs = {group: Import(found, request) for group, found in groups.items()}
+    settled = {group: _check(lab, group, wanted[group], job) for group, job in jobs.items()}
+    others = [
+        campaigns.get_campaign(lab, name) for name in members if name not in {c.name for c in wanted.values()}
+    ]
+    if problem := studies.differing_criteria([*others, *settled.values()]):
+        raise InvalidInputError(f"campaigns: {problem}")
+    for group, job in jobs.items():
+        campaign = settled[group]
+        if not request.dry_run:
+            with suppress(ConflictError):
+                campaigns.create_campaign(lab, wanted[group])
+            job.run(lab, campaign.name)
+        counts = {"cells": len(job.cells), "stored": job.receipt.stored, "duplicates": job.receipt.duplicates}
+        answer.groups.append(
+            ImportedGroup(group=group, campaign=campaign.name, conditions=campaign.conditions, **counts)
+        )
     if not request.dry_run and _members(lab, study) is None:
         studies.create_study(lab, StudyCreate(name=study, campaigns=members))
     elif not request.dry_run:
@@ -125,26 +137,19 @@ def _in_name(group: str, stress: str | None) -> Conditions:
     return {stress: float(numbers[0].replace(",", "."))}
 
 
-def _import_group(
-    lab: Lab, group: str, wanted: CampaignCreate, found: Found, request: StudyImportRequest
-) -> ImportedGroup:
-    conditions, is_new = wanted.conditions, True
-    with suppress(NotFoundError):
-        conditions, is_new = campaigns.get_campaign(lab, wanted.name).conditions, False
-    stored, duplicates = sum(map(len, found.cells.values())), 0
-    if not (is_new and request.dry_run):
-        if is_new:
-            campaigns.create_campaign(lab, wanted)
-        receipt = import_found(lab, wanted.name, found, request)
-        stored, duplicates = receipt.stored, receipt.duplicates
-    return ImportedGroup(
-        group=group,
-        campaign=wanted.name,
-        conditions=conditions,
-        cells=len(found.cells),
-        stored=stored,
-        duplicates=duplicates,
-    )
+def _check(lab: Lab, group: str, wanted: CampaignCreate, job: Import) -> Campaign:
+    """Plans the import, and gives its campaign: the one that exists, or else as it would be made."""
+    lab.writes.finish(wanted.name)
+    with lab.database.reading() as session:
+        row = session.scalar(select(CampaignRow).filter_by(name=wanted.name))
+        settings = wanted.model_dump(mode="json", exclude={"name"})
+        row = row or CampaignRow(id=0, name=wanted.name, settings=settings, created_at=datetime.now(UTC))
+        try:
+            job.count(list(job.plan(CampaignState(session, row), list(job.cells)).values()))
+        except (InvalidInputError, ConflictError) as error:
+            kind = ConflictError if isinstance(error, ConflictError) else InvalidInputError
+            raise kind(f"Group {group!r}: {error}") from None
+        return campaigns.campaign_view(row)
 
 
 def _members(lab: Lab, study: str) -> list[str] | None:

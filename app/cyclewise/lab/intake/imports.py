@@ -1,6 +1,6 @@
 """Imports a file, whole or not at all."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from statistics import median_low
@@ -13,170 +13,131 @@ from cyclewise.cyclers.options import option
 from cyclewise.cyclers.reading import read_file
 from cyclewise.cyclers.sense import note_near_twins
 from cyclewise.errors import InvalidInputError
-from cyclewise.lab.corrections.edit import source_values
-from cyclewise.lab.corrections.imports import noting_places, steps_for_readings
-from cyclewise.lab.corrections.journal import record
-from cyclewise.lab.corrections.steps import Step
-from cyclewise.lab.decide.batches import batches_for
-from cyclewise.lab.decide.decision import decide, stored_decision
-from cyclewise.lab.intake.admission import Admitted, check_unit
-from cyclewise.lab.intake.aligning import align, sources_of
-from cyclewise.lab.intake.contents import Cells, cells_to_import, describe, reading_of
+from cyclewise.lab.decide.placing import occupant_of, would_move
+from cyclewise.lab.intake.admission import Numbered, Planner
+from cyclewise.lab.intake.aligning import align
+from cyclewise.lab.intake.contents import cells_to_import, describe
 from cyclewise.lab.intake.file_ends import check_joins_on, without_head
-from cyclewise.lab.intake.posts import decisions_after, rule_to_judge_by, take_in
+from cyclewise.lab.intake.posts import decisions_after
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.records.overrides import take_off_test
-from cyclewise.lab.records.placing import occupant_of, register_cell, would_move
 from cyclewise.lab.schemas.common import MAX_NAME_LENGTH
-from cyclewise.lab.schemas.imports import (
-    ImportReceipt,
-    ImportRequest,
-)
-from cyclewise.lab.schemas.measurements import Reading
+from cyclewise.lab.schemas.imports import ImportReceipt, ImportRequest
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
-from cyclewise.store.drafts.committing import Extent
-from cyclewise.store.failures import retrying
-from cyclewise.store.queries import find_cells
-from cyclewise.store.tables import CellRow
+from cyclewise.lab.writes.journal import open_entry
+from cyclewise.lab.writes.parts import FromFile, Intake, Origin, Part
+from cyclewise.lab.writes.writer import Write
+from cyclewise.store.tables import CampaignRow, CellRow
+
+LEFT_ALONE = "Channels named in the file hold other cells, and were left alone: {places}."
+DISPLACES = "This takes a cell off test, as its channel is needed: {places}."
 
 
 def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) -> ImportReceipt:
     found = read_file(file, replace(request.read_options, timezone=request.timezone or lab.timezone))
     if request.from_cycle is not None:
         found = without_head(found, request.from_cycle)
-    return import_found(lab, name, found, request)
+    job = Import(found, request)
+    if not request.dry_run:
+        return job.run(lab, name)
+    ours = CellRow.campaign_id.in_(select(CampaignRow.id).filter_by(name=name)) & CellRow.name.in_(job.cells)
+    channels = {channel for rows in job.cells.values() if (channel := rows[-1].channel)}
+    with lab.for_dry_run(name, (), ours, channels) as copy:
+        return job.run(copy, name).model_copy(update={"id": None})
 
 
-@retrying
-def import_found(lab: Lab, name: str, found: Found, request: ImportRequest) -> ImportReceipt:
-    found = replace(found, notes=deepcopy(found.notes))
-    cells = cells_to_import(found, request)
-    receipt = describe(found, cells, request)
-    channels = {channel for rows in cells.values() if (channel := request.channel or rows[-1].channel)}
-    extent = Extent(sum(map(len, cells.values())), len(cells), cells, channels)
-    if request.wait:
-        lab.refits.refit_rule(name)
-    with lab.changing(name, wait=request.wait, dry_run=request.dry_run, extent=extent) as campaign:
-        _check_metric(campaign, found)
-        steps: list[Step] = []
-        rows = list(_import_cells(lab, campaign, found, cells, request, receipt, steps))
-        receipt.warnings = found.notes.sentences()
-        if request.dry_run:
-            receipt.decisions = [stored_decision(row) for row in rows]
-            return receipt
-        summary = f"Import {request.filename or 'a file'}: {receipt.stored:,} reading(s) of {named(cells)}."
-        receipt.id = record(campaign, "import", summary, steps, None)
-    receipt.decisions = decisions_after(lab, campaign, rows, wait=request.wait)
-    return receipt
-
-
-def _check_metric(campaign: CampaignState, found: Found) -> None:
-    metric = campaign.settings.metric
-    complete = [row for rows in found.cells.values() for row in rows if row.kind != "partial"]
-    if complete and all(getattr(row, metric) is None for row in complete):
-        column = option("capacity_column" if metric == "capacity_ah" else "energy_column")
-        raise InvalidInputError(f"The file gives no {metric}, this campaign's metric. Name it with {column}.")
-
-
-def _import_cells(
-    lab: Lab,
-    campaign: CampaignState,
-    found: Found,
-    cells: Cells,
-    request: ImportRequest,
-    receipt: ImportReceipt,
-    steps: list[Step],
-) -> Iterator[CellRow]:
-    known = find_cells(campaign.session, campaign.row, list(cells))
-    rule = rule_to_judge_by(lab, campaign, known, {name: rows[-1].cycle for name, rows in cells.items()})
-    if new := [name for name in cells if name not in known]:
-        names = select(CellRow.name).where(CellRow.campaign_id == campaign.row.id)
-        note_near_twins(new, campaign.session.scalars(names).all(), found)
-    batches = iter(batches_for(campaign, len(cells) - len(known)))
-    for summary, (name, rows) in zip(receipt.cells, cells.items(), strict=True):
-        readings = [reading_of(name, row, request.channel) for row in rows]
-        channel = _channel_to_take(campaign, readings[-1], found, request)
-        cell = CellState(campaign, known.get(name) or register_cell(campaign, name, channel, next(batches)))
-        if (
-            group := found.groups.get(name, "").replace("\0", "")[:MAX_NAME_LENGTH]
-        ) and group != cell.row.group_name:
-            cell.row.group_name, campaign.data_changed = group, True
-        sources = sources_of(cell)
-        known_sources = {offset: source_values(source) for offset, source in sources.items()}
-        admitted, source = align(
-            cell,
-            sources,
-            readings,
-            found.opening,
-            append=request.append,
-            labelled=found.labelled or request.kind is not None,
+class Import:
+    def __init__(self, found: Found, request: ImportRequest) -> None:
+        self._found, self._request, self._origin = (
+            replace(found, notes=deepcopy(found.notes)),
+            request,
+            Origin(),
         )
+        self.cells = cells_to_import(self._found, request)
+        self.receipt = describe(self._found, self.cells, request)
+        self._notes: dict[str, list[tuple[str, str]]] = {}  # by cell, as one may be planned again
+        self._twins_noted = False
+
+    def run(self, lab: Lab, name: str) -> ImportReceipt:
+        if wait := self._request.wait:
+            lab.refits.refit_rule(name)
+        write = Write(
+            self.plan, self.cells, lambda cell: len(self.cells[cell]), self._commit, origin=self._origin
+        )
+        self.receipt.decisions = decisions_after(
+            lab, lab.write(name, write, wait=wait), self.cells, wait=wait
+        )
+        return self.receipt
+
+    def plan(self, campaign: CampaignState, names: Sequence[str]) -> dict[str, Intake]:
+        planner, metric = Planner(campaign, names), campaign.settings.metric
+        complete = (row for rows in self._found.cells.values() for row in rows if row.kind != "partial")
+        if (first := next(complete, None)) and all(
+            getattr(row, metric) is None for row in (first, *complete)
+        ):
+            column = option("capacity_column" if metric == "capacity_ah" else "energy_column")
+            raise InvalidInputError(
+                f"The file gives no {metric}, this campaign's metric. Name it with {column}."
+            )
+        if planner.new_names and not self._twins_noted:
+            stored = campaign.session.scalars(select(CellRow.name).filter_by(campaign_id=campaign.row.id))
+            note_near_twins(planner.new_names, stored.all(), self._found)
+            self._twins_noted = True
+        return {cell.row.name: self._plan_cell(planner, cell) for cell in planner.cells()}
+
+    def _plan_cell(self, planner: Planner, cell: CellState) -> Intake:
+        found, request, name = self._found, self._request, cell.row.name
+        labelled, readings = found.labelled or request.kind is not None, self.cells[name]
+        new, revised, source = align(cell, readings, found.opening, append=request.append, labelled=labelled)
         if request.from_cycle is not None:
-            check_joins_on(cell, readings[0], source, admitted)
-        fresh = [(r.cycle, r) for r in readings if r.cycle + source.cycle_offset in admitted.new]
-        check_unit(
-            cell,
-            fresh if found.opening is None else _typical(fresh, campaign.settings.judged_on),
-            "Cycle {}, ",
-        )
-        if source not in campaign.session:
-            campaign.session.add(source)
-            details = {
-                "filename": request.filename,
-                "format": found.format,
-                "cycle_offset": source.cycle_offset,
-            }
-            campaign.log("imported", details, cell.row)
-        # A test that is over needs no advice, and a stop in its past would misstate why it ended.
-        with noting_places(steps, cell.row, _note_changes(cell, admitted, channel, found)):
-            take_in(cell, admitted, None if request.finished else rule, channel)
-            if request.finished:
-                take_off_test(cell, "removed")
-                decide(cell)
-        steps += steps_for_readings(
-            source, known_sources.get(source.cycle_offset, {}), admitted.new, admitted.revised
-        )
-        summary.stored, summary.cycle_offset = len(readings) - admitted.duplicates, source.cycle_offset
-        receipt.stored += summary.stored
-        receipt.duplicates += admitted.duplicates
-        yield cell.row
+            check_joins_on(cell, readings[0], source.cycle_offset, revised)
+        fresh = [(reading.cycle - source.cycle_offset, reading) for reading in new]
+        kind = cell.campaign.settings.judged_on
+        planner.check_unit(cell, fresh if found.opening is None else _typical(fresh, kind), "Cycle {}, ")
+
+        # An old file's channel column must not push today's cell off test.
+        channel, self._notes[name] = None if request.finished else readings[-1].channel, []
+        occupant = occupant_of(cell.campaign.session, channel, lock=False) if channel else None
+        is_ours = occupant and occupant.campaign_id == cell.row.campaign_id and occupant.name in found.cells
+        last_cycle = max((r.cycle for r in [*new, *(after for _, after in revised)]), default=-1)
+        if channel and occupant and occupant is not cell.row:
+            if not (request.channel or is_ours):
+                self._notes[name], channel = [(LEFT_ALONE, channel)], None
+            elif would_move(cell, channel, last_cycle, lock=False):
+                self._notes[name] = [(DISPLACES, f"{occupant.name} on {channel}")]
+        details = {"filename": request.filename, "format": found.format, "cycle_offset": source.cycle_offset}
+        group = found.groups.get(name, "").replace("\0", "")[:MAX_NAME_LENGTH] or None
+        file = FromFile(source, details, group, request.finished, may_displace=request.channel is not None)
+        file = replace(file, may_displace=True) if is_ours else file
+        return Intake(self._origin, name, channel, cell.row.batch, new, revised, [], file)
+
+    def count(self, parts: Sequence[Part]) -> list[Intake]:
+        """Fills in the receipt."""
+        intakes = {part.cell: part for part in parts if isinstance(part, Intake)}
+        for summary in self.receipt.cells:
+            part = intakes[summary.name]
+            summary.stored = len(part.new) + len(part.revised)
+            summary.cycle_offset = part.file.source.cycle_offset if part.file else 0
+        self.receipt.stored = sum(summary.stored for summary in self.receipt.cells)
+        self.receipt.duplicates = sum(map(len, self.cells.values())) - self.receipt.stored
+        return list(intakes.values())
+
+    def _commit(self, campaign: CampaignState, parts: list[Part]) -> list[Part]:
+        intakes, notes, receipt = self.count(parts), deepcopy(self._found.notes), self.receipt
+        relabelled = sum("partial" != was.kind != now.kind for part in intakes for was, now in part.revised)
+        notes.add("{count} stored cycle(s) were relabelled.", count=relabelled)
+        for note in (note for of_cell in self._notes.values() for note in of_cell):
+            notes.add(*note)
+        receipt.warnings, filename = notes.sentences(), self._request.filename or "a file"
+        summary = f"Import {filename}: {receipt.stored:,} reading(s) of {named(self.cells)}."
+        undoable = receipt.stored > 0 or self._request.finished
+        receipt.id = open_entry(campaign, self._origin, "import", summary, None, undoable=undoable)
+        return []
 
 
-def _note_changes(cell: CellState, admitted: Admitted, channel: str | None, found: Found) -> CellRow | None:
-    """Says what the import does beyond adding cycles, and gives the cell that it displaces."""
-    kinds = ((before["kind"], after["kind"]) for before, after in admitted.revised.values())
-    found.notes.add(
-        "{count} stored cycle(s) were relabelled.", count=sum("partial" != was != now for was, now in kinds)
-    )
-    if channel is None or not would_move(cell, channel, max([*admitted.new, *admitted.revised], default=-1)):
-        return None
-    if (occupant := occupant_of(cell.campaign.session, channel)) is not None:
-        found.notes.add(
-            "This takes a cell off test, as its channel is needed: {places}.", f"{occupant.name} on {channel}"
-        )
-    return occupant
-
-
-def _typical(readings: list[tuple[int, Reading]], kind: str) -> list[tuple[int, Reading]]:
+def _typical(readings: list[Numbered], kind: str) -> list[Numbered]:
     """A cycler keeps one unit throughout a file, so one ordinary cycle near the start speaks for it."""
     early = [pair for pair in readings if pair[1].kind == kind and pair[1].capacity_ah][:5]
     middle = median_low([reading.capacity_ah or 0.0 for _, reading in early] or [0.0])
     return [pair for pair in early if pair[1].capacity_ah == middle]
-
-
-def _channel_to_take(
-    campaign: CampaignState, latest: Reading, found: Found, request: ImportRequest
-) -> str | None:
-    """An old file's channel column must not push today's cell off test."""
-    if request.finished or latest.channel is None:
-        return None
-    occupant = None if request.channel else occupant_of(campaign.session, latest.channel)
-    ours = occupant is not None and occupant.campaign_id == campaign.row.id
-    if occupant is None or (ours and (occupant.name == latest.cell or occupant.name in found.cells)):
-        return latest.channel
-    found.notes.add(
-        "Channels named in the file hold other cells, and were left alone: {places}.", latest.channel
-    )
-    return None

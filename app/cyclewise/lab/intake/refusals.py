@@ -19,7 +19,7 @@ LOGGED_CELLS = 20
 
 def note_refusal(lab: Lab, name: str, error: CyclewiseError, by_cell: Mapping[str, list[Numbered]]) -> None:
     """The station must hear of its own error, whatever becomes of this."""
-    with suppress(NotFoundError, UnavailableError), lab.changing(name) as campaign:
+    with suppress(NotFoundError, UnavailableError), lab.changing(name, by_cell) as campaign:
         rows = find_cells(campaign.session, campaign.row, list(by_cell))
         details = {"message": str(error), "cells": list(by_cell)[:LOGGED_CELLS]}
         campaign.log(
@@ -31,7 +31,7 @@ def note_refusal(lab: Lab, name: str, error: CyclewiseError, by_cell: Mapping[st
             )
         else:
             for row in rows.values():
-                _look_for_restart(campaign, CellState(campaign, row), by_cell[row.name])
+                _look_for_restart(campaign, CellState.of(campaign, row), by_cell[row.name])
 
 
 def _look_for_restart(campaign: CampaignState, cell: CellState, sent: list[Numbered]) -> None:

@@ -6,19 +6,17 @@ from contextlib import suppress
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from cyclewise.errors import ConflictError, DiskFullError, InvalidInputError, NotFoundError
+from cyclewise.errors import DiskFullError, NotFoundError
 from cyclewise.lab.alerts.incidents import FROM_DOUBTS, match_alerts, strike_off
 from cyclewise.lab.alerts.sightings import Sighting, sightings_of
-from cyclewise.lab.alerts.wording import CHOICES, choices_for, message_of, shown_kind
+from cyclewise.lab.alerts.wording import choices_for, message_of, shown_kind
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.channels import is_quiet
-from cyclewise.lab.records.rulings import rule_on
 from cyclewise.lab.records.troubles import MESSAGES, Trouble, troubles
-from cyclewise.lab.schemas.alerts import Alert, Settlement
+from cyclewise.lab.schemas.alerts import Alert
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.paging import EVERYTHING, Window, page
-from cyclewise.store.failures import retrying
 from cyclewise.store.queries import campaign_named, find_cells
 from cyclewise.store.tables import AlertRow, CampaignRow, CellRow
 
@@ -59,7 +57,7 @@ def _trouble_view(trouble: Trouble, campaign: str | None) -> Alert:
 
 def dismiss_alert(lab: Lab, alert_id: int) -> Alert:
     """Takes it off the list. It rules on nothing, so the figures keep their warnings."""
-    with lab.changing(_campaign_of(lab, alert_id)) as campaign:
+    with lab.changing(campaign_of(lab, alert_id)) as campaign:
         row = campaign.session.get_one(AlertRow, alert_id)
         if row.dismissed_at is None and row.closed_at is None:
             row.dismissed_at = campaign.now
@@ -69,24 +67,9 @@ def dismiss_alert(lab: Lab, alert_id: int) -> Alert:
     return _view(row, campaign.row.name)
 
 
-@retrying
-def settle_alert(lab: Lab, alert_id: int, settlement: Settlement, *, wait: bool = False) -> Alert:
-    name = _campaign_of(lab, alert_id)
-    with lab.changing(name, wait=wait, extent=lab.extent_of(name)) as campaign:
-        row = campaign.session.get(AlertRow, alert_id)
-        if row is None or row.closed_at is not None:
-            raise ConflictError(
-                f"Alert {alert_id} is closed: it has passed or was settled. Nothing was changed."
-            )
-        if settlement.ruling not in (fitting := CHOICES.get(row.kind, {})):
-            way_out = f"Give one of: {', '.join(fitting)}." if fitting else "Dismiss it instead."
-            raise InvalidInputError(f"ruling: {settlement.ruling!r} does not settle this alert. {way_out}")
-        names = list(row.cells) if settlement.cells is None else settlement.cells
-        if strangers := [name for name in names if name not in row.cells]:
-            raise InvalidInputError(f"cells: the alert is not about {strangers[0]!r}. Leave it out.")
-        cells = find_cells(campaign.session, campaign.row, names)
-        rule_on(campaign, row.kind, list(cells.values()), settlement)
-    return _view(row, campaign.row.name)
+def get_alert(lab: Lab, alert_id: int) -> Alert:
+    with lab.database.reading() as session:
+        return _view(*session.execute(_WITH_CAMPAIGN.where(AlertRow.id == alert_id)).one())
 
 
 def catch_up_with_the_clock(lab: Lab) -> None:
@@ -126,7 +109,7 @@ def _heard_again(session: Session) -> dict[str, list[str]]:
     return found
 
 
-def _campaign_of(lab: Lab, alert_id: int) -> str:
+def campaign_of(lab: Lab, alert_id: int) -> str:
     with lab.database.reading() as session:
         found = session.execute(_WITH_CAMPAIGN.where(AlertRow.id == alert_id)).first()
     if found is None:

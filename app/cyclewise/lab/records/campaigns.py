@@ -28,8 +28,10 @@ def create_campaign(lab: Lab, wanted: CampaignCreate) -> Campaign:
         campaign.log("campaign_created", settings)
         if wanted.learn_from:
             set_pasts(campaign)
-            campaign.data_changed = True  # so that its figures say at once what they would borrow
-            campaign.mark_refits_due()
+            row.data_version, row.fit_due_at = (
+                1,
+                campaign.now,
+            )  # its figures say at once what they would borrow
         return campaign_view(row)
 
 

@@ -23,18 +23,20 @@ from cyclewise.store.tables import CellRow, MeasurementRow
 def list_cells(lab: Lab, name: str, window: Window = EVERYTHING, *, wait: bool = False) -> Page[Cell]:
     with lab.viewing(name, wait=wait) as campaign:
         query = select(CellRow).where(CellRow.campaign_id == campaign.row.id)
-        return page(campaign.session, query, CellRow.id, window, lambda r: cell_view(CellState(campaign, r)))
+        return page(
+            campaign.session, query, CellRow.id, window, lambda r: cell_view(CellState.of(campaign, r))
+        )
 
 
 def get_cell(lab: Lab, name: str, cell: str, *, wait: bool = False) -> Cell:
     with lab.viewing(name, wait=wait) as campaign:
-        return cell_view(CellState(campaign, cell_named(campaign.session, campaign.row, cell)))
+        return cell_view(CellState.of(campaign, cell_named(campaign.session, campaign.row, cell)))
 
 
 def list_measurements(lab: Lab, name: str, cell: str, window: Window = EVERYTHING) -> Page[Measurement]:
     with lab.viewing(name) as campaign:
         row = cell_named(campaign.session, campaign.row, cell)
-        settings, rulings = campaign.settings, CellState(campaign, row).rulings
+        settings, rulings = campaign.settings, CellState.of(campaign, row).rulings
         record = record_of(stored_points(campaign, row.id), settings)
         flags = flags_of(record, criterion_of(settings, rulings))
 
@@ -54,13 +56,13 @@ def list_curves(lab: Lab, name: str, window: Window = EVERYTHING) -> Page[CellCu
             CellRow.campaign_id == campaign.row.id, CellRow.excluded_reason.is_(None)
         )
         return page(
-            campaign.session, query, CellRow.id, window, lambda r: _curve_view(CellState(campaign, r))
+            campaign.session, query, CellRow.id, window, lambda r: _curve_view(CellState.of(campaign, r))
         )
 
 
 def get_curve(lab: Lab, name: str, cell: str) -> CellCurve:
     with lab.viewing(name) as campaign:
-        return _curve_view(CellState(campaign, cell_named(campaign.session, campaign.row, cell)))
+        return _curve_view(CellState.of(campaign, cell_named(campaign.session, campaign.row, cell)))
 
 
 def list_exclusions(lab: Lab, name: str) -> list[Excluded]:

@@ -1,6 +1,6 @@
 """The lab's channels, and which of them have gone quiet."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from sqlalchemy import ColumnElement, false, func, select
 
@@ -10,18 +10,6 @@ from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.state.paging import EVERYTHING, Window, page
 from cyclewise.store.queries import ON_A_CHANNEL
 from cyclewise.store.tables import CampaignRow, CellRow, ChannelRow
-
-OVERDUE_GAPS = 3
-GAP_MEMORY = 0.8  # so that one outage soon stops counting as the usual gap
-ONE_DELIVERY = timedelta(minutes=1)
-
-
-def note_new_data(row: CellRow, now: datetime) -> None:
-    """Learns the cell's rhythm, so that one with monthly check-ups is not quiet between them."""
-    gap, patience = now - row.last_posted_at, row.overdue_at - row.last_posted_at
-    if gap > ONE_DELIVERY:
-        patience = max(OVERDUE_GAPS * gap, GAP_MEMORY * patience)
-    row.last_posted_at, row.overdue_at = now, now + patience
 
 
 def is_quiet(lab: Lab) -> ColumnElement[bool]:

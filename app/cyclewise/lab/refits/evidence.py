@@ -18,7 +18,7 @@ from cyclewise.store.queries import cells_of
 def included_cells(campaign: CampaignState) -> tuple[list[CellState], int]:
     """The cells that fits use, and the number that are excluded."""
     rows = cells_of(campaign.session, campaign.row)
-    cells = [CellState(campaign, row) for row in rows if row.excluded_reason is None]
+    cells = [CellState.of(campaign, row) for row in rows if row.excluded_reason is None]
     return cells, len(rows) - len(cells)
 
 

@@ -13,18 +13,16 @@ from cyclewise.store.queries import GENERATIONS
 TEACHER_DRAWS = 100
 
 
-def read_pasts(
-    campaign: CampaignState, fits: FitCache, generation: int = 1, *, lock: bool = False
-) -> list[Past]:
+def read_pasts(campaign: CampaignState, fits: FitCache, generation: int = 1) -> list[Past]:
     pasts = []
     for name in dict.fromkeys(campaign.settings.learn_from):
-        past = CampaignState.named(campaign.session, name, lock=lock)
-        teachers = fits.teachers(past, generation, partial(_teachers, past, fits, generation, lock))
+        past = CampaignState.named(campaign.session, name)
+        teachers = fits.teachers(past, generation, partial(_teachers, past, fits, generation))
         pasts.append(Past(name, teachers, same_limit=past.settings.failure == campaign.settings.failure))
     return pasts
 
 
-def _teachers(past: CampaignState, fits: FitCache, generation: int, lock: bool) -> Teachers:
+def _teachers(past: CampaignState, fits: FitCache, generation: int) -> Teachers:
     """A cell in doubt teaches nothing, and one still on test only what it had shown at the last refit."""
     cells = sorted(
         (cell for cell in included_cells(past)[0] if not cell.doubts), key=lambda cell: cell.row.name
@@ -34,7 +32,7 @@ def _teachers(past: CampaignState, fits: FitCache, generation: int, lock: bool) 
     )
     needs_its_past = generation < GENERATIONS and not all(record.failed for record in records)
     passage = fit_lives(
-        records, TEACHER_DRAWS, read_pasts(past, fits, generation + 1, lock=lock) if needs_its_past else ()
+        records, TEACHER_DRAWS, read_pasts(past, fits, generation + 1) if needs_its_past else ()
     ).passage
     return (
         Teachers() if passage is None else Teachers.of([records[at] for at in passage.cells], passage.lives)

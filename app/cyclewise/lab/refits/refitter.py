@@ -3,6 +3,7 @@
 import threading
 import time
 from collections import defaultdict
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -24,7 +25,7 @@ from cyclewise.lab.refits.rules import FittedRule, fit_rule, judge_waiting_cells
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.json_columns import to_text
-from cyclewise.lab.state.traces import trace
+from cyclewise.lab.writes.writer import Writer
 from cyclewise.store.database import Database
 from cyclewise.store.queries import RULE_DUE, campaign_named
 from cyclewise.store.tables import CAMPAIGN_FIT, CampaignRow, CellRow
@@ -35,14 +36,15 @@ SLICE_S = 0.1
 
 
 class Refitter:
-    def __init__(self, database: Database, fits: FitCache) -> None:
-        self._database = database
+    def __init__(self, database: Database, fits: FitCache, writes: Writer) -> None:
+        self._database, self._writes = database, writes
         self._fits = fits
         # A second caller waits for the fit under way instead of repeating it.
         self._locks: dict[tuple[int, str], threading.Lock] = defaultdict(threading.Lock)
 
-    def refit_all_rules(self) -> None:
+    def refit_all_rules(self, campaign_ids: Collection[int] | None = None) -> None:
         due = select(CampaignRow.name).where(RULE_DUE)
+        due = due if campaign_ids is None else due.where(CampaignRow.id.in_(campaign_ids))
         with self._database.reading() as session:
             names = session.scalars(due.order_by(CampaignRow.id)).all()
         for name in names:
@@ -55,8 +57,8 @@ class Refitter:
     def refit_rule(self, name: str) -> None:
         """Repeats until the rule is current, since a stop that one refit decides is evidence too."""
         while True:
-            with self._database.reading() as session:
-                row = campaign_named(session, name)
+            with self._writes.reading(name) as campaign:
+                row = campaign.row
                 if row.rule_version >= row.evidence_version:
                     return
                 lock = self._locks[row.id, "rule"]
@@ -72,8 +74,7 @@ class Refitter:
 
     def refit_rule_once(self, name: str) -> None:
         self._rebuild_missing_tracks(name)
-        with self._database.reading() as session:
-            campaign = CampaignState.named(session, name)
+        with self._writes.reading(name) as campaign:
             version = campaign.row.evidence_version
             if campaign.row.rule_version >= version:
                 return
@@ -108,11 +109,12 @@ class Refitter:
                 if going_on is None:
                     row.rule_version = version
                     row.rule_due_at = read_at if version < row.evidence_version else None
-                    campaign.evidence_changed |= row.has_new_stops
+                    if row.has_new_stops:
+                        campaign.changed.setdefault("evidence", set())
                     row.has_new_stops = False
                     return close(campaign)
-                row.has_new_stops |= campaign.evidence_changed
-                if campaign.doubts_changed:
+                row.has_new_stops |= "evidence" in campaign.changed
+                if "doubts" in campaign.changed:
                     match_alerts_to_doubts(campaign)
             after_id = going_on
             time.sleep(YIELD_S)
@@ -131,19 +133,19 @@ class Refitter:
         """After an upgrade that has dropped them. A few at a time, so that no post waits long."""
         missing = select(CellRow).join(CampaignRow).where(CampaignRow.name == name, CellRow.track.is_(None))
         while self._database.peek(missing.with_only_columns(CellRow.id), {}) is not None:
-            with self._database.writing(yielding=True) as session:
-                campaign = CampaignState.named(session, name, lock=True)
-                for row in session.scalars(missing.order_by(CellRow.id).limit(REBUILT_TOGETHER)).all():
-                    cell = CellState(campaign, row)
-                    trace(campaign, row, int(cell.track.last_age), anew=True)
+            with self._writes.changing(name) as campaign:
+                for row in campaign.session.scalars(
+                    missing.order_by(CellRow.id).limit(REBUILT_TOGETHER)
+                ).all():
+                    cell = CellState.of(campaign, row)
+                    cell.rebuild()
                     check_start(cell, again=True)
                     decide(cell)
-                close(campaign)
+            time.sleep(YIELD_S)
 
     def _refit_campaign(self, name: str, wanted_version: int) -> None:
         self._rebuild_missing_tracks(name)
-        with self._database.reading() as session:
-            campaign = CampaignState.named(session, name)
+        with self._writes.reading(name) as campaign:
             version, evidence_version = campaign.row.data_version, campaign.row.evidence_version
             if campaign.row.fit_version >= wanted_version:
                 return

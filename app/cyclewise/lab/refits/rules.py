@@ -81,7 +81,7 @@ def judge_waiting_cells(
             select(CellRow).where(CellRow.id.in_(ids[start : start + CELLS_PER_QUERY])).order_by(CellRow.id)
         )
         for row in campaign.session.scalars(some).all():
-            cell = CellState(campaign, row)
+            cell = CellState.of(campaign, row)
             judge(cell, rule, version, again=row.id in with_news and cell.rule_state.model_version != version)
             decide(cell)
             if time.monotonic() > until and row.id != ids[-1]:

@@ -74,7 +74,7 @@ def replay(
         precision = verdict(lab, NAME).precision
         with lab.viewing(NAME) as campaign:
             rows = find_cells(campaign.session, campaign.row, [test.name for test in tests])
-            cells = {test.name: CellState(campaign, rows[test.name]).record() for test in tests}
+            cells = {test.name: CellState.of(campaign, rows[test.name]).record() for test in tests}
     set_aside = (
         [f"{p.campaign} was set aside: {p.set_aside}." for p in found.borrowed.pasts if p.set_aside]
         if found.borrowed

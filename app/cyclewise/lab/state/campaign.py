@@ -1,41 +1,72 @@
 """A campaign inside one transaction."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from typing import Any
 
-from sqlalchemy import select, update
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.store.column_types import Json
 from cyclewise.store.log import add_event
-from cyclewise.store.queries import campaign_named, learners_of
+from cyclewise.store.queries import campaign_named, find_cells
 from cyclewise.store.tables import CampaignRow, CellRow
 
 acting_key_name: ContextVar[str | None] = ContextVar("acting_key_name", default=None)
 
 
+@contextmanager
+def acting_as(key_name: str | None) -> Iterator[None]:
+    token = acting_key_name.set(key_name)
+    try:
+        yield
+    finally:
+        acting_key_name.reset(token)
+
+
 class CampaignState:
     def __init__(self, session: Session, row: CampaignRow) -> None:
-        self.session = session
-        self.row = row
-        self.settings = CampaignSettings.model_validate(row.settings)
-        self.now = datetime.now(UTC)
-        self.data_changed = False
-        self.evidence_changed = False
-        self.starts_changed = False
-        self.doubts_changed = False
-        self.marks_changed = False
+        self.session, self.row, self.now = session, row, datetime.now(UTC)
+        self.settings = self.settings_before = CampaignSettings.model_validate(row.settings)
+        self.was_pending = row.pending_write is not None
+        self.locked = {row.id: self}  # with the other campaigns that the transaction has reached
+        self.cells: dict[CellRow, Any] = {}  # the one `CellState` of each
+        self.changed: dict[str, set[int]] = {}  # the ids of the cells that differ in each field of `Seen`
+        self._found: dict[str, CellRow] = {}
 
     @classmethod
     def named(cls, session: Session, name: str, *, lock: bool = False) -> "CampaignState":
         return cls(session, campaign_named(session, name, lock=lock))
 
-    def log(self, kind: str, details: Json, cell: CellRow | None = None, *, first: bool = False) -> None:
-        """With `first`, it goes before what this transaction has logged so far, as a cause should."""
+    def other(self, campaign_id: int) -> "CampaignState":
+        """Locked from here on."""
+        if campaign_id not in self.locked:
+            name = self.session.scalars(select(CampaignRow.name).filter_by(id=campaign_id)).one()
+            self.locked[campaign_id] = other = CampaignState.named(self.session, name, lock=True)
+            other.locked = self.locked
+        return self.locked[campaign_id]
+
+    def find(self, names: Sequence[str]) -> dict[str, CellRow]:
+        """Those of these cells that exist. Each is looked up once."""
+        known = {
+            n: r for n in names if (r := self._found.get(n)) and (r.name, r.campaign_id) == (n, self.row.id)
+        }
+        known |= find_cells(self.session, self.row, [name for name in names if name not in known])
+        self._found |= known
+        return known
+
+    def last_cycles(self, names: Sequence[str]) -> dict[str, int]:
+        if all(name in self._found for name in names):
+            return {name: self._found[name].last_cycle for name in names}
+        query = select(CellRow.name, CellRow.last_cycle).filter_by(campaign_id=self.row.id)
+        return dict(self.session.execute(query).all())
+
+    def log(self, kind: str, details: Json, cell: CellRow | None = None) -> None:
         add_event(
             self.session,
-            first,
             campaign_id=self.row.id,
             cell_id=None if cell is None else cell.id,
             kind=kind,
@@ -43,31 +74,3 @@ class CampaignState:
             key_name=None if kind == "decision" else acting_key_name.get(),
             details=details,
         )
-
-    def mark_refits_due(self) -> None:
-        """Call once, when the transaction's changes are made."""
-        self._mark_own_refits_due()
-        if self.evidence_changed and (learners := learners_of(self.session, self.row.id)):
-            query = select(CampaignRow).where(CampaignRow.id.in_(learners)).order_by(CampaignRow.id)
-            for row in self.session.scalars(query.with_for_update(key_share=True)).all():
-                learner = CampaignState(self.session, row)
-                learner.evidence_changed = True
-                learner._mark_own_refits_due()
-
-    def _mark_own_refits_due(self) -> None:
-        if self.data_changed or self.evidence_changed:
-            self.row.data_version += 1
-            self.row.fit_due_at = self.row.fit_due_at or self.now
-        if self.evidence_changed or self.doubts_changed:
-            self.row.fit_wanted = True
-        if self.evidence_changed:
-            self.row.evidence_version += 1
-            self.row.milestones = 0
-            self.row.rule_due_at = self.row.rule_due_at or self.now
-            # Noted now, so that the refit sees the same data however late it runs.
-            self.session.execute(
-                update(CellRow)
-                .where(CellRow.campaign_id == self.row.id, CellRow.ended_reason.is_(None))
-                .where(CellRow.evidence_cycle.is_distinct_from(CellRow.last_cycle))
-                .values(evidence_cycle=CellRow.last_cycle)
-            )

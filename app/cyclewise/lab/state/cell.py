@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Literal, cast
+from operator import attrgetter
+from typing import Literal, NamedTuple, cast
 
 from sqlalchemy import func, select
 
+from cyclewise.cyclers.found import CycleRow
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.doubts import Doubt, Doubts, Findings, StartDoubt, doubts_in
 from cyclewise.lab.state.json_columns import from_json, to_json
-from cyclewise.lab.state.readings import Point, criterion_of, record_of, stored_points
+from cyclewise.lab.state.readings import criterion_of, point_columns, record_of, stored_points
 from cyclewise.lab.state.rulings import Restart, Rulings
 from cyclewise.lab.state.traces import trace, traces_of
 from cyclewise.stats.curves import CellRecord, FadeCurve, spacing_for
@@ -35,7 +37,20 @@ class RuleState:
         return replace(self, memory=replace(self.memory, gp_state=()))
 
 
+class Seen(NamedTuple):
+    """A cell as each thing that is derived from it sees it. What is due follows from which of these differ."""
+
+    facts: object = None
+    evidence: object = None  # what the rule learns from; not a running cell's age
+    corrections: int = 0
+    start: object = None
+    doubts: object = None
+    marks: object = None
+
+
 class CellState:
+    """There is one for each cell in a transaction: get it by `of`."""
+
     def __init__(self, campaign: CampaignState, row: CellRow) -> None:
         self.campaign = campaign
         self.row = row
@@ -43,9 +58,27 @@ class CellState:
         self.rulings = Rulings() if row.rulings is None else from_json(Rulings, row.rulings)
         self.restart = None if row.restart is None else from_json(Restart, row.restart)
         self.findings = Findings() if row.findings is None else from_json(Findings, row.findings)
-        self._marks = row.marks
+        self._marks, self._updates, self._rereads, self._corrections = row.marks, 0, 0, 0
         self._own_track = self._read() if row.track is None else from_json(Track, row.track)
-        self._evidence_before = self._evidence()
+        self._seen, self.life_as_saved = (
+            self._as_seen(),
+            None if row.excluded_reason else row.failure_cycle or 0,
+        )
+
+    @classmethod
+    def of(cls, campaign: CampaignState, row: CellRow) -> "CellState":
+        if row not in campaign.cells:
+            campaign.cells[row] = cls(campaign, row)
+        return cast(CellState, campaign.cells[row])
+
+    @classmethod
+    def anywhere(cls, campaign: CampaignState, row: CellRow) -> "CellState":
+        """A write to one campaign can reach a cell of another, by its channel or by a move."""
+        if row.campaign_id not in campaign.locked:
+            campaign.other(row.campaign_id)
+            campaign.session.flush()
+            campaign.session.refresh(row)  # it may have changed before the lock was ours
+        return cls.of(campaign.other(row.campaign_id), row)
 
     @property
     def track(self) -> Track:
@@ -186,25 +219,23 @@ class CellState:
             curve = curve.coarsened(spacing_for(cutoff))
         return replace(record, curve=curve and self.with_signals(curve, cutoff), age_cycles=age_cycles)
 
-    def advance(
-        self, points: list[Point], *, history_changed: bool = False, with_signals: bool = False
-    ) -> None:
-        """Takes in newly stored points. Regular ones update the cell's GP, and read no history."""
-        points = sorted(points)
-        is_late = bool(points) and points[0].cycle <= self._own_track.last_age
+    def advance(self, readings: list[CycleRow], *, history_changed: bool, with_signals: bool) -> None:
+        """Takes in newly stored readings. Regular ones update the cell's GP, and read no history."""
+        points = sorted(map(attrgetter(*point_columns(self.campaign.settings.metric)), readings))
+        is_late, self._updates = bool(points) and points[0][0] <= self._own_track.last_age, self._updates + 1
         if history_changed or is_late:
             return self.rebuild()
         later, is_opened = record_of(points, self.campaign.settings), self._own_track.opened_age is not None
         self._own_track = (is_opened and updated(self._own_track, later.ages, later.values)) or self._read()
         if with_signals or self.row.traced_cycle is not None:
-            is_late = bool(points) and points[0].cycle <= (self.row.traced_cycle or 0)
+            is_late = bool(points) and points[0][0] <= (self.row.traced_cycle or 0)
             trace(self.campaign, self.row, int(self.track.last_age), anew=is_late)
 
-    def rebuild(self) -> None:
+    def rebuild(self, *, corrected: bool = False) -> None:
         self._own_track = self._read()
         trace(self.campaign, self.row, int(self.track.last_age), anew=True)
         self.rule_state = self.rule_state.without_gp()
-        self.campaign.evidence_changed |= self.finished
+        self._rereads, self._corrections = self._rereads + 1, self._corrections + corrected
 
     def highest_cycle(self, *, below: int | None = None, excluded_too: bool = False) -> int:
         query = select(func.max(MeasurementRow.cycle)).where(MeasurementRow.cell_id == self.row.id)
@@ -215,36 +246,65 @@ class CellState:
         return self.campaign.session.scalar(query) or 0
 
     def save(self) -> None:
-        row, campaign, doubts = self.row, self.campaign, self.doubts
+        row, doubts = self.row, self.doubts
         row.track, row.rule_state = to_json(self._own_track), to_json(self.rule_state)
-        campaign.marks_changed |= self._marks != row.marks
         row.marks, row.findings = self._marks, None if self.findings == Findings() else to_json(self.findings)
         row.rulings = None if self.rulings == Rulings() else to_json(self.rulings)
         row.restart = None if self.restart is None else to_json(self.restart)
         row.failure_cycle = self.failure_cycle
-        if doubts != stored_doubts(row.doubts):
-            row.doubts = to_json(Doubts(doubts)) if doubts else None
-            campaign.doubts_changed = campaign.data_changed = True
-        campaign.evidence_changed |= self._evidence() != self._evidence_before
+        row.doubts = to_json(Doubts(doubts)) if doubts else None
+        self.life_as_saved = None if row.excluded_reason else row.failure_cycle or 0
+        self._note(self._as_seen())
+
+    def leave(self) -> None:
+        """Call once it has been moved out of the campaign, or withdrawn."""
+        del self.campaign.cells[self.row]
+        self._note(Seen(corrections=-1))
+
+    def _note(self, now: Seen) -> None:
+        self.row.version += now.facts != self._seen.facts
+        for name, one, other in zip(Seen._fields, now, self._seen, strict=True):
+            if one != other:
+                self.campaign.changed.setdefault(name, set()).add(self.row.id)
+        self._seen = now
+
+    def _as_seen(self) -> Seen:
+        row, warranty_cycles = self.row, self.campaign.settings.target.warranty_cycles
+        place = row.name, row.excluded_reason
+        facts = (
+            place,
+            self._updates,
+            self._rereads,
+            row.ended_reason,
+            row.stop_reason,
+            row.held,
+            row.group_name,
+            row.restart,
+        )
+        extent = (self._cutoff_cycle() or self.track.last_age, self._rereads) if self.finished else None
+        life = self.failure_cycle and round(self.failure_cycle)  # each review moves it by a hair
+        warranty = warranty_cycles and (self.survived_cycles >= warranty_cycles, len(self.doubts))
+        evidence = None if row.excluded_reason else (extent, life, warranty, row.start_doubt, self.findings)
+        start = row.excluded_reason, row.first_cycle, row.initial_value
+        return Seen(
+            facts,
+            evidence,
+            self._corrections,
+            start,
+            row.doubts and (place, row.doubts),
+            row.marks and (place, row.marks),
+        )
 
     def _cutoff_cycle(self) -> int | None:
         if self.row.stop_cycle is None:
             return None
         return max(self.row.stop_cycle, int(self.crossing.confirmed_age or 0) if self.crossing else 0)
 
-    def _evidence(self) -> tuple[object, ...]:
-        """Differs whenever the rule would see this cell differently, other than by a running cell's age."""
-        if self.row.excluded_reason is not None:
-            return ("excluded",)
-        extent = (self._cutoff_cycle() or self.track.last_age) if self.finished else None
-        warranty_cycles = self.campaign.settings.target.warranty_cycles
-        life = self.failure_cycle and round(self.failure_cycle)  # each review moves it by a hair
-        if warranty_cycles is None:
-            return extent, life
-        return extent, life, self.survived_cycles >= warranty_cycles, len(self.doubts)
-
     def _read(self) -> Track:
-        settings, points = self.campaign.settings, stored_points(self.campaign, self.row.id)
+        settings, points = (
+            self.campaign.settings,
+            stored_points(self.campaign, self.row.id) if self.row.id else [],
+        )
         record = record_of(points, settings)
         track, screening = read(record, criterion_of(settings, self.rulings))
         marks = marks_of(record, track, screening.kept)

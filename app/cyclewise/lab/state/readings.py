@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any
 
 import numpy as np
-from sqlalchemy import Select, select
+from sqlalchemy import Select, bindparam, select
 
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.lab.state.campaign import CampaignState
@@ -14,25 +15,21 @@ from cyclewise.stats.health.record import Criterion, Record
 from cyclewise.store.tables import MeasurementRow
 
 
-class Point(NamedTuple):
-    """A measurement in the campaign's metric."""
-
-    cycle: int
-    kind: str
-    value: float | None
-    temperature_c: float | None
-    channel: str | None
-
-
-def points_of(cell_id: int, metric: str) -> Select[*tuple[Any, ...]]:
-    """Selects the columns of a `Point`, in rising order of cycle."""
-    names = ("cycle", "kind", metric, "temperature_c", "channel")
-    counted = (MeasurementRow.cell_id == cell_id) & MeasurementRow.excluded_reason.is_(None)
-    return select(*(getattr(MeasurementRow, n) for n in names)).where(counted).order_by(MeasurementRow.cycle)
+def point_columns(metric: str) -> tuple[str, ...]:
+    """What `record_of` takes of a measurement."""
+    return "cycle", "kind", metric, "temperature_c", "channel"
 
 
 def stored_points(campaign: CampaignState, cell_id: int) -> Sequence[Sequence[Any]]:
-    return campaign.session.connection().execute(points_of(cell_id, campaign.settings.metric)).all()
+    return campaign.session.connection().execute(_points(campaign.settings.metric), {"cell": cell_id}).all()
+
+
+@cache
+def _points(metric: str) -> Select[*tuple[Any, ...]]:
+    query = select(*(getattr(MeasurementRow, name) for name in point_columns(metric))).order_by(
+        MeasurementRow.cycle
+    )
+    return query.where(MeasurementRow.cell_id == bindparam("cell"), MeasurementRow.excluded_reason.is_(None))
 
 
 def record_of(points: Iterable[Sequence[Any]], settings: CampaignSettings) -> Record:

@@ -1,4 +1,4 @@
-"""Which cell is on which channel."""
+"""Which cell is on which channel, and taking one off test."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,35 +8,35 @@ from sqlalchemy.orm import Session
 
 from cyclewise.lab.alerts.incidents import raise_alert
 from cyclewise.lab.alerts.sightings import Sighting
-from cyclewise.lab.decide.closing import close
 from cyclewise.lab.decide.decision import decide
+from cyclewise.lab.decide.starts import check_start
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.store.queries import find_channel
-from cyclewise.store.tables import CampaignRow, CellRow, ChannelRow
+from cyclewise.store.tables import CellRow, ChannelRow
 
 
 def register_cell(campaign: CampaignState, name: str, channel: str | None, batch: int) -> CellRow:
     """Cells without a channel count as sharing one."""
     used = exists().where(CellRow.campaign_id == campaign.row.id, CellRow.channel == channel)
-    row = CellRow(
-        campaign_id=campaign.row.id,
-        name=name,
-        first_on_channel=not campaign.session.scalar(select(used)),
-        batch=batch,
-        last_cycle=0,
-        highest_stored_cycle=0,
-        last_posted_at=campaign.now,
-        overdue_at=campaign.now,
-    )
+    row = blank_row(campaign, name, batch)
+    row.first_on_channel = not campaign.session.scalar(select(used))
     campaign.session.add(row)
     campaign.session.flush()
     return row
 
 
-def occupant_of(session: Session, name: str) -> CellRow | None:
-    """The cell that is on test on a channel. No other can take its place during this transaction."""
-    find_channel(session, name, lock=True)
+def blank_row(campaign: CampaignState, name: str, batch: int) -> CellRow:
+    times = {"last_posted_at": campaign.now, "overdue_at": campaign.now}
+    return CellRow(
+        campaign_id=campaign.row.id, name=name, batch=batch, last_cycle=0, highest_stored_cycle=0, **times
+    )
+
+
+def occupant_of(session: Session, name: str, *, lock: bool = True) -> CellRow | None:
+    """The cell that is on test on a channel. With `lock`, no other can take its place meanwhile."""
+    if lock:
+        find_channel(session, name, lock=True)
     query = select(CellRow).join(ChannelRow, ChannelRow.cell_id == CellRow.id)
     return session.scalar(query.where(ChannelRow.name == name, CellRow.ended_reason.is_(None)))
 
@@ -50,13 +50,13 @@ def place(cell: CellState, channel: str, new_cycles: range) -> None:
         take_channel(cell.campaign, row, channel, new_cycles)
 
 
-def would_move(cell: CellState, channel: str, latest_cycle: int) -> bool:
+def would_move(cell: CellState, channel: str, latest_cycle: int, *, lock: bool = True) -> bool:
     row = cell.row
     is_news = latest_cycle > row.last_cycle or (row.channel is None and latest_cycle >= 0)
     if not is_news or channel == row.channel or row.ended_reason not in (None, "replaced"):
         return False
     # Under a mistyped name, the stop of one cell would become another's.
-    return row.stop_reason is None or occupant_of(cell.campaign.session, channel) is None
+    return row.stop_reason is None or occupant_of(cell.campaign.session, channel, lock=lock) is None
 
 
 def take_channel(campaign: CampaignState, row: CellRow, name: str, cycles: range = range(1)) -> None:
@@ -72,7 +72,7 @@ def take_channel(campaign: CampaignState, row: CellRow, name: str, cycles: range
         return
     with _cell_in_any_campaign(campaign, previous_id) as previous:
         if (displaced := previous.row).ended_reason is None:
-            displaced.ended_reason, previous.campaign.data_changed = "replaced", True
+            displaced.ended_reason = "replaced"
             previous.campaign.log("ended", {"reason": "replaced", "successor": row.name}, displaced)
             # A cell that is really new starts from the beginning, not from where this one was.
             displaced.contested_cycle = cycles[-1] if moved or cycles[0] > displaced.last_cycle else None
@@ -88,7 +88,6 @@ def _take_back_if_mistaken(cell: CellState, name: str, cycle: int) -> None:
     if other is not None and not (same_count or silent):
         return
     take_channel(campaign, row, name, range(cycle, cycle + 1))
-    campaign.evidence_changed = True
     if other is not None and same_count:
         with _cell_in_any_campaign(campaign, other.id) as phantom:
             phantom.row.excluded_reason = f"Taken for a mistyped name of {row.name}."
@@ -104,14 +103,25 @@ def _take_back_if_mistaken(cell: CellState, name: str, cycle: int) -> None:
 @contextmanager
 def _cell_in_any_campaign(campaign: CampaignState, cell_id: int) -> Iterator[CellState]:
     """Channels belong to the lab, so a post to one campaign can change a cell of another."""
-    session, owner = campaign.session, campaign
-    row = session.get_one(CellRow, cell_id)
-    if row.campaign_id != campaign.row.id:
-        owner_name = session.scalars(select(CampaignRow.name).where(CampaignRow.id == row.campaign_id)).one()
-        owner = CampaignState.named(session, owner_name, lock=True)
-        session.refresh(row)  # it may have changed before the lock was ours
-    cell = CellState(owner, row)
-    yield cell
+    yield (cell := CellState.anywhere(campaign, campaign.session.get_one(CellRow, cell_id)))
     decide(cell)
-    if owner is not campaign:
-        close(owner)
+
+
+def take_off_test(cell: CellState, reason: str) -> None:
+    row = cell.row
+    if row.ended_reason in (None, "replaced") or (reason == "failed" != row.ended_reason):
+        row.ended_reason, row.held = reason, False
+        if reason == "failed":
+            row.reported_failure_cycle = cycle_of_fault(cell)
+        check_start(cell)
+        cell.campaign.log("ended", {"cycle": row.last_cycle, "reason": reason}, row)
+
+
+def cycle_of_fault(cell: CellState) -> int:
+    """Where the readings fell, if they did; and never a cycle number that is in doubt."""
+    track = cell.track
+    if track.trend is None or cell.row.start_doubt == "dead_on_arrival":
+        return cell.row.last_cycle if track.last_age < 0 else int(track.first_age or 0)
+    if (shortest := track.lives.shortest) is not None and track.crossing is None:
+        return int(shortest.below_age)
+    return int(track.last_age) if track.tail and track.tail.kind == "leap" else cell.row.last_cycle

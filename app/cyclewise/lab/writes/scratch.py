@@ -1,0 +1,51 @@
+"""A dry run is the write itself, made on a copy in memory that is then thrown away."""
+
+from collections.abc import Collection
+
+from sqlalchemy import ColumnElement, insert, select
+from sqlalchemy.orm import Session
+
+from cyclewise.store.tables import Base, CampaignRow, CellRow, CorrectionRow, LessonRow
+
+ROWS_PER_WRITE = 5000
+
+
+def copy_for_dry_run(
+    source: Session,
+    target: Session,
+    campaign_ids: Collection[int],
+    read: ColumnElement[bool],
+    channels: Collection[str],
+) -> None:
+    """The campaigns with their pasts, and the measurements of the cells that are `read`.
+
+    Of other campaigns' cells, it takes those that are read, or that are on the `channels` of those or on these.
+    """
+    pasts = select(LessonRow.past_id).where(LessonRow.learner_id.in_(campaign_ids))
+    earlier = select(LessonRow.past_id).where(LessonRow.learner_id.in_(pasts))
+    home, channel = CellRow.campaign_id, CellRow.channel
+    is_near = home.in_(campaign_ids) | home.in_(pasts) | home.in_(earlier)
+    in_the_way = channel.in_(channels) | channel.in_(select(channel).where(read).correlate(None))
+    cell_ids = select(CellRow.id).where(is_near | read | in_the_way)
+    read_ids = select(CellRow.id).where(read | (is_near & CellRow.track.is_(None)))
+    writes = select(CorrectionRow.write).where(CorrectionRow.campaign_id.in_(campaign_ids))
+    tables = Base.metadata.tables
+    wanted = {
+        "campaigns": CampaignRow.id > 0,
+        "lessons": LessonRow.learner_id.in_(campaign_ids)
+        | LessonRow.learner_id.in_(pasts)
+        | LessonRow.past_id.in_(campaign_ids),
+        "cells": CellRow.id.in_(cell_ids),
+        "channels": tables["channels"].c.cell_id.in_(cell_ids),
+        **{name: tables[name].c.cell_id.in_(read_ids) for name in ("measurements", "sources")},
+        **{
+            name: tables[name].c.campaign_id.in_(campaign_ids) for name in ("alerts", "corrections", "models")
+        },
+        "steps": tables["steps"].c.write.in_(writes),
+    }
+    for name, chosen in wanted.items():
+        rows = source.connection().execute(
+            select(tables[name]).where(chosen).execution_options(yield_per=ROWS_PER_WRITE)
+        )
+        for some in rows.mappings().partitions():
+            target.connection().execute(insert(tables[name]), [dict(row) for row in some])
