@@ -9,8 +9,9 @@ from cyclewise.store.locks import Lock, take_lock
 from cyclewise.store.tables import EventRow
 
 
-def add_event(session: Session, **columns: Any) -> None:
-    session.info.setdefault("events", []).append(columns)
+def add_event(session: Session, first: bool, **columns: Any) -> None:
+    events = session.info.setdefault("events", [])
+    events.insert(0 if first else len(events), columns)
 
 
 def write_events(session: Session) -> None:

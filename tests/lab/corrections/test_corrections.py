@@ -126,7 +126,8 @@ def test_what_was_corrected_may_be_sent_again_but_nothing_else(station):
     reading = station.get("/cells/A/measurements")["items"][9]
     assert (reading["capacity_ah"], reading["kind"]) == (values[9], "reference")
     assert reading["as_sent"] == {"capacity_ah": 9.9, "kind": "ageing"}
-    assert "changed again" in undo(station, replaced, status=409)["detail"]
+    undo(station, replaced)
+    assert station.stored("A")[9] == (10, 9.9, "reference")
 
 
 @pytest.mark.parametrize(

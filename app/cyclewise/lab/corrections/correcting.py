@@ -95,12 +95,9 @@ def _correct(lab: Lab, name: str, correcting: Correcting, intent: Intent) -> Eff
             correcting.recorded(campaign, entry)
             effect.id = None if intent.dry_run else entry
             only = campaign.session.get(CellRow, parts[0].cell_id) if len(parts) == 1 else None
+            details = {"correction": entry, "message": effect.message, "reason": intent.reason}
             for home in homes:
-                home.log(
-                    "corrected",
-                    {"correction": entry, "message": effect.message, "reason": intent.reason},
-                    only,
-                )
+                home.log("corrected", details, only, first=True)
         return further or []
 
     write = Write(correcting.plan, correcting.cells, correcting.size_of, commit, True, correcting.origin)

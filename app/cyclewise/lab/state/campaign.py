@@ -64,9 +64,11 @@ class CampaignState:
         query = select(CellRow.name, CellRow.last_cycle).filter_by(campaign_id=self.row.id)
         return dict(self.session.execute(query).all())
 
-    def log(self, kind: str, details: Json, cell: CellRow | None = None) -> None:
+    def log(self, kind: str, details: Json, cell: CellRow | None = None, *, first: bool = False) -> None:
+        """With `first`, it goes before what this transaction has logged so far, as a cause should."""
         add_event(
             self.session,
+            first,
             campaign_id=self.row.id,
             cell_id=None if cell is None else cell.id,
             kind=kind,

@@ -11,7 +11,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -110,7 +110,7 @@ class Writer:
         """Carries out the parts that wait, for these `cells` or for all."""
         pending = select(CampaignRow.pending_write).where(CampaignRow.name == name)
         while (found := self._database.peek(pending, {})) and found[0] is not None:
-            with self._working:
+            with self._working if cells is None else nullcontext():
                 is_done = self._work_once(name, cells)
                 time.sleep(0 if is_done else YIELD_S)
             if is_done:
@@ -122,17 +122,11 @@ class Writer:
         if write.cells is not None and write.is_small(write.cells):
             with self.changing(name, None if write.is_correction else write.cells) as campaign:
                 planned = list(write.plan(campaign, list(write.cells)).values())
-                self._carry_out(campaign, [*planned, *self._commit(campaign, write, planned)])
+                unfinished = self._carry_out(campaign, [*planned, *self._commit(campaign, write, planned)])
         else:
-            campaign = self._write_large(name, write)
-        for each in campaign.locked.values():
-            if each.row.pending_write is not None:
-                is_ours = (
-                    write.is_correction
-                    or each.row.pending_write == write.origin.write
-                    or not each.was_pending
-                )
-                self.finish(each.row.name, None if is_ours else write.cells)
+            unfinished = [campaign := self._write_large(name, write)]
+        for each in unfinished:  # a post need not wait for the parts of another write that came before
+            self.finish(each.row.name, write.cells if each.was_pending and not write.is_correction else None)
         return list(campaign.locked.values())
 
     def _write_large(self, name: str, write: Write) -> CampaignState:
@@ -183,14 +177,14 @@ class Writer:
 
     def _work(self, campaign: CampaignState, cells: Collection[str] | None) -> bool:
         """A transaction's worth of the parts that wait. True if none is left for these `cells`."""
-        parts, has_more = backlog.take(campaign, cells, TRANSACTION_COST)
+        parts, has_more = backlog.take(campaign, cells, TRANSACTION_COST // 2)
         campaign.find([part.cell for part in parts if part.cell])
         self._put_off([follow_up for part in parts for follow_up in self._do(campaign, part)])
         if backlog.is_empty(campaign):
             campaign.row.pending_write = None
         return campaign.row.pending_write is None if cells is None else not has_more
 
-    def _carry_out(self, campaign: CampaignState, parts: list[Part]) -> None:
+    def _carry_out(self, campaign: CampaignState, parts: list[Part]) -> list[CampaignState]:
         """As many as one transaction takes. The cost decides, not the clock, so that answers repeat."""
         queue: FollowUps = [(campaign, part) for part in parts]
         cost = 0
@@ -198,7 +192,7 @@ class Writer:
             home, part = queue.pop(0)
             cost += part.cost
             queue += [follow_up for follow_up in self._do(home, part) if follow_up not in queue]
-        self._put_off(queue)
+        return self._put_off(queue)
 
     def _do(self, campaign: CampaignState, part: Part) -> FollowUps:
         with acting_as(part.origin.key_name):
@@ -207,12 +201,13 @@ class Writer:
                 return []
             return amend(campaign, part) if isinstance(part, Amendment) else review(campaign, part)
 
-    def _put_off(self, follow_ups: FollowUps) -> None:
+    def _put_off(self, follow_ups: FollowUps) -> list[CampaignState]:
         by_campaign: dict[CampaignState, list[Part]] = defaultdict(list)
         for home, part in follow_ups:
             by_campaign[home] += [part] * (part.cell is not None or part not in by_campaign[home])
         for home, parts in by_campaign.items():
             backlog.append(home, parts)
+        return list(by_campaign)
 
 
 def _store(campaign: CampaignState, token: str, renewed: list[tuple[int, Part | None]]) -> None:
