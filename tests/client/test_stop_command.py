@@ -33,3 +33,24 @@ def test_a_failure_is_told_and_a_missing_program_is_refused_at_the_start():
     for command in ("", "no-such-program {cell}", "'unclosed"):
         with pytest.raises(InvalidInputError, match="--on-stop"):
             StopCommand(command)
+
+
+@pytest.mark.parametrize(
+    ("words", "seen"),
+    [
+        (["{cell}"], None),
+        (["{channel}{cell}"], None),
+        (["-{cell}"], None),
+        (["{cell}", "--"], None),
+        (["--", "{cell}"], ["--", "--all"]),
+        (["--cell={cell}"], ["--cell=--all"]),
+        (["-f", "{cycle}"], ["-f", "7"]),
+    ],
+)
+def test_a_name_never_becomes_an_option(tmp_path, words, seen):
+    command = shlex.join([sys.executable, "-c", RECORD, str(file := tmp_path / "seen"), *words])
+    failure = StopCommand(command).run(DECISION | {"cell": "--all"})
+    if seen is None:
+        assert ("may still be running" in failure, "option" in failure, file.exists()) == (True, True, False)
+    else:
+        assert (failure, json.loads(file.read_text())[:-1]) == (None, seen)

@@ -37,6 +37,7 @@ class StopCommand:
         arguments = [PLACE.sub(lambda place: values[place[1]], word) for word in self._arguments]
         variables = {f"CYCLEWISE_STOP_{name.upper()}": value for name, value in values.items()}
         try:
+            self._refuse_new_options(arguments)
             subprocess.run(
                 [self._program, *arguments],
                 env=os.environ | variables,
@@ -49,3 +50,18 @@ class StopCommand:
                 f"The command for cell {values['cell']} failed, so its channel may still be running: {error}"
             )
         return None
+
+    def _refuse_new_options(self, arguments: list[str]) -> None:
+        """No quoting keeps a program from reading a leading dash as an option; only `--` does."""
+        for word, argument in zip(self._arguments, arguments, strict=True):
+            if word == "--":
+                return
+            if _leading_dashes(argument) > _leading_dashes(word):
+                raise ValueError(
+                    f"it was not run, as it would take {argument!r} for an option. Write -- before {word} in "
+                    "--on-stop, or join it to its option with =."
+                )
+
+
+def _leading_dashes(word: str) -> int:
+    return len(word) - len(word.lstrip("-"))
