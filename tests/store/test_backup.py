@@ -41,6 +41,16 @@ def test_a_restored_lab_gives_the_same_answers_and_goes_on(open_client, new_data
     assert Station(station.client, "next").post(rows("new", [1.0]))["stored"] == 1
 
 
+def test_a_service_that_was_only_started_and_watched_does_not_block_a_restore(
+    station, database_url, new_database, open_client, tmp_path
+):
+    file, target = tmp_path / "lab.backup", new_database()
+    station.post(rows("A", [1.0]))
+    run(database_url, "backup", file)
+    assert open_client(database_url=target, notify_urls="json://127.0.0.1").get("/readyz").is_success
+    assert "1 cells" in run(target, "restore", file).output
+
+
 def test_nothing_is_overwritten(station, database_url, tmp_path):
     file = tmp_path / "lab.backup"
     assert run(database_url, "backup", file).exit_code == 0

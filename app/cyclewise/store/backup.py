@@ -13,10 +13,11 @@ from cyclewise.errors import ConflictError, InvalidInputError, NotFoundError
 from cyclewise.store.engines import for_reading, for_writing, open_engine
 from cyclewise.store.failures import while_opening
 from cyclewise.store.schema import migrate, revision_of
-from cyclewise.store.tables import Base
+from cyclewise.store.tables import Base, ListenerRow, PulseRow
 
 ROWS_PER_WRITE = 5000
 FORMAT_VERSIONS_AT = 18  # in an SQLite file's header
+FILLED_BY_STARTING = (ListenerRow.__tablename__, PulseRow.__tablename__)  # they hold nothing of a lab
 WAY_OUT = "Nothing was changed. Check the file, the free space and CYCLEWISE_DATABASE_URL."
 
 
@@ -114,7 +115,7 @@ def _clear_unused_tables(writer: Connection) -> None:
         return
     tables = _tables_of(writer)
     for table in tables:
-        if writer.execute(select(table).limit(1)).first() is not None:
+        if table.name not in FILLED_BY_STARTING and writer.execute(select(table).limit(1)).first():
             raise ConflictError(
                 f"The database already holds {table.name}, and a restore never overwrites. "
                 "Point CYCLEWISE_DATABASE_URL at an empty one."
