@@ -17,6 +17,7 @@ class Limits:
     unpacked_bytes: int = 2 * 2**30
     workbook_bytes: int = 2**30  # unpacked; XML is read far more slowly than text
     old_workbook_bytes: int = 2**27  # xls and ods, which are held in memory
+    repeated_characters: int = 2**25  # by which a workbook's cells may outgrow its unpacked size
     rows: int = 20_000_000
     cycles: int = 1_000_000  # over all cells
     line_bytes: int = 2**20

@@ -4,10 +4,14 @@ import io
 import zipfile
 from datetime import UTC, datetime
 
+import openpyxl
 import pytest
 import xlwt
+from openpyxl.xml.constants import SHEET_MAIN_NS
 
-from cyclewise.errors import ConflictError, InvalidInputError
+from cyclewise.cyclers.files.old_workbooks import sheets_in
+from cyclewise.cyclers.options import Limits
+from cyclewise.errors import ConflictError, InvalidInputError, TooLargeError
 from tests.exports import arbin, workbook
 from tests.support import read
 
@@ -139,6 +143,66 @@ def test_append_is_not_advised_for_what_reads_like_another_cell():
 def test_what_cannot_be_right_is_refused_with_its_cause(data, named):
     with pytest.raises(InvalidInputError, match=named):
         read(data)
+
+
+def xlsx_with_a_shared_text(rows, text):
+    """Puts `text` wherever a row has "shared", and stores it once, as Excel does."""
+    source = zipfile.ZipFile(io.BytesIO(workbook(Data="\n".join(",".join(map(str, row)) for row in rows))))
+    strings = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+    members = {name: source.read(name).decode() for name in source.namelist()}
+    members["xl/strings.xml"] = f'<sst xmlns="{SHEET_MAIN_NS}"><si><t>{text}</t></si></sst>'
+    members["[Content_Types].xml"] = members["[Content_Types].xml"].replace(
+        "<Override", f'<Override PartName="/xl/strings.xml" ContentType="{strings}"/><Override', 1
+    )
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content.replace('"inlineStr"><is><t>shared</t></is>', '"s"><v>0</v>'))
+    return file.getvalue()
+
+
+def xlsx_with_a_far_off_cell(rows):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    book.active.cell(1, 5000, "stray")
+    book.save(file)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        lambda rows: xls([[*row, "x" * 5000] for row in rows]),
+        lambda rows: xlsx_with_a_shared_text([[*row, "shared"] for row in rows], "x" * 5000),
+        xlsx_with_a_far_off_cell,
+    ],
+    ids=["xls", "xlsx", "empty cells"],
+)
+def test_what_a_workbook_stores_once_counts_each_time_that_it_is_read(written):
+    data = written([TABLE[0], *([cycle, 2.0] for cycle in range(1, 41))])
+    assert len(read(data).cells[None]) == 40
+    with pytest.raises(TooLargeError, match="every repeat"):
+        read(data, Limits(repeated_characters=100_000))
+
+
+def test_the_repeats_of_an_ods_are_refused_before_they_reach_the_service():
+    data = ods([["x" * 400]], repeats=100_000)
+    with pytest.raises(TooLargeError, match="every repeat"):
+        read(data)
+    with pytest.raises(TooLargeError, match="every repeat"):
+        sheets_in(data, 10**6)
+
+
+def test_an_empty_sheet_and_any_letters_pass_through_the_workbook_process():
+    assert sheets_in(xls([]), 100) == {"Data": []}
+    assert sheets_in(ods([["é循🔋"]]), 100) == {"Data": [["é循🔋"]]}
+
+
+def test_the_workbook_process_imports_nothing_from_the_working_folder(tmp_path, monkeypatch):
+    (tmp_path / "python_calamine.py").write_text("raise SystemExit(1)")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PYTHONSAFEPATH", raising=False)
+    assert capacities(ods(TABLE)) == ONE
 
 
 def times(stamps, **options):

@@ -33,8 +33,7 @@ def open_sheets(file: IO[bytes], options: ReadOptions, limits: Limits, stack: Ex
     if start.startswith(NDA) and b"\0" in start:
         return [binary_sheet(file, ".nda", limits)]
     if start.startswith(XLS):
-        check_unpacked_size(file.seek(0, 2), limits.old_workbook_bytes)
-        return workbook_sheets(old_pages(file), options, limits)
+        return _old_sheets(file, file.seek(0, 2), options, limits)
     if start.startswith(ZIP):
         return _zipped_sheets(file, options, limits, stack)
     text, encoding_guessed = open_text(file, options.encoding, limits)
@@ -61,13 +60,19 @@ def _gunzipped(file: IO[bytes], limits: Limits, stack: ExitStack) -> IO[bytes]:
 def _zipped_sheets(file: IO[bytes], options: ReadOptions, limits: Limits, stack: ExitStack) -> list[Sheet]:
     with zipfile.ZipFile(file) as archive:  # which never unpacks more than a member declares
         members = archive.infolist()
-    check_unpacked_size(sum(member.file_size for member in members), limits.workbook_bytes)
+    size_bytes = sum(member.file_size for member in members)
+    check_unpacked_size(size_bytes, limits.workbook_bytes)
     names = [member.filename for member in members]
     if any(name.endswith(".ndc") for name in names):
         return [binary_sheet(file, ".ndax", limits)]
     if "xl/workbook.xml" in names:
-        return workbook_sheets(xlsx_pages(file, stack), options, limits)
+        return workbook_sheets(xlsx_pages(file, stack), size_bytes, options, limits)
     if "content.xml" not in names:
         raise InvalidInputError("This archive is no workbook. Unpack it, or save it as xlsx or CSV.")
-    check_unpacked_size(sum(member.file_size for member in members), limits.old_workbook_bytes)
-    return workbook_sheets(old_pages(file), options, limits)
+    return _old_sheets(file, size_bytes, options, limits)
+
+
+def _old_sheets(file: IO[bytes], size_bytes: int, options: ReadOptions, limits: Limits) -> list[Sheet]:
+    check_unpacked_size(size_bytes, limits.old_workbook_bytes)
+    pages = old_pages(file, size_bytes + limits.repeated_characters)
+    return workbook_sheets(pages, size_bytes, options, limits)

@@ -8,6 +8,7 @@ from functools import partial
 from typing import IO, Any
 
 from cyclewise.cyclers.files.old_workbooks import sheets_in
+from cyclewise.cyclers.files.repeats import Allowance
 from cyclewise.cyclers.found import listed
 from cyclewise.cyclers.options import Limits, ReadOptions, option
 from cyclewise.cyclers.sheet import Row, Sheet, check_row_count, grid_sheet
@@ -30,24 +31,25 @@ def xlsx_pages(file: IO[bytes], stack: ExitStack) -> Pages:
     return {page.title: partial(page.iter_rows, values_only=True) for page in book.worksheets}
 
 
-def old_pages(file: IO[bytes]) -> Pages:
+def old_pages(file: IO[bytes], most_characters: int) -> Pages:
     """Of xls and ods."""
     file.seek(0)
-    return {name: rows.__iter__ for name, rows in sheets_in(file.read()).items()}
+    return {name: rows.__iter__ for name, rows in sheets_in(file.read(), most_characters).items()}
 
 
-def workbook_sheets(pages: Pages, options: ReadOptions, limits: Limits) -> list[Sheet]:
+def workbook_sheets(pages: Pages, size_bytes: int, options: ReadOptions, limits: Limits) -> list[Sheet]:
     all_sheets = f"The workbook's sheets are {listed([repr(name) for name in pages], 30)}."
     wanted = [name for name in pages if options.sheet in (None, name)]
     if not wanted or len(wanted) > MAX_SHEETS:
         raise InvalidInputError(f"{all_sheets} Pick one with {option('sheet')}.")
-    opened = [grid_sheet(name, _as_rows(pages[name](), limits), options) for name in wanted]
+    allowance = Allowance(size_bytes + limits.repeated_characters)
+    opened = [grid_sheet(name, _as_rows(pages[name](), allowance, limits), options) for name in wanted]
     if sheets_with_cycles := [sheet for sheet in opened if isinstance(sheet, Sheet)]:
         return sheets_with_cycles
     raise InvalidInputError(f"{max(map(str, opened), key=len)} {all_sheets}")
 
 
-def _as_rows(rows: Iterator[Sequence[Any]], limits: Limits) -> Iterator[Row]:
+def _as_rows(rows: Iterator[Sequence[Any]], allowance: Allowance, limits: Limits) -> Iterator[Row]:
     count = width = 0
     while True:
         with _unless_damaged():
@@ -56,6 +58,7 @@ def _as_rows(rows: Iterator[Sequence[Any]], limits: Limits) -> Iterator[Row]:
             return
         count, width = count + 1, max(width, len(values))
         check_row_count(count, limits)
+        allowance.spend(values, width if values else 0)
         yield [_as_text(value) for value in values] + [""] * (width - len(values)) if values else []
 
 
