@@ -14,7 +14,7 @@ from cyclewise.lab.figures.headlines import Headline, headlines_within
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.operations.readiness import backlog, channel_counts, current_troubles
 from cyclewise.lab.records.campaigns import list_campaigns
-from cyclewise.lab.records.troubles import MESSAGES
+from cyclewise.lab.records.troubles import MESSAGES, failing_listeners
 from cyclewise.lab.schemas.measurements import Receipt
 from cyclewise.lab.state.paging import everything
 
@@ -69,6 +69,8 @@ class _LabCollector(Collector):
         try:
             behind, channels = backlog(self._lab), channel_counts(self._lab)
             wrong = {trouble.kind for trouble in current_troubles(self._lab)}
+            if failing_listeners(self._lab):
+                wrong.add("notices_failing")
             campaigns = [] if "disk_full" in wrong else everything(partial(list_campaigns, self._lab))
             live = headlines_within(self._lab, [c.name for c in campaigns if not c.archived], HEADLINES_S)
         except UnavailableError:

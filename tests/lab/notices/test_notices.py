@@ -1,5 +1,7 @@
 import json
 import logging
+import socket
+import socketserver
 import threading
 import time
 from datetime import UTC, datetime, timedelta
@@ -11,9 +13,11 @@ from typer.testing import CliRunner
 
 from cyclewise.cli.main import app
 from cyclewise.errors import InvalidInputError
-from cyclewise.lab.notices.addresses import Address
+from cyclewise.lab.notices.addresses import MORE, Outcome, addresses_of
 from cyclewise.lab.notices.sending import Sender
+from cyclewise.lab.records import troubles
 from cyclewise.settings import Settings
+from cyclewise.store.tables import ListenerRow
 from tests.processes import eventually
 from tests.support import Station, fading, rows
 
@@ -27,10 +31,11 @@ def hook():
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            server.during()
-            if server.status == 200:
+            status = 400 if server.refuses(body) else server.status
+            if status == 200:
                 server.notices.append(body)
-            self.send_response(server.status)
+            server.during()
+            self.send_response(status)
             self.end_headers()
 
         def log_message(self, *_):
@@ -38,6 +43,8 @@ def hook():
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.notices, server.status, server.during = [], 200, lambda: None
+        server.refuses, server.handle_error = lambda _: False, lambda *_: None
+        server.chat_url = f"mmost://127.0.0.1:{server.server_port}/token"
         server.url = f"json://lab:{SECRET}@127.0.0.1:{server.server_port}/{SECRET}"
         threading.Thread(target=server.serve_forever, kwargs={"poll_interval": 0.02}, daemon=True).start()
         yield server
@@ -45,8 +52,56 @@ def hook():
 
 
 @pytest.fixture
-def new_sender(client, hook):
-    return lambda: Sender(client.app.state.lab, Address(SecretStr(hook.url), 1), gather_s=100)
+def mail(monkeypatch):
+    """A mail server on loopback."""
+    monkeypatch.setattr("apprise.NotifyBase.request_rate_per_sec", 0)  # else it sleeps between mails
+
+    class Handler(socketserver.StreamRequestHandler):
+        def handle(self):
+            self.wfile.write(b"220 ready\r\n")
+            mailboxes = []
+            for line in self.rfile:
+                answer = b"250 fine"
+                if line.lower().startswith(b"rcpt"):
+                    if (mailbox := line.decode().partition("<")[2].partition("@")[0]) in server.unknown:
+                        answer = b"550 unknown"
+                    else:
+                        mailboxes.append(mailbox)
+                elif line.lower().startswith(b"data"):
+                    self.wfile.write(b"354 go on\r\n")
+                    list(iter(self.rfile.readline, b".\r\n"))
+                    server.delivered += mailboxes
+                    mailboxes = []
+                    server.during()
+                self.wfile.write(answer + b"\r\n")
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
+        server.delivered, server.unknown, server.during = [], set(), lambda: None
+        server.handle_error = lambda *_: None
+        server.url = f"mailto://127.0.0.1:{server.server_address[1]}?from=lab@example.org"
+        threading.Thread(target=server.serve_forever, kwargs={"poll_interval": 0.02}, daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def senders_to(client):
+    return lambda url: [Sender(client.app.state.lab, address, gather_s=100) for address in at(url)]
+
+
+@pytest.fixture
+def new_sender(senders_to, hook):
+    return lambda: senders_to(hook.url)[0]
+
+
+def at(url):
+    return addresses_of([SecretStr(url)])
+
+
+def keep_trying(senders, times, start_s=0):
+    for attempt in range(1, times + 1):
+        for sender in senders:
+            sender.send_what_is_due(later(start_s + 400 * attempt))
 
 
 def later(seconds):
@@ -139,3 +194,137 @@ def test_a_trouble_of_the_service_is_told_once(client, hook, new_sender):
     sender.tell_of_troubles()
     sender.tell_of_troubles()
     assert ["disk is full" in notice["message"] for notice in hook.notices] == [True]
+
+
+def test_a_long_notice_is_cut_to_whole_lines_that_fit_and_says_so(station, hook, senders_to):
+    senders, hook.refuses = senders_to(hook.chat_url), lambda body: len(body["text"]) > 4000
+    station.post([row for number in range(12) for row in rows(f"{'A' * 180}{number}", fading(20, 35))])
+    keep_trying(senders, 1)
+    title, *lines, last = hook.notices[0]["text"].splitlines()
+    assert (title, last, len(lines) > 5) == ("Cyclewise: 12 stop(s)", MORE, True)
+    assert all(line.endswith(".") and not line.endswith("...") for line in lines)
+
+
+def test_one_long_line_is_cut_too_and_a_hook_gets_it_whole(hook):
+    for url in (hook.chat_url, hook.url):
+        at(url)[0].send("Title", "é" * 40_000)
+    cut, whole = hook.notices[0]["text"], hook.notices[1]["message"]
+    assert (3900 < len(cut.encode()) <= 4000, cut.endswith(f"é...\n{MORE}"), len(whole)) == (
+        True,
+        True,
+        40_000,
+    )
+
+
+def test_no_name_is_markup_in_a_chat(hook):
+    name = "**a** _b_ ~~c~~ `d` [e](f) <g> @all #h |i| $j$ &lt; :smile: www.k.example"
+    at(hook.chat_url)[0].send("Title", f"{name}\ncell_01: 12:30")
+    _, marked, plain = hook.notices[0]["text"].splitlines()
+    assert (set(marked) & set("*_~`[]<>@#|$&"), ":smile:" in marked, "www." in marked) == (
+        set(),
+        False,
+        False,
+    )
+    assert plain == "cell_01: 12:30"
+
+
+@pytest.mark.parametrize("kind", ["to", "cc", "bcc"])
+def test_a_refused_mailbox_costs_the_others_nothing_and_catches_up(station, mail, senders_to, kind):
+    others = "ben@example.org,eve@example.org"
+    senders = senders_to(f"{mail.url}&to=ann@example.org{',' if kind == 'to' else f'&{kind}='}{others}")
+    mail.unknown = {"ben"}
+    station.post(rows("A", fading(20, 35)))
+    keep_trying(senders, 4)
+    assert sorted(mail.delivered) == ["ann", "eve"]
+    mail.unknown = set()
+    keep_trying(senders, 2, start_s=2000)
+    assert sorted(mail.delivered) == ["ann", "ben", "eve"]
+
+
+def test_each_channel_of_a_chat_goes_on_from_where_the_whole_address_stood(client, station, hook, senders_to):
+    url, hook.refuses = f"{hook.chat_url}?channels=gone,lab", lambda body: body["channel"] == "gone"
+    with client.app.state.lab.database.writing() as session:
+        session.add(ListenerRow(address_hash=at(url)[0].url_hash, sent_event_id=0, busy_until=later(0)))
+    station.post(rows("A", fading(20, 35)))
+    keep_trying(senders_to(url), 4)
+    assert [notice["channel"] for notice in hook.notices] == ["lab"]
+
+
+def test_a_hook_has_20_s_to_answer_unless_its_address_says_otherwise(hook):
+    timeouts = [at(url)[0]._service.request_timeout for url in (hook.url, f"{hook.url}?rto=7")]
+    assert timeouts == [(4, 20), (4, 7)]
+
+
+def test_a_hook_that_never_answers_gets_one_repeat_and_then_later_news(station, hook, senders_to):
+    senders, over = senders_to(f"{hook.url}?rto=0.05"), threading.Event()
+    hook.during = lambda: over.wait(60)
+    for name, start_s in (("A", 0), ("B", 2000)):
+        station.post(rows(name, fading(20, 35)))
+        keep_trying(senders, 4, start_s)
+    over.set()
+    eventually(lambda: len(hook.notices) >= 3)
+    assert sorted(notice["message"].split(", ")[1] for notice in hook.notices) == [
+        "cell A",
+        "cell A",
+        "cell B",
+    ]
+    assert "notices_failing" in [alert["kind"] for alert in station.alerts()]
+
+
+def test_a_slow_mail_server_may_have_the_notice_and_one_that_is_down_has_not(mail, monkeypatch):
+    [address], over = at(f"{mail.url}&rto=0.1"), threading.Event()
+    mail.during = lambda: over.wait(60)
+    slow = address.send("Title", "Body")
+    over.set()
+
+    def never_connects(*_, **__):
+        time.sleep(0.1)
+        raise TimeoutError
+
+    monkeypatch.setattr(socket, "create_connection", never_connects)
+    assert (slow, address.send("Title", "Body")) == (Outcome.UNSURE, Outcome.REFUSED)
+
+
+def test_a_notice_whose_text_is_refused_comes_as_its_title_and_blocks_no_other(station, hook, new_sender):
+    senders, hook.refuses = [new_sender()], lambda body: "cell A" in body["message"]
+    for name, start_s in (("A", 0), ("B", 2000)):
+        station.post(rows(name, fading(20, 35)))
+        keep_trying(senders, 4, start_s)
+    first, second = hook.notices
+    assert (first["title"], first["message"]) == ("Cyclewise: 1 stop(s)", MORE)
+    assert "cell B" in second["message"]
+
+
+def signs_of_failing(client):
+    alerts, metrics = client.get("/v1/alerts"), client.get("/metrics").text
+    assert SECRET not in alerts.text + metrics
+    assert client.get("/readyz").is_success
+    return "notices_failing" in alerts.text, 'cyclewise_trouble{kind="notices_failing"} 1.0' in metrics
+
+
+def test_a_failing_address_raises_an_alert_until_it_has_taken_the_whole_notice(
+    client, station, hook, mail, new_sender, senders_to
+):
+    senders, hook.status = [new_sender()], 500
+    station.post(rows("A", fading(20, 35)))
+    keep_trying(senders, 2)
+    assert signs_of_failing(client) == (False, False)
+    keep_trying(senders, 8, start_s=1000)
+    assert signs_of_failing(client) == (True, True)
+    hook.status = 200
+    for sender in (*senders, *senders_to(f"{mail.url}&to=ann@example.org")):
+        sender.tell_of_troubles()
+    assert (hook.notices, mail.delivered) == ([], ["ann"])
+    keep_trying(senders, 1, start_s=5000)
+    assert signs_of_failing(client) == (False, False)
+    assert ["cell A" in notice["message"] for notice in hook.notices] == [True]
+
+
+def test_the_alert_lasts_only_while_some_replica_has_the_address(client, new_sender):
+    sender = new_sender()
+    with client.app.state.lab.database.writing() as session:
+        listener = session.query(ListenerRow).one()
+        listener.failures, listener.busy_until = troubles.FAILING_AFTER, later(-61)
+    assert signs_of_failing(client) == (False, False)
+    sender.send_what_is_due()
+    assert signs_of_failing(client) == (True, True)

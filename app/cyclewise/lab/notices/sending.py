@@ -10,10 +10,16 @@ from functools import partial
 from sqlalchemy import func, select, update
 
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.notices.addresses import Address, addresses_of
+from cyclewise.lab.notices.addresses import MORE, Address, Outcome, addresses_of
 from cyclewise.lab.notices.wording import Notice, is_news, notice_of
 from cyclewise.lab.records.alerts import catch_up_with_the_clock
-from cyclewise.lab.records.troubles import MESSAGES, troubles
+from cyclewise.lab.records.troubles import (
+    FAILING_AFTER,
+    MESSAGES,
+    UNATTENDED_AFTER,
+    failing_listeners,
+    troubles,
+)
 from cyclewise.settings import Settings
 from cyclewise.store.failures import retrying
 from cyclewise.store.tables import EventRow, ListenerRow
@@ -24,6 +30,7 @@ LONGEST_SILENCE_CHECK_S = 60.0
 LONGEST_GATHER_FACTOR = 6  # news that keeps coming must not put a notice off for ever
 CLAIM = timedelta(minutes=1)  # after which a replica that was sending is taken for dead
 LONGEST_RETRY_S = 60
+UNSURE_RETRY_S = 300  # it is repeated only once, so that must outlast a short outage
 EVENTS_PER_NOTICE = 20_000
 
 logger = logging.getLogger(__name__)
@@ -35,14 +42,17 @@ class Sender:
     def __init__(self, lab: Lab, address: Address, gather_s: float) -> None:
         self._database, self._address, self._gather = lab.database, address, timedelta(seconds=gather_s)
         self._lab, self._told = lab, set[str]()
+        self._was_unsure = False  # since a notice was last taken
         self._register()
 
     def tell_of_troubles(self) -> None:
         """Once as each begins. It does not go through the log, which a full disk would refuse."""
         now = {trouble.kind for trouble in troubles(self._lab)}
+        if self._address.hash in failing_listeners(self._lab):
+            now.discard("notices_failing")  # that is for the others to hear
         self._told &= now
         for kind in now - self._told:
-            if self._address.send("Cyclewise needs attention", MESSAGES[kind]):
+            if self._address.send("Cyclewise needs attention", MESSAGES[kind]) is not Outcome.REFUSED:
                 self._told.add(kind)
 
     def send_what_is_due(self, now: datetime | None = None) -> None:
@@ -50,24 +60,42 @@ class Sender:
         if (found := self._due(now)) is None:
             return
         listener, last_id, notice = found
+        move = partial(self._move, from_id=listener.sent_event_id)
         if notice is None:
-            self._move(listener.busy_until, sent_event_id=last_id, from_id=listener.sent_event_id)
-        elif self._move(listener.busy_until, busy_until=now + CLAIM, from_id=listener.sent_event_id):
-            claimed = partial(self._move, now + CLAIM, from_id=listener.sent_event_id)
-            if self._address.send(*notice):
-                claimed(busy_until=now, sent_event_id=last_id, failures=0)
-            else:
-                pause_s = min(2 ** min(listener.failures + 1, 10), LONGEST_RETRY_S)
-                logger.warning(
-                    "A notice to %s failed, and is sent again in %d s", self._address.name, pause_s
-                )
-                claimed(busy_until=now + timedelta(seconds=pause_s), failures=listener.failures + 1)
+            move(listener.busy_until, busy_until=now, sent_event_id=last_id)
+        elif move(listener.busy_until, busy_until=now + CLAIM):
+            is_done, failures, pause_s = self._attempt(notice, listener.failures)
+            move(
+                now + CLAIM,
+                busy_until=now + timedelta(seconds=pause_s),
+                sent_event_id=last_id if is_done else listener.sent_event_id,
+                failures=failures,
+            )
+
+    def _attempt(self, notice: Notice, failures: int) -> tuple[bool, int, int]:
+        """Whether to go on to later news, the failures in a row, and the seconds until the next attempt."""
+        outcome = self._address.send(*notice)
+        if outcome is Outcome.REFUSED and failures + 1 >= FAILING_AFTER:
+            outcome = self._address.send(notice.title, MORE)  # if this gets through, the text was at fault
+        if outcome is Outcome.TAKEN:
+            self._was_unsure = False
+            return True, 0, 0
+        if outcome is Outcome.UNSURE and self._was_unsure:
+            logger.warning("A notice to %s may not have arrived, and is not sent again", self._address.name)
+            return True, max(failures + 1, FAILING_AFTER), 0
+        self._was_unsure |= outcome is Outcome.UNSURE
+        pause_s = (
+            UNSURE_RETRY_S if outcome is Outcome.UNSURE else min(2 ** min(failures + 1, 10), LONGEST_RETRY_S)
+        )
+        logger.warning("A notice to %s failed, and is sent again in %d s", self._address.name, pause_s)
+        return False, failures + 1, pause_s
 
     @retrying
     def _register(self) -> None:
         with self._database.writing() as session:
             if session.get(ListenerRow, self._address.hash) is None:
-                last_id = session.scalar(select(func.max(EventRow.id))) or 0
+                whole = session.get(ListenerRow, self._address.url_hash)  # as older releases kept a URL
+                last_id = whole.sent_event_id if whole else session.scalar(select(func.max(EventRow.id))) or 0
                 session.add(
                     ListenerRow(
                         address_hash=self._address.hash, sent_event_id=last_id, busy_until=datetime.now(UTC)
@@ -83,9 +111,11 @@ class Sender:
             events = session.scalars(unsent.limit(EVENTS_PER_NOTICE)).all()
             news = [event for event in events if is_news(event)]
             more_may_come = news and now - news[-1].at < self._gather
-            if not events or (more_may_come and now - news[0].at < LONGEST_GATHER_FACTOR * self._gather):
-                return None
             session.expunge(listener)
+            if not events or (more_may_come and now - news[0].at < LONGEST_GATHER_FACTOR * self._gather):
+                # A failing address keeps its alert only while its row shows that it is still configured.
+                needs_touch = listener.failures and now - listener.busy_until > UNATTENDED_AFTER / 3
+                return (listener, listener.sent_event_id, None) if needs_touch else None
             return listener, events[-1].id, notice_of(session, news)
 
     def _move(self, was_busy_until: datetime, *, from_id: int, **values: object) -> bool:

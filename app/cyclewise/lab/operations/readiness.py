@@ -46,10 +46,13 @@ def backlog(lab: Lab) -> Backlog:
 
 
 def current_troubles(lab: Lab) -> list[Trouble]:
-    """Tries a write too, so that a full disk shows before a station meets it."""
+    """Those that keep the service from its work, which failing notices do not.
+
+    Tries a write too, so that a full disk shows before a station meets it.
+    """
     with suppress(DiskFullError):
         beat(lab.database, WRITES)
-    return troubles(lab)
+    return [trouble for trouble in troubles(lab) if trouble.kind != "notices_failing"]
 
 
 def channel_counts(lab: Lab) -> dict[str, int]:
