@@ -177,3 +177,23 @@ def campaign_of(client, name, tests, until=np.inf, **settings):
         if test.cycles[-1] <= until:
             station.send("POST", f"/cells/{test.name}/end", {}, wait=False)
     return station
+
+
+def stored_facts(station):
+    """Each cell with its readings, and last whether it is told to stop. No time is among them."""
+    kept = (
+        "name",
+        "state",
+        "last_cycle",
+        "initial_value",
+        "failure_cycle",
+        "doubts",
+        "channel",
+        "ended_reason",
+    )
+    found = []
+    for cell in sorted(station.get("/cells")["items"], key=lambda cell: cell["name"]):
+        readings = station.get(f"/cells/{cell['name']}/measurements")["items"]
+        facts = (*(cell[name] for name in kept), cell["cycle_offset"], cell["decision"]["action"])
+        found.append((facts, [reading | {"received_at": None} for reading in readings]))
+    return found

@@ -1,6 +1,6 @@
 """A post's writes, sent straight to the driver: SQLAlchemy's work on them costs more than the database's."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from functools import lru_cache
 from typing import Any
@@ -22,20 +22,23 @@ COLUMNS = (
     "signals",
 )
 
+
 Converter = Callable[[Any], Any]
 
 
 def insert_measurements(
-    connection: Connection, cell_id: int, received_at: datetime, readings: Iterable[tuple[Any, ...]]
+    connection: Connection, cell_id: int, received_at: datetime, readings: Sequence[tuple[Any, ...]]
 ) -> None:
-    """Each reading has the `COLUMNS`, in that order."""
-    sql, (as_received, as_measured, as_signals) = _insert(connection.dialect)
-    shared = (cell_id, as_received(received_at))
-    rows = [
-        shared + ((*r[:5], as_measured(r[5]), *r[6:8], as_signals(r[8])) if r[5] or r[8] else r)
-        for r in readings
-    ]
-    connection.exec_driver_sql(sql, rows)
+    """Each reading has the `COLUMNS`, in that order. Empty columns are left out, as a null is slow to bind."""
+    columns = dict(zip(COLUMNS, zip(*readings, strict=True), strict=True))
+    names = tuple(name for name, values in columns.items() if values.count(None) < len(values))
+    sql, (as_received, *converters) = _insert(connection.dialect, names)
+    given = (
+        map(convert, columns[n]) if convert else columns[n]
+        for n, convert in zip(names, converters, strict=True)
+    )
+    shared = cell_id, as_received(received_at) if as_received else received_at
+    connection.exec_driver_sql(sql, [shared + row for row in zip(*given, strict=True)])
 
 
 def save_last_changes(session: Session) -> None:
@@ -47,20 +50,25 @@ def save_last_changes(session: Session) -> None:
         connection, values, before = session.connection(), vars(row), inspect(row).committed_state
         if names := tuple(sorted(name for name, was in before.items() if values[name] != was)):
             sql, converters = _update(connection.dialect, row.__mapper__, names)
-            given = (convert(values[name]) for name, convert in zip(names, converters, strict=True))
+            given = (
+                convert(values[n]) if convert else values[n]
+                for n, convert in zip(names, converters, strict=True)
+            )
             connection.exec_driver_sql(sql, (*given, row.id))
     session.expunge_all()
 
 
-@lru_cache(8)
-def _insert(dialect: Dialect) -> tuple[str, list[Converter]]:
-    names = ("cell_id", "received_at", *COLUMNS)
-    sql = f"INSERT INTO measurements ({', '.join(names)}) VALUES ({', '.join([_mark(dialect)] * len(names))})"
-    return sql, _converters(dialect, MeasurementRow.__mapper__, ("received_at", "measured_at", "signals"))
+@lru_cache(256)
+def _insert(dialect: Dialect, names: tuple[str, ...]) -> tuple[str, list[Converter | None]]:
+    marks = ", ".join([_mark(dialect)] * (len(names) + 2))
+    sql = f"INSERT INTO measurements (cell_id, received_at, {', '.join(names)}) VALUES ({marks})"
+    return sql, _converters(dialect, MeasurementRow.__mapper__, ("received_at", *names))
 
 
 @lru_cache(256)
-def _update(dialect: Dialect, table: Mapper[Any], names: tuple[str, ...]) -> tuple[str, list[Converter]]:
+def _update(
+    dialect: Dialect, table: Mapper[Any], names: tuple[str, ...]
+) -> tuple[str, list[Converter | None]]:
     settings = ", ".join(f'"{table.c[name].name}" = {_mark(dialect)}' for name in names)
     sql = f"UPDATE {table.local_table} SET {settings} WHERE id = {_mark(dialect)}"
     return sql, _converters(dialect, table, names)
@@ -70,6 +78,6 @@ def _mark(dialect: Dialect) -> str:
     return "?" if dialect.paramstyle == "qmark" else "%s"
 
 
-def _converters(dialect: Dialect, table: Mapper[Any], names: Iterable[str]) -> list[Converter]:
+def _converters(dialect: Dialect, table: Mapper[Any], names: Iterable[str]) -> list[Converter | None]:
     types = (table.c[name].type.dialect_impl(dialect) for name in names)
-    return [kind.bind_processor(dialect) or (lambda value: value) for kind in types]
+    return [kind.bind_processor(dialect) for kind in types]

@@ -261,7 +261,7 @@ class ListenerRow(Base):
 
 
 class ModelRow(Base):
-    """A campaign's latest fit of one kind: `rule` or `CAMPAIGN_FIT`."""
+    """A campaign's latest fit of one kind: `rule`, `CAMPAIGN_FIT`, or its `summary` for the lab's page."""
 
     __tablename__ = "models"
 

@@ -17,7 +17,7 @@ from cyclewise.errors import DiskFullError, UnavailableError
 from cyclewise.store.engines import LOCK_TIMEOUT_S
 
 POLL_S = 0.002
-YIELD_S = 0.02
+YIELD_S = 0.006  # long enough for another process's next look
 BUSY = "The database is busy with a long write. Send the request again."
 
 

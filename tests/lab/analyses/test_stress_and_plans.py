@@ -68,13 +68,6 @@ def test_the_accelerated_life_fit_names_what_stands_in_its_way(client):
     assert "groups[2]" in analyse(client, "accelerated-life", 422, groups=[cold, hot, bare])["detail"]
 
 
-@pytest.mark.parametrize(("count", "status"), [(10, 200), (11, 422)])
-def test_the_accelerated_life_fit_takes_a_limited_number_of_condition_names(client, count, status):
-    given = [{"conditions": {f"{at}-{n}": 1 for n in range(100)}, "failures": [5]} for at in range(count)]
-    found = analyse(client, "accelerated-life", status, groups=given)
-    assert ("1000 different names" in found.get("detail", "")) == (status == 422)
-
-
 def test_a_plan_for_a_precision_agrees_with_replays(client):
     plan = analyse(client, "plan", life_cycles=300, precision=0.25, channels=100, hours_per_cycle=24)
     course, rng = plan["with_rule"], np.random.default_rng(0)

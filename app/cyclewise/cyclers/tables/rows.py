@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
+from operator import itemgetter
 
 from cyclewise.cyclers import headings
 from cyclewise.cyclers.found import CycleRow, Found, Notes
@@ -89,10 +90,13 @@ class _Table:
         return None
 
     def readings(self, limits: Limits) -> Iterator[tuple[str | None, CycleRow, str]]:
-        width = len(self._sheet.header)
+        width, read_plain_row = len(self._sheet.header), self._plain_row_reader()
         for row in self._sheet.rows:
             self.rows += 1
             check_row_count(self.rows, limits)
+            if (quick := read_plain_row(row)) is not None:
+                yield quick
+                continue
             if not "".join(row).strip():
                 self._after_empty_row = True
                 continue
@@ -101,6 +105,27 @@ class _Table:
                     f"Line {self._line} has more fields than the header. Is a decimal comma unquoted?"
                 )
             yield from self._readings_in(row if len(row) >= width else [*row, *[""] * (width - len(row))])
+
+    def _plain_row_reader(self) -> Callable[[Row], tuple[str | None, CycleRow, str] | None]:
+        """A shortcut for the usual table of cell, cycle and capacity: a row that goes on from the one above."""
+        columns, amounts = self.layout.columns, self.layout.amounts.get(None, {})
+        if columns.keys() != {"cell", "cycle"} or amounts.keys() != {"capacity"} or self.layout.signals:
+            return lambda _: None
+        amount, width, number = amounts["capacity"], len(self._sheet.header), self.layout.numbers.one
+        fields = itemgetter(columns["cell"].at, columns["cycle"].at, amount.column.at)
+
+        def read(row: Row) -> tuple[str | None, CycleRow, str] | None:
+            if len(row) != width or amount.scale != 1 or self._stray or self._after_empty_row:
+                return None
+            name, cycle, field = fields(row)
+            if name != self._before[0] or not (cycle.isascii() and cycle.isdigit() and len(cycle) < 10):
+                return None
+            if (value := number(field)) is None or value != value or name[0] == "'":
+                return None
+            self._before = name, int(cycle)
+            return name, CycleRow(int(cycle), value), ""
+
+        return read
 
     def _readings_in(self, row: Row) -> Iterator[tuple[str | None, CycleRow, str]]:
         text = {role: row[column.at].strip() for role, column in self.layout.columns.items()}

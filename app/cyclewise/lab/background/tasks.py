@@ -12,6 +12,7 @@ from sqlalchemy import select
 
 from cyclewise.errors import CyclewiseError, UnavailableError
 from cyclewise.lab.analyses.jobs import Jobs
+from cyclewise.lab.figures.headlines import store_summary
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.refits.backlog import late_fits
 from cyclewise.store.locks import Lock
@@ -72,6 +73,7 @@ def run_task(lab: Lab, task: Task) -> None:
                 lab.refits.refit_rule_once(task.name)  # a campaign that is always due must not starve others
             elif task.kind == CAMPAIGN_FIT:
                 lab.refits.refit_campaign(task.name)
+                store_summary(lab, task.name)
             else:
                 Jobs(lab.database).run(task.row_id)
     except UnavailableError:

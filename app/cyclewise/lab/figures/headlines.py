@@ -7,15 +7,25 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
+from sqlalchemy import bindparam, select
+
 from cyclewise.lab.figures.freshness import Version, figures_version
 from cyclewise.lab.figures.savings import savings
 from cyclewise.lab.figures.schedule import schedule
 from cyclewise.lab.figures.verdict import verdict
+from cyclewise.lab.fits.cache import store_model
 from cyclewise.lab.lab import Lab, at_a_glance
 from cyclewise.lab.schemas.figures import Savings
 from cyclewise.lab.schemas.promises import Verdict
 from cyclewise.lab.schemas.schedule import Schedule
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.json_columns import from_text, to_text
+from cyclewise.store.tables import CampaignRow, ModelRow
 
+RECALLED_FOR_S = 5.0
+_SUMMARY = (
+    select(ModelRow.payload).filter_by(kind="summary").join(CampaignRow).filter_by(name=bindparam("name"))
+)
 REST_FACTOR = 20  # a schedule forecasts every cell, and a page that refreshes must not keep a core at that
 
 
@@ -33,9 +43,15 @@ _schedules: WeakKeyDictionary[Lab, dict[str, tuple[Version | None, float, Schedu
 def headline(lab: Lab, name: str) -> Headline:
     """Remembered, so that the fits of finished campaigns need not stay in memory."""
     known, version = _remembered.setdefault(lab, {}), figures_version(lab, name, wait=False)
-    if version is None or name not in known or known[name][0] != version:
+    if name not in known:
+        _recall(lab, name)
+    if version is None or name not in known or known[name][0] != version._replace(stale=False):
         with _glancing():
-            known[name] = version, time.monotonic(), Headline(name, verdict(lab, name), savings(lab, name))
+            known[name] = (
+                version and version._replace(stale=False),
+                time.monotonic(),
+                Headline(name, verdict(lab, name), savings(lab, name)),
+            )
     return known[name][2]
 
 
@@ -64,6 +80,30 @@ def recent_schedule(lab: Lab, name: str) -> Schedule:
         found = schedule(lab, name)
     known[name] = version, started + REST_FACTOR * (time.monotonic() - started), found
     return found
+
+
+@dataclass(frozen=True)
+class _Summary:
+    version: Version
+    headline: Headline
+    schedule: Schedule
+
+
+def store_summary(lab: Lab, name: str) -> None:
+    """After a refit, so that a process which has just started need not work out every campaign's."""
+    if (version := figures_version(lab, name, wait=False)) is not None:
+        with _glancing():
+            figures = Headline(name, verdict(lab, name), savings(lab, name)), schedule(lab, name)
+        payload = to_text(_Summary(version._replace(stale=False), *figures))
+        with lab.database.writing() as session:
+            store_model(CampaignState.named(session, name, lock=True), "summary", version.fitted, payload)
+
+
+def _recall(lab: Lab, name: str) -> None:
+    if found := lab.database.peek(_SUMMARY, {"name": name}):
+        summary, now = from_text(_Summary, found.payload), time.monotonic()
+        _remembered[lab][name] = summary.version, now, summary.headline
+        _schedules.setdefault(lab, {})[name] = summary.version, now + RECALLED_FOR_S, summary.schedule
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Compares stopping rules on past tests, always beside simply testing fewer cells."""
 
 import math
+import os
 import random
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -62,6 +63,7 @@ def compare(
     trials += [(s, pasts) for s in learning(candidates) if pasts]
     runs: list[tuple[Sequence[PastTest], Stopping, Pasts | None]] = [(tests, unstopped, None)]
     runs += [(order, *trial) for trial in trials for order in orderings]
+    os.environ["PYTHONSAFEPATH"] = "1"  # else its processes import from the working folder
     pool = ProcessPoolExecutor(jobs, mp_context=get_context("spawn"))
     try:
         futures = [

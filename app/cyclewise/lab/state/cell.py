@@ -59,7 +59,8 @@ class CellState:
         self.restart = None if row.restart is None else from_json(Restart, row.restart)
         self.findings = Findings() if row.findings is None else from_json(Findings, row.findings)
         self._marks, self._updates, self._rereads, self._corrections = row.marks, 0, 0, 0
-        self._own_track = self._read() if row.track is None else from_json(Track, row.track)
+        is_new = row.decision is None
+        self._own_track = from_json(Track, row.track) if row.track else Track() if is_new else self._read()
         self._seen, self.life_as_saved = (
             self._as_seen(),
             None if row.excluded_reason else row.failure_cycle or 0,
@@ -301,10 +302,7 @@ class CellState:
         return max(self.row.stop_cycle, int(self.crossing.confirmed_age or 0) if self.crossing else 0)
 
     def _read(self) -> Track:
-        settings, points = (
-            self.campaign.settings,
-            stored_points(self.campaign, self.row.id) if self.row.id else [],
-        )
+        settings, points = self.campaign.settings, stored_points(self.campaign, self.row.id)
         record = record_of(points, settings)
         track, screening = read(record, criterion_of(settings, self.rulings))
         marks = marks_of(record, track, screening.kept)

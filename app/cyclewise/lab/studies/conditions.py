@@ -28,18 +28,21 @@ class Stresses:
     @classmethod
     def of(cls, conditions: Mapping[str, Given]) -> "Stresses":
         ranges, fixed, lacking, labels = {}, {}, {}, {}
-        for name in dict.fromkeys(name for given in conditions.values() for name in given):
-            values = [given[name] for given in conditions.values() if name in given]
+        by_name: dict[str, list[float | str]] = {}
+        for given in conditions.values():
+            for name, value in given.items():
+                by_name.setdefault(name, []).append(value)
+        for name, values in by_name.items():
             if not (numbers := [value for value in values if not isinstance(value, str)]):
                 labels[name] = sorted(set(map(str, values)))
             elif math.isclose(min(numbers), max(numbers), rel_tol=1e-9):
                 fixed[name] = numbers[0]
             else:
                 ranges[name] = min(numbers), max(numbers)
-                if without := [
-                    key for key, given in conditions.items() if isinstance(given.get(name, ""), str)
-                ]:
-                    lacking[name] = without
+                if len(numbers) < len(conditions) and len(lacking) <= MAX_STRESSES:  # enough to refuse by
+                    lacking[name] = [
+                        key for key, of in conditions.items() if isinstance(of.get(name, ""), str)
+                    ]
         return cls(ranges, fixed, lacking, labels)
 
     def why_none(self) -> str:

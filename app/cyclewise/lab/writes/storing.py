@@ -1,5 +1,7 @@
 """Stores a cell's new readings, and brings its place and its decision up to date."""
 
+from operator import attrgetter
+
 from sqlalchemy import update
 
 from cyclewise.lab.decide.checkpoints import judge, rewind
@@ -113,5 +115,5 @@ def _store(cell: CellState, part: Intake) -> None:
     for before, after in part.revised:
         if (was := {n: getattr(before, n) for n in LOGGED}) != {n: getattr(after, n) for n in LOGGED}:
             campaign.log("measurement_completed", {"cycle": after.cycle, "was": was}, row)
-    with_signals = any(getattr(reading, name) is not None for name in SOURCES for reading in part.new)
+    with_signals = any(values != (None,) * len(SOURCES) for values in map(attrgetter(*SOURCES), part.new))
     cell.advance(part.new, history_changed=bool(part.revised), with_signals=with_signals)

@@ -11,7 +11,6 @@ from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS
 from cyclewise.stats.stress.scales import Law
 
 MAX_STRESSES = 8
-MAX_CONDITION_NAMES = 1000  # each is looked for in every group
 
 Distribution = Literal["weibull", "lognormal"]
 Conditions = Annotated[
@@ -36,8 +35,6 @@ class AcceleratedLifeRequest(Input):
     def _within_the_limit(self) -> Self:
         if sum(group.data.count for group in self.groups) > MAX_LIVES:
             raise ValueError(f"at most {MAX_LIVES} lives in all")
-        if len({name for group in self.groups for name in group.conditions}) > MAX_CONDITION_NAMES:
-            raise ValueError(f"at most {MAX_CONDITION_NAMES} different names of conditions in all")
         return self
 
 
