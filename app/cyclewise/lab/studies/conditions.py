@@ -18,7 +18,7 @@ Given = Mapping[str, float | str]
 
 @dataclass(frozen=True)
 class Stresses:
-    """Of several sets of conditions. `lacking` has the names of the sets without a number for a stress."""
+    """Of several sets of conditions. `lacking` names each set under the first stress that it lacks."""
 
     ranges: dict[str, tuple[float, float]]
     fixed: dict[str, float]
@@ -27,7 +27,8 @@ class Stresses:
 
     @classmethod
     def of(cls, conditions: Mapping[str, Given]) -> "Stresses":
-        ranges, fixed, lacking, labels = {}, {}, {}, {}
+        ranges, fixed, labels = {}, {}, {}
+        lacking: dict[str, list[str]] = {}
         by_name: dict[str, list[float | str]] = {}
         for given in conditions.values():
             for name, value in given.items():
@@ -39,10 +40,9 @@ class Stresses:
                 fixed[name] = numbers[0]
             else:
                 ranges[name] = min(numbers), max(numbers)
-                if len(numbers) < len(conditions) and len(lacking) <= MAX_STRESSES:  # enough to refuse by
-                    lacking[name] = [
-                        key for key, of in conditions.items() if isinstance(of.get(name, ""), str)
-                    ]
+        for key, given in conditions.items():
+            if missing := next((name for name in ranges if isinstance(given.get(name, ""), str)), None):
+                lacking.setdefault(missing, []).append(key)
         return cls(ranges, fixed, lacking, labels)
 
     def why_none(self) -> str:

@@ -1,6 +1,7 @@
 """Carries out a correction's parts, and derives again what follows from the cells that they touch."""
 
 from contextlib import suppress
+from typing import Any
 
 from sqlalchemy import exists, select, update
 
@@ -14,7 +15,7 @@ from cyclewise.lab.state.json_columns import from_json
 from cyclewise.lab.writes.edit import Edit, cell_change
 from cyclewise.lab.writes.journal import note_steps, stops_to_restore
 from cyclewise.lab.writes.parts import CELL_COST, Amendment, Part, Review
-from cyclewise.lab.writes.steps import StopTakenBack
+from cyclewise.lab.writes.steps import RuleStanding
 from cyclewise.lab.writes.withdrawn import as_withdrawn, is_withdrawn
 from cyclewise.store.queries import find_channel, learners_of
 from cyclewise.store.tables import CellRow, ChannelRow, EvaluationRow, MeasurementRow
@@ -41,7 +42,7 @@ def amend(campaign: CampaignState, part: Amendment) -> FollowUps:
 
     lives_changed: set[CampaignState] = set()
     for row, was in edit.touched.items():
-        stop = _rule_stop(row)
+        standing = _standing(row)
         cell = None if is_withdrawn(row) else CellState.anywhere(campaign, row)
         life_before = was and was.life_as_saved
         if was is not None and was is not cell:
@@ -50,7 +51,8 @@ def amend(campaign: CampaignState, part: Amendment) -> FollowUps:
             _derive(cell, part, is_new_here=cell is not was)
         if cell is not was or (cell and cell.life_as_saved) != life_before:
             lives_changed |= {each.campaign for each in (was, cell) if each}
-        edit.done += [stop] if stop and (cell is None or _rule_stop(row) is None) else []
+        is_reset = part.forgets_rule or cell is not was or row.stop_reason != standing.reason
+        edit.done += [standing] * (is_reset and standing.reason in (None, *BY_A_RULE))
     note_steps(session, part.origin, edit.done)
     learners = {campaign.other(at) for past in lives_changed for at in learners_of(session, past.row.id)}
     affected = sorted(lives_changed | learners, key=lambda each: each.row.id)
@@ -59,26 +61,26 @@ def amend(campaign: CampaignState, part: Amendment) -> FollowUps:
 
 def review(campaign: CampaignState, part: Review) -> FollowUps:
     saved = stops_to_restore(campaign.session, part.origin)
-    on_test = select(CellRow.id, CellRow.name, CellRow.stop_reason, CellRow.stop_cycle).order_by(CellRow.id)
-    found: FollowUps = []
-    for cell_id, name, *stop in campaign.session.execute(
-        on_test.filter_by(campaign_id=campaign.row.id, ended_reason=None)
-    ):
-        wanted = saved.get(cell_id)
-        if stop != [wanted.reason, wanted.cycle] if wanted else part.takes_all_back and stop[0] in BY_A_RULE:
-            found.append(
-                (
-                    campaign,
-                    Amendment(part.origin, name, cell_id, CELL_COST, reads_again=False, restores=wanted),
-                )
-            )
-    return found
+    query = select(CellRow.id, CellRow.name, CellRow.stop_reason, CellRow.stop_cycle, CellRow.rule_state)
+    query = query.filter_by(campaign_id=campaign.row.id, ended_reason=None).order_by(CellRow.id)
+    rows = campaign.session.execute(query).all()
+    taken_back = {row.id for row in rows if part.takes_all_back and row.stop_reason in BY_A_RULE}
+    if taken_back:  # the refit that follows may stop the others instead
+        note_steps(campaign.session, part.origin, [_standing(row) for row in rows if row.stop_reason is None])
+    return [
+        (
+            campaign,
+            Amendment(
+                part.origin, row.name, row.id, CELL_COST, reads_again=False, restores=saved.get(row.id)
+            ),
+        )
+        for row in rows
+        if row.id in taken_back or row.id in saved
+    ]
 
 
-def _rule_stop(row: CellRow) -> StopTakenBack | None:
-    if row.stop_reason not in BY_A_RULE:
-        return None
-    return StopTakenBack(
+def _standing(row: Any) -> RuleStanding:
+    return RuleStanding(
         cell_id=row.id, reason=row.stop_reason, cycle=row.stop_cycle, rule_state=row.rule_state
     )
 
@@ -98,11 +100,11 @@ def _derive(cell: CellState, part: Amendment, *, is_new_here: bool) -> None:
     decide(cell)
 
 
-def _restore(cell: CellState, stop: StopTakenBack) -> None:
+def _restore(cell: CellState, stop: RuleStanding) -> None:
     row, state = cell.row, from_json(RuleState, stop.rule_state or {})
     row.stop_reason, row.stop_cycle, cell.rule_state = stop.reason, stop.cycle, state
-    row.judged_cycle = max(row.judged_cycle, stop.cycle or 0)
-    if (advice := state.advice) and advice.kl is not None and advice.threshold is not None:
+    row.judged_cycle = stop.cycle or cell.settled_cycle
+    if stop.reason and (advice := state.advice) and advice.kl is not None and advice.threshold is not None:
         figures = {"kl": advice.kl, "threshold": advice.threshold, "model_version": state.model_version}
         rule = cell.campaign.settings.stopping.rule
         cell.campaign.session.merge(EvaluationRow(cell_id=row.id, cycle=stop.cycle, rule=rule, **figures))

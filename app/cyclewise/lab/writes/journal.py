@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session, aliased
 
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.writes.parts import Origin
-from cyclewise.lab.writes.steps import Step, Steps, StopTakenBack
+from cyclewise.lab.writes.steps import Step, Steps, RuleStanding
 from cyclewise.store.tables import CorrectionRow, StepsRow
 
 
@@ -32,8 +32,8 @@ def steps_of(session: Session, write: str | None) -> list[Step]:
     return [step for steps in stored for step in Steps.model_validate(steps).items]
 
 
-def stops_to_restore(session: Session, origin: Origin) -> dict[int, StopTakenBack]:
-    """By the cell's id, those that the correction which is being undone took back.
+def stops_to_restore(session: Session, origin: Origin) -> dict[int, RuleStanding]:
+    """By the cell's id, what the rule had said before the correction that is being undone.
 
     A rule's stop rests on what was known at the time, so no refit would give the same ones again. None is
     restored if another correction stands since, as the stop may have rested on what that put right.
@@ -46,4 +46,4 @@ def stops_to_restore(session: Session, origin: Origin) -> dict[int, StopTakenBac
     since = since.where(CorrectionRow.id > undone.id, CorrectionRow.kind.not_in(("import", "undo", "end")))
     if session.scalar(since.limit(1)) is not None:
         return {}
-    return {s.cell_id: s for s in reversed(steps_of(session, undone.write)) if isinstance(s, StopTakenBack)}
+    return {s.cell_id: s for s in reversed(steps_of(session, undone.write)) if isinstance(s, RuleStanding)}

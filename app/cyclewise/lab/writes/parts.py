@@ -8,7 +8,7 @@ from pydantic import Field, TypeAdapter
 
 from cyclewise.cyclers.found import CycleRow
 from cyclewise.lab.state.campaign import acting_key_name
-from cyclewise.lab.writes.steps import SourceChange, Step, StopTakenBack
+from cyclewise.lab.writes.steps import SourceChange, Step, RuleStanding
 from cyclewise.store.column_types import Json
 
 CELL_COST = 400  # to decide on a cell takes about as long as to store that many readings
@@ -65,7 +65,7 @@ class Amendment:
     reads_again: bool = True
     takes_back_rule_stop: bool = True
     forgets_rule: bool = False
-    restores: StopTakenBack | None = None
+    restores: RuleStanding | None = None
     part: Literal["amendment"] = "amendment"
 
 

@@ -89,8 +89,8 @@ class Renumbering(OfACell):
         return self.model_copy(update={"first_cycle": self.first_cycle + self.shift, "shift": -self.shift})
 
 
-class StopTakenBack(BaseModel):
-    """A consequence, which an undo puts right after all its steps."""
+class RuleStanding(BaseModel):
+    """What the rule had said of a cell, which an undo puts back after all its other steps."""
 
     step: Literal["stop"] = "stop"
     cell_ids: ClassVar[tuple[int, ...]] = ()
@@ -126,7 +126,7 @@ Step = Annotated[
     | ReadingsChange
     | SourceChange
     | Renumbering
-    | StopTakenBack
+    | RuleStanding
     | Transfer,
     Field(discriminator="step"),
 ]
