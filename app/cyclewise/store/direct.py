@@ -23,13 +23,15 @@ COLUMNS = (
 )
 
 
+FEW_ROWS = 20
+
 Converter = Callable[[Any], Any]
 
 
 def insert_measurements(
     connection: Connection, cell_id: int, received_at: datetime, readings: Sequence[tuple[Any, ...]]
 ) -> None:
-    """Each reading has the `COLUMNS`, in that order. Empty columns are left out, as a null is slow to bind."""
+    """Each reading has the `COLUMNS`, in that order. Empty ones are left out, as a null is slow to bind."""
     columns = dict(zip(COLUMNS, zip(*readings, strict=True), strict=True))
     names = tuple(name for name, values in columns.items() if values.count(None) < len(values))
     sql, (as_received, *converters) = _insert(connection.dialect, names)
@@ -38,7 +40,17 @@ def insert_measurements(
         for n, convert in zip(names, converters, strict=True)
     )
     shared = cell_id, as_received(received_at) if as_received else received_at
-    connection.exec_driver_sql(sql, [shared + row for row in zip(*given, strict=True)])
+    rows = [shared + row for row in zip(*given, strict=True)]
+    if connection.dialect.name != "postgresql" or len(rows) < FEW_ROWS:
+        connection.exec_driver_sql(sql, rows)
+    else:  # by arrays, as its driver would send each row by itself
+        types = (
+            MeasurementRow.__table__.c[name].type.compile(connection.dialect)
+            for name in ("cell_id", "received_at", *names)
+        )
+        arrays = ", ".join(f"CAST(%s AS {kind}[])" for kind in types)
+        sql = f"{sql.partition(' VALUES')[0]} SELECT * FROM unnest({arrays})"
+        connection.exec_driver_sql(sql, tuple(map(list, zip(*rows, strict=True))))
 
 
 def save_last_changes(session: Session) -> None:

@@ -149,7 +149,9 @@ def test_refits_keep_coming_due_under_a_cycle_offset(station):
             rows(f"c{n}", fading(n, 160)[100 + first :][:20], range(first + 1, first + 21))
             for n in (300, 340, 380)
         ]
-        versions.add(max(d["model_version"] for d in station.post(sum(sent, []))["decisions"]))
+        versions.add(
+            max(d["model_version"] for d in station.post([row for cell in sent for row in cell])["decisions"])
+        )
     assert len(versions) == 3
 
 

@@ -107,7 +107,7 @@ class _Table:
             yield from self._readings_in(row if len(row) >= width else [*row, *[""] * (width - len(row))])
 
     def _plain_row_reader(self) -> Callable[[Row], tuple[str | None, CycleRow, str] | None]:
-        """A shortcut for the usual table of cell, cycle and capacity: a row that goes on from the one above."""
+        """A shortcut in a table of cell, cycle and capacity, for a row that goes on from the one above."""
         columns, amounts = self.layout.columns, self.layout.amounts.get(None, {})
         if columns.keys() != {"cell", "cycle"} or amounts.keys() != {"capacity"} or self.layout.signals:
             return lambda _: None

@@ -100,10 +100,11 @@ def withdraw_cell(lab: Lab, campaign: str, name: str, intent: Intent) -> Effect:
 def exclude_cell(lab: Lab, campaign: str, name: str, reason: str | None, *, wait: bool = False) -> Cell:
     """Leaves the cell out of every fit; a `reason` of None takes it back in."""
     verb, event = ("Include", "cell_included") if reason is None else ("Exclude", "cell_excluded")
+    intent, logged = Intent(reason=reason, wait=wait), (event, {"reason": reason})
+    summary = f"{verb} cell {name}."
     return _change(
-        lab, campaign, name, Intent(reason=reason, wait=wait), f"{verb} cell {name}.", (event, {"reason": reason}),
-        lambda cell: cell_change(cell.row, excluded_reason=reason),
-    )  # fmt: skip
+        lab, campaign, name, intent, summary, logged, lambda c: cell_change(c.row, excluded_reason=reason)
+    )
 
 
 def forget_rulings(lab: Lab, campaign: str, name: str, *, wait: bool = False) -> Cell:

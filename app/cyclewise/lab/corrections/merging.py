@@ -34,7 +34,8 @@ def merging(source: CellState, target: CellState) -> list[Step]:
         ):
             raise ConflictError(
                 f"name: cells {one.name!r} and {other.name!r} both have a cycle {cycle}, with different "
-                f"{clash}, so they cannot be merged. If they are one cell, exclude that reading of {one.name!r}."
+                f"{clash}, so they cannot be merged. If they are one cell, exclude that reading of "
+                f"{one.name!r}."
             )
         filled = {name: sent[name] if kept[name] is None else kept[name] for name in FILLED}
         filled["signals"] = (sent["signals"] or {}) | (kept["signals"] or {}) or None

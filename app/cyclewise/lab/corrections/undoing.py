@@ -1,4 +1,4 @@
-"""Undoing a correction or an import. An undo is a correction too, and undoing it brings the first one back."""
+"""Undoing a correction or an import. An undo is a correction too, and can be undone in turn."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -18,9 +18,9 @@ from cyclewise.lab.writes.parts import Amendment, Part, Review
 from cyclewise.lab.writes.steps import (
     CellChange,
     ReadingsChange,
+    RuleStanding,
     SettingsChange,
     Step,
-    RuleStanding,
     Transfer,
     count_in,
     cycles_in,

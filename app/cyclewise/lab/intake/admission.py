@@ -27,6 +27,8 @@ LEAST_USUAL_VALUE = 0.1  # Ah or Wh; below it, a dead cell cannot be told from a
 AGREEING_CELLS = 3
 SAME_VALUE = 1e-5  # relative; a file that is saved again loses digits
 
+_STORED = select(*(getattr(MeasurementRow, name) for name in (*CycleRow._fields, "as_sent")))
+
 Values = dict[str, Any]
 Numbered = tuple[int, CycleRow]  # with its position in the post
 
@@ -206,10 +208,11 @@ def is_part_of(part: Values, whole: Values) -> bool:
 
 
 def stored_values(cell: CellState, cycles: list[int]) -> dict[int, Values]:
-    spans = spans_of({cycle for cycle in cycles if cycle <= cell.row.highest_stored_cycle})
-    query, stored = select(*(getattr(MeasurementRow, name) for name in (*CycleRow._fields, "as_sent"))), {}
-    for chosen in in_parts(cell.row.id, spans if cell.row.id else []):
-        for *values, as_sent in cell.campaign.session.connection().execute(query.where(chosen)):
+    stored: dict[int, Values] = {}
+    for chosen in in_parts(
+        cell.row.id, spans_of({c for c in cycles if cell.row.id and c <= cell.row.highest_stored_cycle})
+    ):
+        for *values, as_sent in cell.campaign.session.connection().execute(_STORED.where(chosen)):
             reading = dict(zip(CycleRow._fields, values, strict=True))
             stored[reading["cycle"]] = reading | {"as_sent": as_sent} if as_sent else reading
     return stored

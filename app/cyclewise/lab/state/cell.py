@@ -38,7 +38,7 @@ class RuleState:
 
 
 class Seen(NamedTuple):
-    """A cell as each thing that is derived from it sees it. What is due follows from which of these differ."""
+    """The aspects of a cell on which other things rest. What is due follows from which of these differ."""
 
     facts: object = None
     evidence: object = None  # what the rule learns from; not a running cell's age

@@ -1,4 +1,4 @@
-"""Which of a campaign's refits a transaction has made due. It follows from what has changed, and only here."""
+"""Which of a campaign's refits a transaction has made due. That follows from what has changed."""
 
 import math
 from collections.abc import Mapping

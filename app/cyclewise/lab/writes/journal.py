@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session, aliased
 
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.writes.parts import Origin
-from cyclewise.lab.writes.steps import Step, Steps, RuleStanding
+from cyclewise.lab.writes.steps import RuleStanding, Step, Steps
 from cyclewise.store.tables import CorrectionRow, StepsRow
 
 

@@ -1,4 +1,4 @@
-"""The parts that a write is made of, one for each cell. They are stored, so their fields are a data format."""
+"""The parts of a write, one for each cell. They are stored, so their fields are a data format."""
 
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
@@ -8,7 +8,7 @@ from pydantic import Field, TypeAdapter
 
 from cyclewise.cyclers.found import CycleRow
 from cyclewise.lab.state.campaign import acting_key_name
-from cyclewise.lab.writes.steps import SourceChange, Step, RuleStanding
+from cyclewise.lab.writes.steps import RuleStanding, SourceChange, Step
 from cyclewise.store.column_types import Json
 
 CELL_COST = 400  # to decide on a cell takes about as long as to store that many readings

@@ -19,7 +19,7 @@ def copy_for_dry_run(
 ) -> None:
     """The campaigns with their pasts, and the measurements of the cells that are `read`.
 
-    Of other campaigns' cells, it takes those that are read, or that are on the `channels` of those or on these.
+    It also takes any cell that is on one of these `channels`, or on that of a cell that is read.
     """
     pasts = select(LessonRow.past_id).where(LessonRow.learner_id.in_(campaign_ids))
     earlier = select(LessonRow.past_id).where(LessonRow.learner_id.in_(pasts))

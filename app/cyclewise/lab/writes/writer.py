@@ -15,7 +15,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from itertools import count
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from cyclewise.errors import CyclewiseError
 from cyclewise.lab.decide.closing import close
@@ -28,11 +28,12 @@ from cyclewise.lab.writes.parts import Amendment, Intake, Origin, Part
 from cyclewise.lab.writes.storing import take_in
 from cyclewise.store.database import Database
 from cyclewise.store.failures import retrying
-from cyclewise.store.tables import CampaignRow, CellRow
+from cyclewise.store.tables import CampaignRow, CellRow, PartRow
 from cyclewise.store.turns import YIELD_S
 
 TRANSACTION_COST = 12_000  # in readings stored; about a sixth of a second
 PLANNING_COST = 50  # of a cell, beside its readings
+STALLED_AFTER_S = 1.0
 FREE_ROUNDS = 3  # of planning without the lock, should posts keep changing many of a write's cells
 
 
@@ -104,7 +105,21 @@ class Writer:
                 if campaign.row.pending_write is None or not whole:
                     yield campaign
                     return
+            self._wait_for_others(name)
             self.finish(name)
+
+    def _wait_for_others(self, name: str) -> None:
+        """While somebody is carrying out the parts, a second worker would only keep posts waiting longer."""
+        query = select(func.min(PartRow.position)).join(
+            CampaignRow, CampaignRow.pending_write == PartRow.write
+        )
+        last, since = None, time.monotonic()
+        while (found := self._database.peek(query.filter_by(name=name), {})) and found[0] is not None:
+            if found[0] != last:
+                last, since = found[0], time.monotonic()
+            elif time.monotonic() - since > STALLED_AFTER_S:
+                return
+            time.sleep(10 * YIELD_S)
 
     def finish(self, name: str, cells: Collection[str] | None = None) -> None:
         """Carries out the parts that wait, for these `cells` or for all."""
