@@ -91,7 +91,7 @@ class Lab:
         """A read of one campaign's cells and decisions. It sees a large write `whole` or not at all."""
         if wait:
             self.refits.refit_rule(name)
-        with self.writes.reading(name, whole=whole) as campaign:
+        with self.writes.reading(name, whole=whole and not at_a_glance.get()) as campaign:
             yield campaign
 
     @contextmanager

@@ -186,3 +186,11 @@ def test_a_refused_study_import_leaves_no_campaign_and_its_dry_run_is_refused_to
     )
     assert (sent.status_code, client.get("/v1/campaigns").json()["items"]) == (422, [])
     assert client.post("/v1/studies/s/imports", content=data).status_code == 200
+
+
+def test_a_withdrawn_cell_comes_back_with_its_alert(station):
+    station.post(rows("A", [*fading(300, 40), *[0.7] * 5]) + rows("B", fading(300, 40)))
+    withdrawn = station.send("DELETE", "/cells/A")
+    assert station.alerts() == []
+    undo(station, withdrawn)
+    assert [alert["cells"] for alert in station.alerts()] == [["A"]]

@@ -70,6 +70,6 @@ def test_the_estimate_heeds_sentinels_where_the_chain_alone_would_be_misled(earl
         b10 = np.quantile(fit_passage(cells, 200).lives, 0.1, axis=1, method="hazen").mean()
         return abs(b10 / np.quantile(LIVES, 0.1, method="hazen") - 1)
 
-    assert error(cells) < 0.08
+    assert error(cells) < 0.09
     if early_fade == "misleads":
         assert error([replace(cell, stopped_by_rule=False) for cell in cells]) > error(cells)

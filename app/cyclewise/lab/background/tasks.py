@@ -66,7 +66,7 @@ def run_task(lab: Lab, task: Task) -> None:
     started, facts = time.perf_counter(), {"task": task.kind, "subject": task.name}
     try:
         with lab.database.claiming(LOCKS[task.kind], task.row_id) as ours:
-            if not ours:
+            if not ours or (task.kind != "job" and lab.writes.is_under_way(task.name)):
                 return
             logger.debug("Started the %s of %r", task.kind, task.name, extra=facts)
             if task.kind == "rule":

@@ -77,7 +77,7 @@ def update_cell(lab: Lab, campaign: str, name: str, sent: CellUpdate, intent: In
         return EditedCell(**dict(get_cell(lab, new_home, new_name)), effect=effect)
 
     correcting = _OfOneCell(name, plan)
-    with lab.viewing(campaign), lab.viewing(new_home) as home:
+    with lab.viewing(new_home) as home:
         correcting.other_campaign_ids = [home.row.id]
         correcting.other_cell_ids = [row.id for row in home.find([new_name]).values()]
     return correct(lab, campaign, correcting, intent.because(sent.reason), answer)

@@ -15,6 +15,7 @@ from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.paging import EVERYTHING, Window, page
 from cyclewise.lab.writes.journal import open_entry
 from cyclewise.lab.writes.parts import Amendment, Origin, Part, cost_of_reading
+from cyclewise.lab.writes.scratch import among
 from cyclewise.lab.writes.writer import Write
 from cyclewise.store.tables import CampaignRow, CellRow, CorrectionRow, given_name
 
@@ -59,8 +60,8 @@ def correct(
     if not intent.dry_run:
         return answer(lab, _correct(lab, name, correcting, intent))
     ours = CellRow.campaign_id.in_(select(CampaignRow.id).filter_by(name=name))
-    read = ours & CellRow.name.in_(correcting.cells) if correcting.cells else ours
-    read = read | CellRow.id.in_(correcting.other_cell_ids)
+    read = ours & among(CellRow.name, correcting.cells) if correcting.cells else ours
+    read = read | among(CellRow.id, correcting.other_cell_ids)
     with lab.for_dry_run(name, correcting.other_campaign_ids, read) as copy:
         return answer(copy, _correct(copy, name, correcting, intent))
 

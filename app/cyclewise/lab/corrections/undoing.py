@@ -53,7 +53,10 @@ class _Undo(Correcting):
         self._is_replayed = self._root.kind == "readings"
         self._check_stands(campaign)
         done = steps_of(session, undone.write)
-        self._has_steps, self._took_stops_back = bool(done), any(isinstance(s, RuleStanding) for s in done)
+        self._has_steps, self._took_stops_back = (
+            bool(undone.write),
+            any(isinstance(s, RuleStanding) for s in done),
+        )
         steps = [
             s.reversed() for s in (steps_of(session, self._root.write) if self._is_replayed else done)[::-1]
         ]

@@ -27,6 +27,7 @@ from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.writes.journal import open_entry
 from cyclewise.lab.writes.parts import FromFile, Intake, Origin, Part
+from cyclewise.lab.writes.scratch import among
 from cyclewise.lab.writes.writer import Write
 from cyclewise.store.tables import CampaignRow, CellRow
 
@@ -41,7 +42,9 @@ def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) ->
     job = Import(found, request)
     if not request.dry_run:
         return job.run(lab, name)
-    ours = CellRow.campaign_id.in_(select(CampaignRow.id).filter_by(name=name)) & CellRow.name.in_(job.cells)
+    ours = CellRow.campaign_id.in_(select(CampaignRow.id).filter_by(name=name)) & among(
+        CellRow.name, job.cells
+    )
     channels = {channel for rows in job.cells.values() if (channel := rows[-1].channel)}
     with lab.for_dry_run(name, (), ours, channels) as copy:
         return job.run(copy, name).model_copy(update={"id": None})

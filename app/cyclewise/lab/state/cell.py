@@ -257,6 +257,10 @@ class CellState:
         self.life_as_saved = None if row.excluded_reason else row.failure_cycle or 0
         self._note(self._as_seen())
 
+    def arrive(self) -> None:
+        """Call for a cell that is new to the campaign with all its history."""
+        self._seen = Seen()
+
     def leave(self) -> None:
         """Call once it has been moved out of the campaign, or withdrawn."""
         del self.campaign.cells[self.row]

@@ -93,6 +93,8 @@ def _derive(cell: CellState, part: Amendment, *, is_new_here: bool) -> None:
         row.last_cycle, row.highest_stored_cycle = cell.highest_cycle(), cell.highest_cycle(excluded_too=True)
         read_again(cell)
     reconsider(cell, by_rule_too=part.takes_back_rule_stop)
+    if is_new_here:
+        cell.arrive()
     if part.forgets_rule or is_new_here:
         forget_rule(cell)
     if part.restores is not None and not (cell.finished or row.held):

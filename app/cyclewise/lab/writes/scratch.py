@@ -1,13 +1,20 @@
 """A dry run is the write itself, made on a copy in memory that is then thrown away."""
 
 from collections.abc import Collection
+from typing import Any
 
-from sqlalchemy import ColumnElement, insert, select
-from sqlalchemy.orm import Session
+from sqlalchemy import ColumnElement, insert, select, true
+from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from cyclewise.store.tables import Base, CampaignRow, CellRow, CorrectionRow, LessonRow
 
 ROWS_PER_WRITE = 5000
+MOST_LISTED = 2000
+
+
+def among(column: InstrumentedAttribute[Any], values: Collection[Any]) -> ColumnElement[bool]:
+    """A long list would pass the database's limit on parameters, and to copy too much does no harm."""
+    return column.in_(values) if len(values) <= MOST_LISTED else true()
 
 
 def copy_for_dry_run(
@@ -25,7 +32,7 @@ def copy_for_dry_run(
     earlier = select(LessonRow.past_id).where(LessonRow.learner_id.in_(pasts))
     home, channel = CellRow.campaign_id, CellRow.channel
     is_near = home.in_(campaign_ids) | home.in_(pasts) | home.in_(earlier)
-    in_the_way = channel.in_(channels) | channel.in_(select(channel).where(read).correlate(None))
+    in_the_way = among(channel, channels) | channel.in_(select(channel).where(read).correlate(None))
     cell_ids = select(CellRow.id).where(is_near | read | in_the_way)
     read_ids = select(CellRow.id).where(read | (is_near & CellRow.track.is_(None)))
     writes = select(CorrectionRow.write).where(CorrectionRow.campaign_id.in_(campaign_ids))

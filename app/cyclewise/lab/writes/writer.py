@@ -105,21 +105,21 @@ class Writer:
                 if campaign.row.pending_write is None or not whole:
                     yield campaign
                     return
-            self._wait_for_others(name)
-            self.finish(name)
+            if not self.is_under_way(name):
+                self.finish(name)
 
-    def _wait_for_others(self, name: str) -> None:
-        """While somebody is carrying out the parts, a second worker would only keep posts waiting longer."""
+    def is_under_way(self, name: str) -> bool:
+        """Whether somebody is carrying out parts. A second worker would only keep posts waiting longer."""
         query = select(func.min(PartRow.position)).join(
             CampaignRow, CampaignRow.pending_write == PartRow.write
         )
-        last, since = None, time.monotonic()
-        while (found := self._database.peek(query.filter_by(name=name), {})) and found[0] is not None:
-            if found[0] != last:
-                last, since = found[0], time.monotonic()
-            elif time.monotonic() - since > STALLED_AFTER_S:
-                return
+        first = self._database.peek(query := query.filter_by(name=name), {})
+        deadline = time.monotonic() + STALLED_AFTER_S
+        while first and first[0] is not None and time.monotonic() < deadline:
             time.sleep(10 * YIELD_S)
+            if (now := self._database.peek(query, {})) != first:
+                return bool(now and now[0] is not None)
+        return False
 
     def finish(self, name: str, cells: Collection[str] | None = None) -> None:
         """Carries out the parts that wait, for these `cells` or for all."""
@@ -131,20 +131,23 @@ class Writer:
             if is_done:
                 return
 
-    @retrying
     def write(self, name: str, write: Write) -> list[CampaignState]:
         """Gives the campaigns that it has changed, its own first, as they were at the commit."""
-        if write.cells is not None and write.is_small(write.cells):
-            with self.changing(name, None if write.is_correction else write.cells) as campaign:
-                planned = list(write.plan(campaign, list(write.cells)).values())
-                unfinished = self._carry_out(campaign, [*planned, *self._commit(campaign, write, planned)])
-        else:
-            unfinished = [campaign := self._write_large(name, write)]
+        is_small = write.cells is not None and write.is_small(write.cells)
+        campaign, unfinished = self._write_small(name, write) if is_small else self._write_large(name, write)
         for each in unfinished:  # a post need not wait for the parts of another write that came before
             self.finish(each.row.name, write.cells if each.was_pending and not write.is_correction else None)
         return list(campaign.locked.values())
 
-    def _write_large(self, name: str, write: Write) -> CampaignState:
+    @retrying
+    def _write_small(self, name: str, write: Write) -> tuple[CampaignState, list[CampaignState]]:
+        """Also gives the campaigns in which it has left parts waiting."""
+        with self.changing(name, None if write.is_correction else write.cells) as campaign:
+            planned = list(write.plan(campaign, list(write.cells or ())).values())
+            return campaign, self._carry_out(campaign, [*planned, *self._commit(campaign, write, planned)])
+
+    @retrying
+    def _write_large(self, name: str, write: Write) -> tuple[CampaignState, list[CampaignState]]:
         plans, token = _Plans(write), write.origin.write
         try:
             for attempt in count():
@@ -157,7 +160,7 @@ class Writer:
                         campaign.row.pending_write = token
                         if further := self._commit(campaign, write, list(plans.parts.values())):
                             backlog.append(campaign, list(further))
-                        return campaign
+                        return campaign, [campaign]
         except CyclewiseError:
             with suppress(CyclewiseError), self._database.writing() as session:
                 if CampaignState.named(session, name).row.pending_write != token:
