@@ -3,6 +3,8 @@ from datetime import timedelta
 import pytest
 
 from cyclewise.lab.background import tasks
+from cyclewise.lab.background.tasks import due_refits, run_task
+from cyclewise.lab.figures import headlines
 from cyclewise.lab.refits import backlog
 from cyclewise.store.tables import CampaignRow
 from tests.support import Station, fading, rows
@@ -39,3 +41,16 @@ def test_a_failure_makes_one_at_once(running):
 def test_unread_figures_are_refitted_in_the_end(running, monkeypatch):
     monkeypatch.setattr(backlog, "UNREAD_WAIT", timedelta(0))
     assert running.fit_is_due()
+
+
+def test_a_process_that_has_just_started_takes_the_labs_page_from_stored_summaries(open_client, monkeypatch):
+    station = Station(open_client(), stopping={"rule": "none"})
+    station.post([row for life in (30, 40, 50) for row in rows(f"c{life}", fading(life, 60))], wait=False)
+    lab = station.client.app.state.lab
+    while due := due_refits(lab):
+        run_task(lab, due[0])
+    expected, other = headlines.headline(lab, "lfp"), open_client().app.state.lab
+    for name in ("verdict", "savings", "schedule"):
+        monkeypatch.delattr(headlines, name)
+    assert headlines.headline(other, "lfp") == expected
+    assert len(headlines.recent_schedule(other, "lfp").items) == 3

@@ -22,7 +22,6 @@ from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.json_columns import from_text, to_text
 from cyclewise.store.tables import CampaignRow, ModelRow
 
-RECALLED_FOR_S = 5.0
 _SUMMARY = (
     select(ModelRow.payload).filter_by(kind="summary").join(CampaignRow).filter_by(name=bindparam("name"))
 )
@@ -43,16 +42,17 @@ _schedules: WeakKeyDictionary[Lab, dict[str, tuple[Version | None, float, Schedu
 def headline(lab: Lab, name: str) -> Headline:
     """Remembered, so that the fits of finished campaigns need not stay in memory."""
     known, version = _remembered.setdefault(lab, {}), figures_version(lab, name, wait=False)
-    if name not in known:
-        _recall(lab, name)
-    if version is None or name not in known or known[name][0] != version._replace(stale=False):
+    version = version and version._replace(stale=False)
+    if version is None or name not in known or known[name][0] != version:
+        stored = _stored_summary(lab, name)
         with _glancing():
-            known[name] = (
-                version and version._replace(stale=False),
-                time.monotonic(),
-                Headline(name, verdict(lab, name), savings(lab, name)),
-            )
+            found = stored.headline if stored and stored.version == version else _headline(lab, name)
+        known[name] = version, time.monotonic(), found
     return known[name][2]
+
+
+def _headline(lab: Lab, name: str) -> Headline:
+    return Headline(name, verdict(lab, name), savings(lab, name))
 
 
 def headlines_within(lab: Lab, names: list[str], seconds: float) -> list[Headline]:
@@ -76,8 +76,10 @@ def recent_schedule(lab: Lab, name: str) -> Schedule:
         was, rest_until, remembered = known[name]
         if was == version or (was and was.evidence == version.evidence and started < rest_until):
             return remembered
+    stored = _stored_summary(lab, name)
     with _glancing():
-        found = schedule(lab, name)
+        is_current = stored and version and stored.version == version._replace(stale=False)
+        found = stored.schedule if stored and is_current else schedule(lab, name)
     known[name] = version, started + REST_FACTOR * (time.monotonic() - started), found
     return found
 
@@ -93,17 +95,15 @@ def store_summary(lab: Lab, name: str) -> None:
     """After a refit, so that a process which has just started need not work out every campaign's."""
     if (version := figures_version(lab, name, wait=False)) is not None:
         with _glancing():
-            figures = Headline(name, verdict(lab, name), savings(lab, name)), schedule(lab, name)
+            figures = _headline(lab, name), schedule(lab, name)
         payload = to_text(_Summary(version._replace(stale=False), *figures))
         with lab.database.writing() as session:
             store_model(CampaignState.named(session, name, lock=True), "summary", version.fitted, payload)
 
 
-def _recall(lab: Lab, name: str) -> None:
-    if found := lab.database.peek(_SUMMARY, {"name": name}):
-        summary, now = from_text(_Summary, found.payload), time.monotonic()
-        _remembered[lab][name] = summary.version, now, summary.headline
-        _schedules.setdefault(lab, {})[name] = summary.version, now + RECALLED_FOR_S, summary.schedule
+def _stored_summary(lab: Lab, name: str) -> _Summary | None:
+    found = lab.database.peek(_SUMMARY, {"name": name})
+    return from_text(_Summary, found.payload) if found else None
 
 
 @contextmanager
