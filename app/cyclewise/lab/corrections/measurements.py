@@ -65,7 +65,6 @@ class _Revision(Correcting):
     def __init__(self, cells: Any, first: int, last: int, wanted: Wanted) -> None:
         super().__init__("readings", cells or None)
         self._first, self._last, self._wanted = first, last, wanted
-        self._in_range: dict[str, int] = {}
         self.event: tuple[str, Wanted] | None = None
 
     def size_of(self, name: str) -> int:
@@ -79,7 +78,6 @@ class _Revision(Correcting):
             changed = sum(
                 count_in(s.spans) for s in steps if isinstance(s, ReadingsChange) and s.before != s.after
             )
-            self._in_range[name] = len(steps)
             part = self.amendment(row, steps=steps, readings=changed, event=self.event)
             parts[name] = part if changed else replace(part, reads_again=False, takes_back_rule_stop=False)
         return {name: part for name, part in parts.items() if part.steps}

@@ -46,6 +46,11 @@ class Intake:
     part: Literal["intake"] = "intake"
 
     @property
+    def cycles(self) -> list[int]:
+        """Of the new readings, and then of the revised ones."""
+        return [reading.cycle for reading in self.new] + [after.cycle for _, after in self.revised]
+
+    @property
     def cost(self) -> int:
         return CELL_COST + len(self.new) + 3 * len(self.revised)
 

@@ -55,7 +55,7 @@ def _take_in_file(cell: CellState, part: Intake, file: FromFile, rule: Rule | Ad
     set_source(campaign.session, source)
     if not source.before:
         campaign.log("imported", file.details, row)
-    last_cycle = max((r.cycle for r in [*part.new, *(after for _, after in part.revised)]), default=-1)
+    last_cycle = max(part.cycles, default=-1)
     occupant = (
         occupant_of(campaign.session, channel) if channel and would_move(cell, channel, last_cycle) else None
     )
@@ -84,7 +84,7 @@ def _take_in_file(cell: CellState, part: Intake, file: FromFile, rule: Rule | Ad
 
 
 def _take_in(cell: CellState, part: Intake, channel: str | None, rule: Rule | Advice | None) -> None:
-    if not (cycles := [r.cycle for r in part.new] + [after.cycle for _, after in part.revised]):
+    if not (cycles := part.cycles):
         return
     campaign, row = cell.campaign, cell.row
     if channel is not None:
