@@ -2,14 +2,17 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 from contextlib import closing
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from cyclewise.errors import DatabaseUnusableError
+from cyclewise.errors import DatabaseUnusableError, LostRaceError
 from cyclewise.store.database import Database
+from cyclewise.store.failures import retrying
+from cyclewise.store.queries import campaign_named
 from cyclewise.store.schema import MIGRATIONS, known_revisions
 from cyclewise.store.tables import Base
 
@@ -48,3 +51,28 @@ def test_alembic_upgrades_and_drafts_a_revision_from_a_checkout(database_url, tm
     alembic("revision", "--autogenerate", "-m", "Trial")
     draft = tmp_path / f"migrations/versions/r{int(known_revisions()[0]) + 1:04d}_trial.py"
     assert "sa.Column('revoked_at', sa.DateTime()" in draft.read_text()
+
+
+def test_a_write_that_has_lost_a_race_runs_again_alone(database_url, client):
+    client.post("/v1/campaigns", json={"name": "a"})
+    database, order = client.app.state.lab.database, []
+
+    def rival():
+        with database.writing() as session:
+            campaign_named(session, "a", lock=True)
+            order.append("rival")
+
+    @retrying
+    def write():
+        with database.writing():
+            if not order:
+                order.append("lost")
+                raise LostRaceError("Another request came first.")
+            other.start()
+            other.join(0.3)
+            order.append("again")
+
+    other = threading.Thread(target=rival)
+    write()
+    other.join()
+    assert order == ["lost", "again", "rival"]

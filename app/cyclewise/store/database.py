@@ -19,8 +19,8 @@ from cyclewise.store.engines import (
     is_in_memory,
     open_engine,
 )
-from cyclewise.store.failures import while_opening, while_serving
-from cyclewise.store.locks import Lock, try_lock
+from cyclewise.store.failures import is_retry, while_opening, while_serving
+from cyclewise.store.locks import Lock, keep_other_writers_out, try_lock
 from cyclewise.store.log import write_events
 from cyclewise.store.schema import migrate
 from cyclewise.store.turns import Turns
@@ -78,6 +78,8 @@ class Database:
                 Session(self._writer, expire_on_commit=False) as session,
                 session.begin(),
             ):
+                if is_retry.get():
+                    keep_other_writers_out(session.connection())
                 yield session
                 save_last_changes(session)
                 write_events(session)

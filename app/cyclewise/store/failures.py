@@ -4,6 +4,7 @@ import logging
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
@@ -14,12 +15,12 @@ from cyclewise.errors import DatabaseUnusableError, DiskFullError, LostRaceError
 LOST_RACE_STATES = ("40P01", "23505")  # PostgreSQL's deadlock and unique violation
 READ_ONLY_STATE = "25006"  # as during a failover
 DISK_FULL_STATE, SQLITE_NO_SPACE = "53100", ("SQLITE_FULL", "SQLITE_IOERR")
-ATTEMPTS = 4
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
 logger = logging.getLogger(__name__)
+is_retry = ContextVar("is_retry", default=False)
 
 
 @contextmanager
@@ -52,13 +53,16 @@ def while_serving() -> Iterator[None]:
 
 
 def retrying(write: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
-    """Runs a write again when it has lost a race."""
+    """Runs a write again when it has lost a race: alone, so that it cannot lose twice."""
 
     @wraps(write)
     def attempt(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
-        for _ in range(ATTEMPTS - 1):
-            with suppress(LostRaceError):
-                return write(*args, **kwargs)
-        return write(*args, **kwargs)
+        with suppress(LostRaceError):
+            return write(*args, **kwargs)
+        token = is_retry.set(True)
+        try:
+            return write(*args, **kwargs)
+        finally:
+            is_retry.reset(token)
 
     return attempt

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, func, select, text
 
 
 class Lock(IntEnum):
@@ -19,6 +19,12 @@ class Lock(IntEnum):
 def take_lock(connection: Connection, lock: Lock) -> None:
     if connection.dialect.name == "postgresql":
         connection.execute(select(func.pg_advisory_xact_lock(lock.value, 0)))
+
+
+def keep_other_writers_out(connection: Connection) -> None:
+    """Writers start by locking a campaign's row, which this keeps waiting. Readers pass."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(text("LOCK TABLE campaigns IN EXCLUSIVE MODE"))
 
 
 def try_lock(connection: Connection, lock: Lock, row_id: int) -> bool:

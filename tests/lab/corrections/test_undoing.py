@@ -23,7 +23,7 @@ def stops(station):
     }
 
 
-@pytest.mark.parametrize("order", permutations(range(3)), ids=str)
+@pytest.mark.parametrize("order", list(permutations(range(3))), ids=str)
 @pytest.mark.parametrize("second", ["formation", "reference"])
 def test_overlapping_relabellings_can_be_undone_in_any_order(station, order, second):
     station.post(rows("A", fading(300, 50)))
