@@ -16,9 +16,9 @@ from scipy.optimize import brentq
 from threadpoolctl import threadpool_limits
 
 from cyclewise.lab.fits.b_lives import b_lives_of
-from cyclewise.lab.fits.campaign_fit import FIT_DRAWS, CampaignFit, fit_all, fit_lives
+from cyclewise.lab.fits.campaign_fit import FIT_DRAWS, fit_all, fit_lives
 from cyclewise.lab.fits.estimate import answer_by
-from cyclewise.lab.fits.rule_fit import build_rule, fit_rule_model
+from cyclewise.lab.fits.rule_fit import RULE_DRAWS, build_rule, fit_rule_model
 from cyclewise.lab.replay.simulate import FAILURE_HEALTH, simulate_cells
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.stats.curves import CellRecord
@@ -46,8 +46,8 @@ def true_b_life(parts, fraction):
 class Cell:
     """Is shown its readings as its clock passes them."""
 
-    def __init__(self, test, lot, first_on_channel):
-        self.test, self.lot, self.first_on_channel = test, lot, first_on_channel
+    def __init__(self, test, priority, first_on_channel):
+        self.test, self.priority, self.first_on_channel = test, priority, first_on_channel
         self.track, self.memory = Track(), Memory()
         self.readings = Record.of(test.cycles, test.values)
         self.sent, self.clock, self.stopped = 0, 0, False
@@ -72,7 +72,9 @@ class Cell:
         if not self.finished and not isinstance(rule, Advice):
             curve, memory = self.track.curve().coarsened(rule.spacing), replace(self.memory, gp_state=())
             if curve.last_cycle:
-                advice, self.memory = rule.judge(Snapshot(curve, memory, self.first_on_channel, self.lot))
+                advice, self.memory = rule.judge(
+                    Snapshot(curve, memory, self.first_on_channel, self.priority)
+                )
                 self.stopped = advice.stop
 
     def record(self):
@@ -88,8 +90,11 @@ def play(tests, settings, channels, rng):
         cells += [Cell(test, rng.random(), not cells) for test in tests[len(cells) : left + channels]]
         for cell in cells:
             cell.run(STEP_CYCLES)
-        peers = [Peer(cell.record(), cell.memory, cell.lot) for cell in cells]
-        rule = build_rule(settings.stopping, fit_rule_model(settings, peers, CampaignFit()))
+        peers = [Peer(cell.record(), cell.memory, cell.priority) for cell in cells]
+        rule = build_rule(
+            settings.stopping,
+            fit_rule_model(settings, peers, fit_lives([peer.record for peer in peers], RULE_DRAWS)),
+        )
         for cell in cells:
             cell.judge(rule)
         left = sum(cell.finished for cell in cells)

@@ -71,7 +71,7 @@ def record_of(test, until=np.inf, *, leaves_at_failure=True, running=False, frac
         track.curve(),
         [(c, s) for c, s in test.signals.items() if c <= last_bin_end(int(track.last_age))],
     )
-    curve = curve and replace(curve, signals=extended({}, known, 40))
+    curve = curve and replace(curve, signals=extended({}, known))
     return CellRecord(curve, age, failed=failure is not None, running=running and not failure)
 
 

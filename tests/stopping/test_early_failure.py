@@ -122,7 +122,7 @@ def test_cells_loaded_together_are_stopped_before_the_first_failure_but_for_sent
     assert sum(end["cycle"] for end in ends) < 0.95 * np.minimum(LIVES[:20], third + 8).sum()
     assert max(end["cycle"] for end in ends) < 1.4 * third  # once B10 is settled, all are freed
     sentinel = next(d for history in decisions.values() for d in history if d["reason"] == "sentinel")
-    assert (sentinel["action"], "drawn by lot" in sentinel["message"]) == ("continue", True)
+    assert (sentinel["action"], "drawn at random" in sentinel["message"]) == ("continue", True)
     [b10] = station.get("/life", b=10)["b_lives"]
     assert b10["cycles"] == pytest.approx(np.quantile(LIVES[:20], 0.1, method="hazen"), rel=0.05)
 
@@ -133,7 +133,7 @@ def test_where_slow_faders_fail_first_the_figures_say_so(client):
     station.post([row for test in tests for row in rows(test.name, test.values, test.cycles)])
     assert any("Early fade misleads" in warning for warning in station.get("/life")["warnings"])
     station.send("PATCH", body={"stopping": {"rule": "early_failure"}})
-    assert station.decide(rows("flat", fading(3000, 56)))["reason"] == "ranking_in_doubt"
+    assert station.decide(rows("flat", fading(3000, 72)))["reason"] == "ranking_in_doubt"
 
 
 def test_no_cell_is_stopped_before_the_warranty_and_all_are_freed_once_it_is_shown(client):

@@ -38,6 +38,10 @@ def replay(
     together: Annotated[
         bool, typer.Option("--together", help="Start all cells at once, each on a channel.")
     ] = False,
+    uneven: Annotated[
+        bool,
+        typer.Option("--uneven", help="Channels start days apart, keep their own pace and post one by one."),
+    ] = False,
     cells: Annotated[
         int | None,
         typer.Option(min=1, help="Test this many, drawn anew for each ordering.", show_default="all"),
@@ -100,7 +104,7 @@ def replay(
                     f"{path.name} holds cells that are replayed too, so it would give away their lives."
                 )
         count = min(cells or len(tests), len(tests))
-        all_alike = together and count == len(tests)  # no queue and no draw, so every ordering is the same
+        all_alike = together and count == len(tests) and not uneven  # nothing then differs between orderings
         orders = 1 if all_alike else orders or min(max(CELLS_PER_CANDIDATE // count, 2), 10)
         trials = len(candidates) + len(learning(candidates)) * bool(pasts)
         task = progress.add_task(f"Replaying {len(tests)} cells", total=1 + orders * trials)
@@ -112,6 +116,7 @@ def replay(
             channels=count if together else channels,
             cells=count,
             pasts=pasts,
+            uneven=uneven,
             seed=seed,
             jobs=jobs,
             on_run_done=lambda: progress.advance(task),

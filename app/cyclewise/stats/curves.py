@@ -10,8 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from cyclewise.stats.arrays import Floats, first_crossing
-from cyclewise.stats.life import Estimate
+from cyclewise.stats.arrays import Floats
 from cyclewise.stats.signals import Trace
 
 WORN_OUT_WEAR = 0.6  # at the last checkpoint before the failure; a steep knee does the rest
@@ -88,20 +87,6 @@ class CellRecord:
             return False
         wear_before = self.curve.until(self.age_cycles).wear[-1]
         return self.failed_between is not None or bool(wear_before > WORN_OUT_WEAR)
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """Wear ahead: `slow` and `fast` are the edges of the band."""
-
-    cycles: Floats
-    wear: Floats
-    slow: Floats
-    fast: Floats
-
-    @property
-    def life(self) -> Estimate:
-        return Estimate(*(first_crossing(self.cycles, w, 1.0) for w in (self.wear, self.fast, self.slow)))
 
 
 def health_from_wear(wear: Floats, limit_health: float) -> Floats:

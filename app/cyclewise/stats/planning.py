@@ -5,19 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import bdtr, betaincinv
+from scipy.special import bdtr
 
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.counting import Count
-from cyclewise.stats.passage.distribution import PassageLife
+from cyclewise.stats.empirical import EmpiricalLife
 from cyclewise.stats.verdict import precision_of
 
 LEAST_CELLS, MOST_CELLS = 8, 5000
 SAMPLES = 21
 WANTED_CHANCE = 0.8  # of showing a warranty that holds
-# From replays, by benchmarks/plan_check.py:
-CYCLES_UNDER_RULE = 0.7  # over those from running each cell to the deciding failure
-OVERRUN = 1.08  # cells go on until that failure is confirmed, and a little past it
 
 Quantile = Callable[[Floats], Floats]  # the life at each fraction failed
 
@@ -33,7 +30,7 @@ def expected_precision(life_at: Quantile, cells: int, fraction: float, confidenc
     """The median over simulated tests, each judged as a campaign is."""
     rng = np.random.default_rng(0)
     found = [
-        PassageLife(life_at(rng.random((1, cells)))).b_life(fraction, confidence) for _ in range(SAMPLES)
+        EmpiricalLife(life_at(rng.random((1, cells)))).b_life(fraction, confidence) for _ in range(SAMPLES)
     ]
     return float(np.median([precision_of(b.value or 1, b.lower or 0, b.upper or 0) for b in found]))
 
@@ -68,17 +65,15 @@ def cells_for_warranty(failing: float, share: float, confidence: float) -> tuple
 
 
 def effort(
-    life_at: Quantile, cells: int, channels: int, until_cycles: float = math.inf, share: float = 1.0
+    life_at: Quantile,
+    cells: int,
+    channels: int,
+    until_cycles: float = math.inf,
+    mean_cycles: float | None = None,
 ) -> Effort:
-    """Each cell runs to failure or to `until_cycles`; the rule lets them off with a `share` of that."""
+    """Each cell runs to failure or to `until_cycles`, unless a rule ends it after `mean_cycles`."""
     lives = np.minimum(life_at((np.arange(1000) + 0.5) / 1000), until_cycles)
-    mean, together = share * float(lives.mean()), min(cells, channels)
+    mean, together = mean_cycles or float(lives.mean()), min(cells, channels)
     longest = float(np.quantile(lives, (together + 0.2) / (together + 0.8)))
     # In a queue, the last cells start when all but a channel's worth of the work is done.
     return Effort(cells, cells * mean, (cells - together) * mean / channels + longest)
-
-
-def deciding_failure_cycles(life_at: Quantile, cells: int, fraction: float) -> float:
-    """The age at which the rule frees the last cells."""
-    rank = min(max(math.ceil(fraction * cells + 0.5), 3), cells)
-    return OVERRUN * float(life_at(np.array([betaincinv(rank, cells - rank + 1, 0.5)]))[0])

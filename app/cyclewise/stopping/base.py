@@ -15,7 +15,6 @@ class Memory:
     gp_state: tuple[float, ...] = ()  # valid for one fitted model only
     kl_sum: float = 0.0
     kl_count: int = 0
-    compared_cycles: float = 0.0  # the age at which it was last ranked against the others
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class Peer:
 
     record: CellRecord
     memory: Memory = field(default_factory=Memory)
-    lot: float = 0.0
+    priority: float = 0.0  # for being kept as a sentinel; it also tells cells apart
     doubted_from_cycle: float = math.inf
 
 
@@ -35,7 +34,7 @@ class Snapshot:
     curve: FadeCurve
     memory: Memory
     first_on_channel: bool
-    lot: float = 0.0
+    priority: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -1,78 +1,62 @@
 """Run the cells that may fail early, keep some sentinels among the rest, and stop the others.
 
-With `p` the chance that a cell fails before the campaign's B-life, the expected KL divergence from running
-it on until that is known is the entropy `H(p)`. The chance comes from the cell's rank among the others at
-the same age, and from how far such a rank can be trusted.
+The target B-life is set by the first few failures, of which the last is the *deciding* one. With `p` the
+predicted chance that a cell is among them, the expected KL divergence from running it on until that is known
+is the entropy `H(p)`.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import entr, ndtr, ndtri
+from scipy.special import betaincinv, entr
 
+from cyclewise.stats.arrays import Floats, StoredFloats
 from cyclewise.stats.counting import count_at
 from cyclewise.stats.curves import FadeCurve, spacing_for
 from cyclewise.stats.life import Estimate
-from cyclewise.stats.passage.model import MIN_READINGS, Passage
-from cyclewise.stats.passage.predictor import Predictor
-from cyclewise.stats.ranking.projection import projected
-from cyclewise.stats.ranking.standings import Standings, rank_cells
+from cyclewise.stats.prediction.predictor import Prediction, Predictor
 from cyclewise.stats.verdict import Outcome
 from cyclewise.stopping.base import Advice, Memory, Outlook, Peer, Snapshot
-from cyclewise.stopping.sentinels import Field
+from cyclewise.stopping.sentinels import NEIGHBOURS, Cohort
 
-MIN_PERCENT = 10.0  # a B1 or B5 rests on the first tenth of the failures too
-MAX_PERCENT = 50.0
-MIN_TRUST = 0.63  # below this, stopping on rank gains little over testing fewer cells
-MIN_SHARE_OF_B_LIFE = 0.25  # earlier, a ranking that has held may have done so by chance
-CUT_DOUBT_CELLS = 0.5  # over the count of cells, it is the variance of the cut
-SETTLED_MARGIN = 1.03  # failures just past the B-life still shape it
-NEARLY_FAILED = 1.25  # a cell projected to fail within this factor of its age gives a life for little
-NEWS = 1.08  # a cell is judged again once the others are known to an age this much later
-COUNTING_CONFIDENCE = 0.9
+LEAST_FAILURES = 3  # this many cells run to failure, whatever is predicted of the others
+# When stops begin, as shares of the age at the deciding failure. Earlier, fade hardly ranks real cells.
+FIRST_STOP = 0.52
+FIRST_STOP_BEHIND = 0.41  # for cells that follow others, whose curves have shown what such a rank is worth
+FIRST_STOP_BY_SIGNALS = 0.25  # signals shorten the wait as they shrink the error, but no further than this
+LAST_THINNING = 0.65  # from this share on, a sentinel too may leave if another stands in for it
+NEARLY_FAILED = 1.1  # a cell predicted to fail within this factor of its age gives a life for little
 CHECKPOINTS_PER_LIFE = 48
+CONFIDENCE = 0.9
 WAITING = "Continue: this cell cannot be ranked yet, which takes some fade in it and in two others."
 
 
-@dataclass(frozen=True)
-class EarlyFailureModel:
-    percent: float
-    standings: Standings | None
-    field: Field
-    predictor: Predictor | None
-    has_failures: bool
-    typical_cycles: float
-    warranty_cycles: int | None
-    counted: Outcome
+def early_share(percent: float) -> float:
+    """Of the cells, whose failures are waited for. A B1 or B5 rests on the first tenth of them too."""
+    return min(max(percent / 100, 0.1), 0.5)
 
 
-def ranked_share(percent: float) -> float:
-    return min(max(percent, MIN_PERCENT), MAX_PERCENT) / 100
+def deciding_rank(cells: int, percent: float) -> int:
+    """From 1. It is the later of the two failures between which the B-life lies, at Hazen's positions."""
+    return min(max(math.ceil(early_share(percent) * cells + 0.5), 2), cells)
 
 
-def fit(
-    peers: Sequence[Peer], passage: Passage | None, percent: float, warranty_cycles: int | None
-) -> EarlyFailureModel | None:
-    cells = [peer.record for peer in peers]
-    standings = rank_cells(cells, ranked_share(percent), passage.predictor.lesson if passage else None)
-    if standings is None and (warranty_cycles is None or not cells):
-        return None
-    counted: Outcome = "not_enough"
-    if warranty_cycles is not None and not any(peer.doubted_from_cycle < warranty_cycles for peer in peers):
-        counted = count_at(cells, warranty_cycles).outcome(percent / 100, COUNTING_CONFIDENCE)
-    ages = [cell.age_cycles if cell.running else 1e12 for cell in cells]
-    return EarlyFailureModel(
-        percent,
-        standings,
-        Field(np.array([peer.lot for peer in peers]), np.array(ages, dtype=float)),
-        passage.predictor if passage else None,
-        has_failures=any(cell.worn_out for cell in cells),
-        typical_cycles=(standings and standings.settled_cycles) or max(cell.age_cycles for cell in cells),
-        warranty_cycles=warranty_cycles,
-        counted=counted,
-    )
+def expected_end(life_at: Callable[[Floats], Floats], cells: int, percent: float) -> float:
+    """The age at which the last cells are freed. `life_at` gives the life at each fraction failed."""
+    rank = min(max(deciding_rank(cells, percent), LEAST_FAILURES), cells)
+    return NEARLY_FAILED * float(life_at(np.array([betaincinv(rank, cells - rank + 1, 0.5)]))[0])
+
+
+def expected_cycles(life_at: Callable[[Floats], Floats], cells: int, percent: float) -> float:
+    """The mean that a cell runs: weak ones and sentinels to the end, the rest to about their first chance."""
+    end, fractions = expected_end(life_at, cells, percent), (np.arange(cells) + 0.5) / cells
+    kept = min(2 * deciding_rank(cells, percent) / cells, 1.0)
+    kept += (1 - kept) / (NEIGHBOURS + 1)
+    lives = np.minimum(life_at(fractions), end)
+    return float(lives.mean() - (1 - kept) * end * (1 - FIRST_STOP / NEARLY_FAILED))
 
 
 def entropy(probability: float) -> float:
@@ -81,83 +65,149 @@ def entropy(probability: float) -> float:
 
 
 @dataclass(frozen=True)
-class _Place:
-    """Where a cell stands among the others."""
+class Ranking:
+    predictor: Predictor
+    cohort: Cohort
+    # Draws of the age at the deciding failure, and of what it would be without one of the cells up to it.
+    deciding_cycles: StoredFloats
+    next_cycles: StoredFloats
 
-    standings: Standings
-    row: int
-    age_cycles: float
-    score_then: float  # at the age of `row`
-    score_now: float
-    taught: bool = False
-    most_trust: float = 1.0  # less for a cell that lacks the signals by which the others are ranked
+    @cached_property
+    def deciding_age(self) -> float:
+        return float(np.median(self.deciding_cycles))
 
-    @property
-    def overtime(self) -> float:
-        """Its age over the B-life; 0 until that is known."""
-        return self.age_cycles / (self.standings.settled_cycles or math.inf)
+    @cached_property
+    def first_stop_cycles(self) -> Floats:
+        """By landmark. It goes by a late guess at the deciding failure, so the less is known, the later."""
+        late_guess = np.quantile(self.deciding_cycles, 2 / 3)
+        has_leaders = (self.cohort.ages_cycles >= FIRST_STOP * late_guess).sum() >= LEAST_FAILURES
+        share = FIRST_STOP_BEHIND if has_leaders else FIRST_STOP
+        return np.maximum(share * (1 - self.predictor.gains), FIRST_STOP_BY_SIGNALS) * late_guess
 
-    @property
-    def is_young(self) -> bool:
-        """Beside the B-life, as seen or as a lesson predicts it. A straight line gives none to go by."""
-        predicted = math.exp(self.standings.cuts[self.row]) if self.taught else 0.0
-        return self.age_cycles < MIN_SHARE_OF_B_LIFE * (self.standings.settled_cycles or predicted)
 
-    @property
-    def trust(self) -> float:
-        return 1.0 if self.overtime >= 1 else min(float(self.standings.trusts[self.row]), self.most_trust)
+@dataclass(frozen=True)
+class EarlyFailureModel:
+    percent: float
+    ranking: Ranking | None
+    has_upper_bounds: bool
+    typical_cycles: float
+    warranty_cycles: int | None
+    counted: Outcome
 
-    @property
-    def chance(self) -> float:
-        """Of failing early. Score and life are taken as jointly normal, with `trust` as their correlation."""
-        if self.overtime >= SETTLED_MARGIN:
-            return 0.0
-        table, row, trust = self.standings, self.row, max(self.trust, 0.0)
-        lead = (min(self.score_then, self.score_now) - table.cuts[row]) / table.spreads[row]
-        sd = math.sqrt(1 - trust**2 + CUT_DOUBT_CELLS / table.counts[row])
-        return float(ndtr((ndtri(table.shares[row]) * (1 - trust) - trust * lead) / sd))
+
+def fit(
+    peers: Sequence[Peer], prediction: Prediction | None, percent: float, warranty_cycles: int | None
+) -> EarlyFailureModel | None:
+    """`prediction` is that of the same `peers`."""
+    cells = [peer.record for peer in peers]
+    ranking = None if prediction is None else _ranking(peers, prediction, percent)
+    if ranking is None and (warranty_cycles is None or not cells):
+        return None
+    counted: Outcome = "not_enough"
+    if warranty_cycles is not None and not any(peer.doubted_from_cycle < warranty_cycles for peer in peers):
+        counted = count_at(cells, warranty_cycles).outcome(percent / 100, CONFIDENCE)
+    has_upper_bounds = any(c.worn_out for c in cells) or bool(
+        ranking and ranking.predictor.fade.borrowed_share
+    )
+    oldest = max(cell.age_cycles for cell in cells)
+    typical_cycles = min(ranking.deciding_age, oldest) if ranking else oldest
+    return EarlyFailureModel(percent, ranking, has_upper_bounds, typical_cycles, warranty_cycles, counted)
+
+
+def _ranking(peers: Sequence[Peer], prediction: Prediction, percent: float) -> Ranking | None:
+    cells = [peer.record for peer in peers]
+    is_followed = [cells[at].failed or not cells[at].stopped_by_rule for at in prediction.cells]
+    if sum(is_followed) < LEAST_FAILURES:
+        return None
+
+    def at_rank_and_next(lives: Floats, rank: int) -> Floats:
+        padded = np.column_stack([np.sort(lives, axis=1), np.full(len(lives), np.finfo(np.float32).max)])
+        return padded[:, rank - 1 : rank + 1]
+
+    deciding, following = np.maximum(
+        at_rank_and_next(prediction.lives, deciding_rank(len(prediction.cells), percent)),
+        at_rank_and_next(prediction.lives[:, is_followed], LEAST_FAILURES)
+        * (sum(cell.failed for cell in cells) < LEAST_FAILURES),
+    ).T
+    return Ranking(prediction.predictor, Cohort.of(peers, prediction.predictor), deciding, following)
 
 
 class EarlyFailureRule:
     latest_only = True
 
     def __init__(self, model: EarlyFailureModel, fraction: float) -> None:
-        self._model = model
+        self._model, self._target = model, f"B{100 * early_share(model.percent):g}"
         # A B-life and its interval rest on the early failures and about as many after them.
-        self._threshold = fraction * entropy(min(2 * ranked_share(model.percent), 0.5))
+        self._threshold = fraction * entropy(min(2 * early_share(model.percent), 0.5))
         self.spacing = spacing_for(model.typical_cycles, CHECKPOINTS_PER_LIFE)
 
     def judge(self, cell: Snapshot) -> tuple[Advice, Memory]:
-        place, outlook = self._place_of(cell.curve), None
-        chance = None if place is None else place.chance
-        reason, message = self._on_warranty(cell.curve) or self._on_rank(cell, place)
+        ranking, curve, outlook = self._model.ranking, cell.curve, None
+        reason, message = "warming_up", WAITING
+        if ranking is not None and ranking.predictor.can_predict(curve):
+            outlook = self._outlook(ranking, cell)
+            reason, message = self._on_outlook(ranking, cell, outlook)
+        reason, message = self._on_warranty(curve) or (reason, message)
         if reason == "low_information" and self._model.counted != "not_enough":
-            chance = 0.0
-        if chance is not None:
-            outlook = Outlook(self._life_of(cell.curve), chance)
-        kl, threshold = (None, None) if chance is None else (entropy(chance), self._threshold)
-        memory = Memory(compared_cycles=0.0 if place is None else float(place.standings.ages[place.row]))
-        return Advice(reason == "low_information", reason, message, kl, threshold, outlook), memory
+            outlook = Outlook(outlook.life_cycles if outlook else Estimate(None), 0.0)
+        if outlook is None:
+            return Advice(False, reason, message), Memory()
+        kl = entropy(outlook.early_failure_probability)
+        return Advice(reason == "low_information", reason, message, kl, self._threshold, outlook), Memory()
 
     def has_news_for(self, peer: Peer) -> bool:
         """Of cells that post one by one, the first to reach an age is judged before the others are there."""
-        if self._model.counted != "not_enough":
-            return True
-        place = peer.record.curve and self._place_of(peer.record.curve)
-        return bool(place and place.standings.ages[place.row] > NEWS * peer.memory.compared_cycles)
+        ranking = self._model.ranking
+        could_stop = ranking is not None and peer.record.age_cycles >= ranking.first_stop_cycles.min()
+        return self._model.counted != "not_enough" or bool(could_stop)
 
-    def _place_of(self, curve: FadeCurve) -> _Place | None:
-        standings = self._model.standings
-        if standings is None or (row := standings.row_for(curve.last_cycle)) is None:
-            return None
-        ages = np.array([standings.ages[row], curve.last_cycle])
-        lesson = self._model.predictor.lesson if self._model.predictor else None
-        then, now = (lesson.scores if lesson else projected)(curve, ages).tolist()
-        if lesson is not None and lesson.lacks_signals(curve, ages[0]):
-            return _Place(
-                standings, row, curve.last_cycle, then, now, True, lesson.trusts(ages, with_signals=False)[0]
+    def _outlook(self, ranking: Ranking, cell: Snapshot) -> Outlook:
+        lives = ranking.predictor.lives(cell.curve)
+        rivals = ranking.deciding_cycles
+        for fitted in ranking.predictor.fade_lives[:, ranking.cohort.priorities == cell.priority].T:
+            if fitted.any():
+                # The fit holds the cell as it was then. The new draws replace those, rank for rank.
+                lives = np.sort(lives)[fitted.argsort().argsort()]
+                rivals = np.where(fitted <= rivals, ranking.next_cycles, rivals)
+        chance = np.mean(lives < rivals)
+        value, lower, upper = (
+            np.quantile(lives, [0.5, (1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).round(1).tolist()
+        )
+        return Outlook(Estimate(value, lower, upper if self._model.has_upper_bounds else None), float(chance))
+
+    def _on_outlook(self, ranking: Ranking, cell: Snapshot, outlook: Outlook) -> tuple[str, str]:
+        predictor, age, chance = ranking.predictor, cell.curve.last_cycle, outlook.early_failure_probability
+        deciding, at = ranking.deciding_age, predictor.landmark_of(cell.curve)
+        if age < min(ranking.first_stop_cycles[at], deciding):
+            return "warming_up", "Continue: it is too early for the fade to show which cells will fail first."
+        if age < deciding and predictor.line_at(at).slope.mean() < 0:
+            return (
+                "ranking_in_doubt",
+                "Continue: at this age, cells that looked strong went on to fail early.",
             )
-        return _Place(standings, row, curve.last_cycle, then, now, lesson is not None)
+        odds = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+        facts = f"its chance of being among the early failures that set {self._target} is {odds}"
+        if chance >= 0.5:
+            return "likely_early_failure", f"Continue to failure: {facts}."
+        if entropy(chance) >= self._threshold:
+            return "informative", f"Continue: {facts}."
+        if (outlook.life_cycles.value or 0) < NEARLY_FAILED * age:
+            return "near_failure", "Continue to failure: it is close, and a measured life is worth the wait."
+        if age >= deciding:
+            return (
+                "low_information",
+                f"Stop: it outlived the failures that set {self._target} (cycle {deciding:.0f}).",
+            )
+        scores = predictor.scores_of([cell.curve])[0][0, : at + 1]
+        others = ranking.cohort.dependents_of(cell.priority)
+        if (not others or age > LAST_THINNING * deciding) and ranking.cohort.has_stand_in(
+            cell.priority, age, scores, predictor, deciding
+        ):
+            return "low_information", f"Stop: {facts}, and a cell like it goes on."
+        return "sentinel", (
+            "Continue: it looks strong, but was drawn at random to check that such cells reach "
+            f"{self._target}." + f" It stands for {others} that stopped." * bool(others)
+        )
 
     def _on_warranty(self, curve: FadeCurve) -> tuple[str, str] | None:
         cycles, counted = self._model.warranty_cycles, self._model.counted
@@ -170,46 +220,3 @@ class EarlyFailureRule:
         if counted == "enough" and self._threshold:
             return "low_information", f"Stop: enough cells have passed {cycles} cycles to show the warranty."
         return None
-
-    def _on_rank(self, cell: Snapshot, place: _Place | None) -> tuple[str, str]:
-        if place is None or cell.curve.reading_count < MIN_READINGS:
-            return "warming_up", WAITING
-        standings, chance, target = (
-            place.standings,
-            place.chance,
-            f"B{100 * ranked_share(self._model.percent):g}",
-        )
-        if place.overtime < 1 and place.age_cycles <= standings.misled_until_cycles:
-            return (
-                "ranking_in_doubt",
-                "Continue: at this age, cells that looked strong went on to fail early.",
-            )
-        if place.trust < MIN_TRUST or place.is_young:
-            return "warming_up", "Continue: it is too early for the fade to show which cells will fail first."
-        odds = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
-        facts = f"its chance of being among the early failures that set {target} is {odds}"
-        if chance >= 0.5:
-            return "likely_early_failure", f"Continue to failure: {facts}."
-        if entropy(chance) >= self._threshold:
-            return "informative", f"Continue: {facts}."
-        if projected(cell.curve, np.array([place.age_cycles]))[0] < math.log(
-            NEARLY_FAILED * place.age_cycles
-        ):
-            return "near_failure", "Continue to failure: it is close, and a measured life is worth the wait."
-        if place.overtime >= 1:
-            return "low_information", (
-                f"Stop: it outlived the failures that set {target} (cycle {standings.settled_cycles:.0f})."
-            )
-        if self._model.field.has_stand_in(cell.lot, place.score_then, standings, place.row):
-            return "low_information", f"Stop: {facts}, and a cell like it goes on."
-        others = round(self._model.field.load_of(cell.lot, standings)) - 1
-        return "sentinel", (
-            f"Continue: it looks strong, but was drawn by lot to check that such cells reach {target}"
-            + (f". It stands for {others} that stopped." if others else ".")
-        )
-
-    def _life_of(self, curve: FadeCurve) -> Estimate:
-        if (predictor := self._model.predictor) is None or not predictor.knows(curve):
-            return Estimate(None)
-        value, lower, upper = np.quantile(predictor.life(curve), [0.5, 0.05, 0.95]).round(1).tolist()
-        return Estimate(value, lower, upper if self._model.has_failures or predictor.lesson else None)

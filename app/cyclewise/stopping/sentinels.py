@@ -1,48 +1,79 @@
-"""Which of the strong-looking cells stay on test, to stand for those that leave.
+"""Which of the strong-looking cells stay on test, to show what becomes of those that leave.
 
-A cell may leave only if the next one in rank, on either side, goes on and can stand for it too. Of two
-that run side by side, a lot decides which. So sentinels are random, and spread over the whole ranking.
+A cell may leave only if one that looked like it is followed further. Among cells that run side by side, a
+random priority says which goes on. So sentinels are about one in three, all along the ranking, and the rule
+holds on to those on which a stopped cell depends.
 """
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cyclewise.stats.arrays import StoredFloats
-from cyclewise.stats.ranking.standings import Standings
+from cyclewise.stats.arrays import Floats, StoredFloats
+from cyclewise.stats.prediction.donors import BANDWIDTH
+from cyclewise.stats.prediction.predictor import Predictor
+from cyclewise.stopping.base import Peer
 
-DOUBT_PER_SENTINEL = 1.7  # the cells it stands for, times the share of life's variance that rank leaves open
-MOST_PER_SENTINEL = 8.0
-AHEAD = 1.1  # a cell this much older goes on in any case, as far as a younger one is concerned
+NEIGHBOURS = 2  # that may stand in for a cell; twice as many of those whose outcome is already known
+LEAST_AGE_SHARE = 0.75  # of a cell's own age; a running one that is younger cannot be compared with it yet
 
 
-def lot_of(name: str) -> float:
+def priority_of(name: str) -> float:
     """Random in 0 to 1, but the same every time."""
     digest = hashlib.blake2b(name.encode(errors="replace"), digest_size=6).digest()
-    return int.from_bytes(digest) / 2**48
+    return float(int.from_bytes(digest) / 256 ** len(digest))
 
 
 @dataclass(frozen=True)
-class Field:
-    """By cell, in the order of the standings. A cell that has left counts as older than any."""
+class Cohort:
+    """By cell, in the predictor's order."""
 
-    lots: StoredFloats
-    ages: StoredFloats
+    priorities: StoredFloats
+    ages_cycles: StoredFloats
+    running: tuple[bool, ...]
+    failed: tuple[bool, ...]
+    dependents: StoredFloats  # the number of stopped cells that it stands in for
 
-    def load_of(self, lot: float, standings: Standings) -> float:
-        """How many cells the one with this lot stands for, itself included."""
-        return float(standings.loads[self.lots == lot].max(initial=1.0))
+    @classmethod
+    def of(cls, peers: Sequence[Peer], predictor: Predictor) -> "Cohort":
+        cells, priorities = [peer.record for peer in peers], np.array([peer.priority for peer in peers])
+        running = tuple(cell.running and not cell.failed for cell in cells)
+        stopped = np.array([cell.stopped_by_rule and not cell.failed for cell in cells])
+        dependents, reached = np.zeros(len(cells)), predictor.reached.astype(int)
+        for cell in np.nonzero(stopped & (reached >= 0))[0]:
+            others = np.nonzero(~stopped & (reached >= reached[cell]))[0]
+            gaps = predictor.scores[others, reached[cell]] - predictor.scores[cell, reached[cell]]
+            nearest = others[_by_nearness(gaps, priorities[others] - priorities[cell])[:NEIGHBOURS]]
+            dependents[nearest[:1]] += all(running[other] for other in nearest)
+        ages = np.array([cell.age_cycles for cell in cells], dtype=float)
+        return cls(priorities, ages, running, tuple(cell.failed for cell in cells), dependents)
 
-    def has_stand_in(self, lot: float, score: float, standings: Standings, row: int) -> bool:
-        age, scores = self.ages[self.lots == lot].max(initial=0.0), standings.scores[row]
-        level = (age <= AHEAD * self.ages) & (self.lots > lot)
-        goes_on = (self.ages > AHEAD * age) | level
-        most = min(DOUBT_PER_SENTINEL / max(1 - standings.trusts[row] ** 2, 1e-9), MOST_PER_SENTINEL)
-        has_room = standings.loads + self.load_of(lot, standings) <= most
-        others = (scores > 0) & (standings.loads > 0) & (self.lots != lot)
-        for side in (others & (scores < score), others & (scores >= score)):
-            nearest = np.where(side, np.abs(scores - score), np.inf).argmin()
-            if side[nearest] and goes_on[nearest] and has_room[nearest]:
-                return True
-        return False
+    def dependents_of(self, priority: float) -> int:
+        return int(self.dependents[self.priorities == priority].sum())
+
+    def has_stand_in(
+        self, priority: float, age_cycles: float, scores: Floats, predictor: Predictor, until_cycles: float
+    ) -> bool:
+        """Whether a neighbour has run to failure or to `until_cycles`, or goes on in this cell's place.
+
+        `scores` are the cell's, at the landmarks that it has reached. Two cells are compared at the last that
+        both have.
+        """
+        running, ages = np.array(self.running), self.ages_cycles
+        is_comparable = (predictor.reached >= 0) & (~running | (ages > LEAST_AGE_SHARE * age_cycles))
+        others = np.nonzero(is_comparable & (self.priorities != priority))[0]
+        at = np.minimum(predictor.reached[others].astype(int), len(scores) - 1)
+        gaps = (predictor.scores[others, at] - scores[at]) / predictor.spreads[at]
+        order = _by_nearness(gaps, self.priorities[others] - priority)
+        nearest = others[order[np.abs(gaps[order]) <= BANDWIDTH]]
+        was_followed = (np.array(self.failed) & (ages > age_cycles)) | (ages >= until_cycles)
+        goes_on = running & (self.priorities > priority)
+        return bool(was_followed[nearest[: 2 * NEIGHBOURS]].any() or goes_on[nearest[:NEIGHBOURS]].any())
+
+
+def _by_nearness(score_gaps: Floats, priority_gaps: Floats) -> NDArray[np.intp]:
+    """Among equal scores the priorities decide, so the order of input never does."""
+    return np.lexsort([np.abs(priority_gaps), np.abs(score_gaps)])

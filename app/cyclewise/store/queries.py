@@ -7,7 +7,7 @@ from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import Session
 
 from cyclewise.errors import NotFoundError
-from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow, ChannelRow, LessonRow
+from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow, ChannelRow, PastLinkRow
 
 KEYS_PER_QUERY = 5000
 GENERATIONS = 2  # a past campaign's stopped cells have their lives from its own past, and no further back
@@ -33,7 +33,7 @@ def campaign_named(session: Session, name: str, *, lock: bool = False) -> Campai
     return row
 
 
-def shelf_id(session: Session) -> int:
+def withdrawn_campaign_id(session: Session) -> int:
     """Of the campaign that keeps withdrawn cells."""
     if (found := session.scalar(select(CampaignRow.id).where(CampaignRow.name == WITHDRAWN))) is not None:
         return found
@@ -81,6 +81,8 @@ def learners_of(session: Session, campaign_id: int) -> list[int]:
     latest = [campaign_id]
     for _ in range(GENERATIONS):
         if latest:
-            latest = list(session.scalars(select(LessonRow.learner_id).where(LessonRow.past_id.in_(latest))))
+            latest = list(
+                session.scalars(select(PastLinkRow.learner_id).where(PastLinkRow.past_id.in_(latest)))
+            )
             found.update(latest)
     return sorted(found - {campaign_id})

@@ -70,7 +70,7 @@ class CampaignRow(Base):
     )
 
 
-class LessonRow(Base):
+class PastLinkRow(Base):
     """Mirrors a campaign's `learn_from`, so that a past campaign can find those that learn from it."""
 
     __tablename__ = "lessons"

@@ -4,7 +4,7 @@ import pytest
 from cyclewise.lab.replay.run import replay
 from cyclewise.lab.replay.simulate import simulate_cells
 from cyclewise.lab.schemas.campaigns import CampaignSettings
-from cyclewise.stats.passage.distribution import PassageLife
+from cyclewise.stats.empirical import EmpiricalLife
 from cyclewise.stats.variability.population import Population
 from cyclewise.stats.weibull import weibayes
 from cyclewise.stats.weibull.acceleration import ratio
@@ -151,7 +151,10 @@ def test_random_halves_of_a_real_cohort_are_seldom_called_different(name, fracti
     rng, different = np.random.default_rng(0), []
     for _ in range(100):
         found = ratio(
-            *(PassageLife(half[None]).b_life(0.1, 0.9) for half in np.array_split(rng.permutation(lives), 2))
+            *(
+                EmpiricalLife(half[None]).b_life(0.1, 0.9)
+                for half in np.array_split(rng.permutation(lives), 2)
+            )
         )
         different.append(not found.lower <= 1 <= found.upper)
     assert np.mean(different) <= 0.1

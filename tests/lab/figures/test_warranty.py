@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cyclewise.stats.passage.distribution import PassageLife
+from cyclewise.stats.empirical import EmpiricalLife
 from cyclewise.stats.verdict import need_for_precision, precision_of
 from tests.support import Station, fading, rows
 
@@ -59,7 +59,7 @@ def test_the_verdict_follows_the_campaigns_target(finished):
 
 def test_the_cells_asked_for_bring_the_precision_asked_for():
     def precision(count):
-        return precision_of(*vars(PassageLife(ideal_lives(count)[None]).b_life(0.1, 0.9)).values())
+        return precision_of(*vars(EmpiricalLife(ideal_lives(count)[None]).b_life(0.1, 0.9)).values())
 
     more = need_for_precision(precision(30), 0.08, 30).more_cells
     assert 0.06 < precision(30 + more) <= 0.08  # asking for a few too many is the safe side

@@ -8,8 +8,8 @@ from cyclewise.stats.populations import two_populations
 from cyclewise.stats.stress.regression import StressRegression
 from cyclewise.stats.stress.scales import Design
 from cyclewise.stats.stress.shapes import shape_change
+from cyclewise.stats.stress.study import Observed as Campaign
 from cyclewise.stats.stress.study import StudyModel
-from cyclewise.stats.stress.study import Tested as Campaign
 from cyclewise.stats.stress.surface import Surface
 from cyclewise.stats.stress.trends import Trend
 from cyclewise.stats.weibull.data import LifeData

@@ -5,10 +5,10 @@ import numpy as np
 from cyclewise.lab.figures.life import read_fit
 from cyclewise.lab.fits.estimate import FEW_FAILURES
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.schemas.analyses.planning import Course, TestPlan, TestPlanRequest
+from cyclewise.lab.schemas.analyses.planning import PlannedEffort, TestPlan, TestPlanRequest
 from cyclewise.stats import planning
 from cyclewise.stats.planning import Effort, Quantile
-from cyclewise.stopping.early_failure import ranked_share
+from cyclewise.stopping.early_failure import expected_cycles, expected_end
 
 DEFAULT_PRECISION = 0.1
 ROUGH = (
@@ -51,13 +51,11 @@ def _for_precision(life_at: Quantile, request: TestPlanRequest) -> TestPlan:
             f"±{wanted:.1%} on B{request.percent:g} takes over {planning.MOST_CELLS:,} cells. Ask for less."
         )
         return TestPlan(status="not_estimable", warnings=[too_many])
-    until = planning.deciding_failure_cycles(life_at, cells, ranked_share(request.percent))
+    until, mean = (by(life_at, cells, request.percent) for by in (expected_end, expected_cycles))
     return TestPlan(
         status="ok",
-        with_rule=_course(
-            planning.effort(life_at, cells, request.channels, until, planning.CYCLES_UNDER_RULE), request
-        ),
-        without_rule=_course(planning.effort(life_at, cells, request.channels), request),
+        with_rule=_planned(planning.effort(life_at, cells, request.channels, until, mean), request),
+        without_rule=_planned(planning.effort(life_at, cells, request.channels), request),
         warnings=[ROUGH],
     )
 
@@ -72,17 +70,17 @@ def _for_warranty(life_at: Quantile, request: TestPlanRequest, cycles: int) -> T
     )
     return TestPlan(
         status="ok",
-        with_rule=_course(planning.effort(life_at, cells, request.channels, cycles), request),
-        without_rule=_course(planning.effort(life_at, cells, request.channels), request),
+        with_rule=_planned(planning.effort(life_at, cells, request.channels, cycles), request),
+        without_rule=_planned(planning.effort(life_at, cells, request.channels), request),
         allowed_failures=allowed,
         chance_to_pass=round(chance, 3),
         warnings=[unlikely] if chance < planning.WANTED_CHANCE else [],
     )
 
 
-def _course(effort: Effort, request: TestPlanRequest) -> Course:
+def _planned(effort: Effort, request: TestPlanRequest) -> PlannedEffort:
     days_per_cycle = request.hours_per_cycle / 24
-    return Course(
+    return PlannedEffort(
         cells=effort.cells,
         cycles=round(effort.total_cycles),
         weeks=round(effort.elapsed_cycles * days_per_cycle / 7, 1),

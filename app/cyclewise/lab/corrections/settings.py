@@ -3,7 +3,7 @@
 from sqlalchemy import select
 
 from cyclewise.errors import ConflictError
-from cyclewise.lab.records.lessons import set_pasts
+from cyclewise.lab.records.past_links import set_pasts
 from cyclewise.lab.schemas.campaigns import CampaignSettings, Metric
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.due import ONLY_DESCRIBE

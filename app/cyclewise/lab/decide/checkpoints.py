@@ -13,7 +13,7 @@ from cyclewise.lab.state.cell import CellState, RuleState
 from cyclewise.stats.curves import FadeCurve
 from cyclewise.stats.health.jumps import SETTLING_READINGS
 from cyclewise.stopping.base import Advice, Rule, Snapshot
-from cyclewise.stopping.sentinels import lot_of
+from cyclewise.stopping.sentinels import priority_of
 from cyclewise.store.tables import EvaluationRow
 
 STALE_SHARE = 0.1  # of the age; an imported history must not stop a cell for how it once looked
@@ -57,7 +57,9 @@ def _judge_new_checkpoints(cell: CellState, rule: Rule, version: int, again: boo
         if cycle >= min(failed_cycle or math.inf, settings.horizon_cycles or math.inf):
             return
         state = cell.rule_state if cell.rule_state.model_version == version else cell.rule_state.without_gp()
-        advice, memory = rule.judge(Snapshot(curve, state.memory, row.first_on_channel, lot_of(row.name)))
+        advice, memory = rule.judge(
+            Snapshot(curve, state.memory, row.first_on_channel, priority_of(row.name))
+        )
         stops, is_new = advice.stop and not row.held, cycle > row.judged_cycle
         if stops and not is_new:  # the history must show what a stop rested on
             rewind(cell, cycle - 1)

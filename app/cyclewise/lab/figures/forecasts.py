@@ -1,6 +1,5 @@
 """Fade curves: the campaign's, and each cell's own ahead."""
 
-from dataclasses import asdict
 from itertools import zip_longest
 
 import numpy as np
@@ -16,11 +15,16 @@ from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.cell import CellState
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.curves import health_from_wear
-from cyclewise.stats.gp.campaign import MIN_READINGS, CampaignGP
-from cyclewise.stats.gp.forecast import forecast_from_gp
+from cyclewise.stats.gp.campaign import CampaignGP
+from cyclewise.stats.prediction.forecast import wear_ahead
 from cyclewise.store.queries import cell_named
 
 CURVE_POINTS = 201
+DEEPEST_WEAR = 2.0  # nothing is known of what lies further past the limit
+TOO_YOUNG = (
+    "Too little data: a forecast needs a cell that has run 20 cycles and a twentieth of the oldest cell's "
+    "age, and a campaign in which some cell has used 5% of its allowed fade."
+)
 
 
 def campaign_curve(
@@ -107,22 +111,21 @@ def forecast_of(
             f"The readings from cycle {cell.doubted_from_cycle} on are in doubt. This forecast rests on "
             f"those up to cycle {age:.0f}."
         )
-    if curve is not None and fitted.passage is not None and fitted.passage.predictor.knows(curve):
-        answer.method, forecast = "passage", fitted.passage.predictor.forecast(curve, confidence)
-    elif curve is not None and curve.reading_count >= MIN_READINGS and fitted.gp is not None:
-        forecast = forecast_from_gp(fitted.gp, curve, confidence)
-    else:
-        answer.warnings.append("Too little data: a forecast needs at least four readings or eight cycles.")
+    predictor = fitted.prediction and fitted.prediction.predictor
+    if curve is None or not predictor or not predictor.can_predict(curve):
+        answer.warnings.append(TOO_YOUNG)
         return answer
 
-    life = {key: cycle and max(cycle, age) for key, cycle in asdict(forecast.life).items()}
-    cycles = np.linspace(age, max(life["upper"] or life["value"] or 2 * age, 1.05 * age), CURVE_POINTS)
-    answer.cycles = cycles.tolist()
-    answer.health, answer.lower, answer.upper = (
-        health_from_wear(np.interp(cycles, forecast.cycles, wear), curve.limit_health).tolist()
-        for wear in (forecast.wear, forecast.fast, forecast.slow)
+    tails = [0.5, (1 - confidence) / 2, (1 + confidence) / 2]
+    lives = np.maximum(np.quantile(predictor.lives(curve), tails), age).tolist()
+    cycles = np.linspace(age, max(lives[-1], 1.05 * age), CURVE_POINTS)
+    health, lower, upper = (
+        health_from_wear(np.minimum(wear_ahead(curve, each, cycles), DEEPEST_WEAR), curve.limit_health)
+        for each in lives
     )
-    borrowed = answer.method == "passage" and fitted.borrowing.leans_on_past
+    answer.cycles, answer.health = cycles.tolist(), health.tolist()
+    answer.lower, answer.upper = np.minimum(lower, health).tolist(), np.maximum(upper, health).tolist()
+    life, borrowed = dict(zip(Bounded.model_fields, lives, strict=True)), fitted.borrowing.leans_on_past
     if not fitted.failures and not borrowed:
         life["upper"] = None
     answer.life_cycles = Bounded(**life)
@@ -136,6 +139,4 @@ def forecast_of(
         answer.warnings.append(
             "No cell has failed yet: a knee in the curve would make this life much shorter."
         )
-    if life["value"] is None:
-        answer.warnings.append("The cell has faded too little to say when it will fail.")
     return answer

@@ -17,7 +17,7 @@ from cyclewise.lab.schemas.schedule import Schedule, Slot, When
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.paging import EVERYTHING, Window
-from cyclewise.stopping.early_failure import NEARLY_FAILED, ranked_share
+from cyclewise.stopping.early_failure import NEARLY_FAILED, early_share
 from cyclewise.store.tables import CellRow
 
 FURTHEST_DAYS = 50 * 365
@@ -31,7 +31,7 @@ ENDLESS: Cycles = (math.inf, math.inf, math.inf)
 def schedule(lab: Lab, name: str, window: Window = EVERYTHING, *, wait: bool = False) -> Schedule:
     with lab.viewing_fit(name, wait=wait) as campaign:
         fitted, pace_of = lab.fits.campaign_fit(campaign), paces(campaign, ON_TEST)
-        percent = 100 * ranked_share(campaign.settings.target.percent)
+        percent = 100 * early_share(campaign.settings.target.percent)
         [b] = b_lives_of(fitted, answer_by(fitted, None), [percent], DEFAULT_CONFIDENCE)
         on_test = select(CellRow).where(CellRow.campaign_id == campaign.row.id, ON_TEST).order_by(CellRow.id)
         slots = {

@@ -52,9 +52,7 @@ def _upper(fitted: CampaignFit, percent: float, found: Estimate) -> float | None
     unseen = percent / 100 * fitted.cell_count > 2 * len(fitted.failures)
     if not unseen or (fitted.failures and (found.upper or 0) <= fitted.tested_cycles):
         return found.upper
-    if fitted.failures or percent > EARLY_PERCENT or not (found.upper and fitted.outermost_cycles):
-        return None
-    return max(found.upper, fitted.outermost_cycles)
+    return found.upper if fitted.is_speeding_up and not fitted.failures and percent <= EARLY_PERCENT else None
 
 
 def warnings_for(fitted: CampaignFit, answer: Answer, b_lives: Sequence[BLife]) -> list[str]:

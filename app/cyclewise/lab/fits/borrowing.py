@@ -4,33 +4,33 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import median_low
+
+import numpy as np
 
 from cyclewise.lab.schemas.figures import Borrowed, PastUse, SignalUse
 from cyclewise.lab.schemas.messages import named
 from cyclewise.stats.curves import CellRecord
-from cyclewise.stats.learning.pasts import Hearing, Objection
-from cyclewise.stats.learning.stages import MOST_SIGNALS
-from cyclewise.stats.passage.model import Passage
+from cyclewise.stats.prediction.pasts import Objection, PastCheck
+from cyclewise.stats.prediction.predictor import Prediction
+from cyclewise.stats.signals import MOST_SIGNALS
 
 OBJECTIONS: dict[Objection, str] = {
     "too_few_lives": "too few of its cells have worn out",
     "limit_too_deep": "its cells were not tested nearly as far as this campaign's failure level",
     "other_shape": "its cells faded in another way than these do",
     "missed_failures": "it would have misjudged the cells that have failed here",
-    "misleading_fade": "its cells that looked strong lasted, and here they have not",
 }
 
 
 @dataclass(frozen=True)
 class Borrowing:
-    hearings: tuple[Hearing, ...] = ()
+    checks: tuple[PastCheck, ...] = ()
     signals: tuple[SignalUse, ...] = ()
     share: float = 0.0
 
     @classmethod
     def of(
-        cls, hearings: tuple[Hearing, ...], cells: Sequence[CellRecord], passage: Passage | None
+        cls, checks: tuple[PastCheck, ...], cells: Sequence[CellRecord], prediction: Prediction | None
     ) -> "Borrowing":
         """A signal's gain is given for the age at which most unfinished cells stand, or else at its best."""
         curves = [cell.curve for cell in cells if cell.curve]
@@ -39,24 +39,24 @@ class Borrowing:
             name: SignalUse(name=name, gain=None, at_cycles=None)
             for name, _ in sent.most_common(MOST_SIGNALS)
         }
-        if passage is not None and (lesson := passage.predictor.lesson) is not None:
-            ages = [
-                cell.curve.last_cycle for cell in cells if cell.curve and cell.running and not cell.failed
-            ]
-            now = lesson.stage_at(median_low(ages)) if ages else None
-            found = [
-                (stage is now, m.gain, stage.age_cycles, m.reader.name)
-                for stage in lesson.stages
-                for m in stage.models
-            ]
-            for _, gain, age, name in sorted(found):
-                uses[name] = SignalUse(name=name, gain=round(1 - math.sqrt(1 - gain), 3), at_cycles=age)
-        ranked = sorted(uses.values(), key=lambda use: (-(use.gain or 0), use.name))
-        return cls(hearings, tuple(ranked), passage.taught_share if passage else 0.0)
+        share = 0.0
+        if prediction is not None and (correction := (predictor := prediction.predictor).correction):
+            reached = predictor.reached[[not cell.failed for cell in cells]].astype(int)
+            running = predictor.reached[[cell.running and not cell.failed for cell in cells]]
+            now = int(np.median(running)) if len(running) else -1
+            for term in sorted(correction.terms, key=lambda t: (t.gain[now] * (now >= 0), t.gain.max())):
+                at = now if now >= 0 and term.gain[now] else int(term.gain.argmax())
+                gain = round(1 - math.sqrt(1 - term.gain[at]), 3)
+                uses[term.name] = SignalUse(
+                    name=term.name, gain=gain, at_cycles=round(predictor.landmarks[at])
+                )
+            shares = np.maximum(predictor.gains[reached], predictor.fade.borrowed_share)
+            share = float(shares.mean()) if len(shares) else 0.0
+        return cls(checks, tuple(sorted(uses.values(), key=lambda use: (-(use.gain or 0), use.name))), share)
 
     @property
     def pasts_in_use(self) -> list[str]:
-        return [hearing.name for hearing in self.hearings if hearing.objection is None]
+        return [check.name for check in self.checks if check.objection is None]
 
     @property
     def leans_on_past(self) -> bool:
@@ -67,10 +67,10 @@ class Borrowing:
             PastUse(
                 campaign=h.name,
                 cells=h.cells,
-                failed=h.worn_out,
+                failed=h.failed,
                 set_aside=h.objection and OBJECTIONS[h.objection],
             )
-            for h in self.hearings
+            for h in self.checks
         ]
         return (
             Borrowed(share=round(self.share, 3), pasts=pasts, signals=list(self.signals))
@@ -81,7 +81,7 @@ class Borrowing:
     def objections(self) -> list[str]:
         return [
             f"Past campaign {h.name} is set aside: {OBJECTIONS[h.objection]}."
-            for h in self.hearings
+            for h in self.checks
             if h.objection
         ]
 

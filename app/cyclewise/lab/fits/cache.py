@@ -13,7 +13,7 @@ from cyclewise.lab.fits.campaign_fit import CampaignFit
 from cyclewise.lab.fits.rule_fit import FIT_FAILED, RuleModel, build_rule
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.json_columns import from_text
-from cyclewise.stats.learning.teachers import Teachers
+from cyclewise.stats.prediction.training import Group
 from cyclewise.stopping.base import Advice, Rule
 from cyclewise.store.tables import CAMPAIGN_FIT, ModelRow
 
@@ -58,8 +58,8 @@ class FitCache:
             campaign, CAMPAIGN_FIT, version, lambda: _load(campaign, CAMPAIGN_FIT, CampaignFit)
         )
 
-    def teachers(self, campaign: CampaignState, generation: int, build: Callable[[], Teachers]) -> Teachers:
-        return self._cached(campaign, f"teachers {generation}", campaign.row.data_version, build)
+    def training_cells(self, campaign: CampaignState, generation: int, build: Callable[[], Group]) -> Group:
+        return self._cached(campaign, f"training {generation}", campaign.row.data_version, build)
 
     def _cached(self, campaign: CampaignState, kind: str, version: int, build: Callable[[], Model]) -> Model:
         key = campaign.row.id, kind

@@ -11,19 +11,19 @@ from cyclewise.lab.fits.borrowing import Borrowing
 from cyclewise.lab.fits.caveats import Caveats
 from cyclewise.lab.fits.weibull_input import CampaignLives, CellLife
 from cyclewise.lab.schemas.campaigns import CampaignSettings
+from cyclewise.stats.arrays import StoredFloats
 from cyclewise.stats.curves import CellRecord
+from cyclewise.stats.empirical import EmpiricalLife
 from cyclewise.stats.gp.campaign import MIN_READINGS, CampaignGP, fit_campaign
 from cyclewise.stats.gp.life import GPLife
-from cyclewise.stats.learning.pasts import Past, hear
-from cyclewise.stats.passage.distribution import PassageLife
-from cyclewise.stats.passage.model import Passage, fit_passage
-from cyclewise.stats.ranking.projection import outermost_life
-from cyclewise.stats.ranking.standings import rank_cells
+from cyclewise.stats.prediction.forecast import is_speeding_up
+from cyclewise.stats.prediction.pasts import Past, check_pasts
+from cyclewise.stats.prediction.predictor import Prediction, predict
 from cyclewise.stats.weibull.data import NotEstimableError
 from cyclewise.stats.weibull.fitting import fit_weibull
 from cyclewise.stats.weibull.model import WeibullFit
 from cyclewise.stats.weibull.pooled import pool
-from cyclewise.stopping.early_failure import ranked_share
+from cyclewise.stopping.early_failure import early_share
 
 FIT_DRAWS = 500
 
@@ -39,11 +39,12 @@ class CampaignFit:
     excluded: int = 0
     limit_health: float | None = None
     initial_value: float | None = None
-    passage: Passage | None = None
+    prediction: Prediction | None = None
+    unborrowed_lives: StoredFloats | None = None  # (draws, cells) without the pasts; None if that gives none
     gp: CampaignGP | None = None
     fit_failed: bool = False
     misled_until_cycles: float = 0.0
-    outermost_cycles: float | None = None  # bounds the early B-lives before any failure
+    is_speeding_up: bool = False
     borrowing: Borrowing = field(default_factory=Borrowing)
     caveats: Caveats = field(default_factory=Caveats)
 
@@ -70,11 +71,11 @@ class CampaignFit:
     @property
     def cell_count(self) -> int:
         """The cells that say something about life."""
-        return len(self.cells if self.passage is None else self.passage.cells)
+        return len(self.cells if self.prediction is None else self.prediction.cells)
 
     @cached_property
-    def passage_life(self) -> PassageLife | None:
-        return None if self.passage is None else PassageLife(self.passage.lives)
+    def passage_life(self) -> EmpiricalLife | None:
+        return EmpiricalLife(self.prediction.lives) if self.prediction and self.cell_count > 1 else None
 
     @cached_property
     def gp_life(self) -> GPLife | None:
@@ -84,13 +85,13 @@ class CampaignFit:
     def lives(self) -> CampaignLives:
         """With intervals for failures between check-ups, unless those alone leave the shape open."""
         lives = CampaignLives(self.cells)
-        if self.passage is not None and self.failures:
+        if self.prediction is not None and self.failures:
             stopped = {
-                at: cell for at, cell in enumerate(self.passage.cells) if self.cells[cell].stopped_by_rule
+                at: cell for at, cell in enumerate(self.prediction.cells) if self.cells[cell].stopped_by_rule
             }
             if stopped:
                 lives = CampaignLives(
-                    self.cells, frozenset(stopped.values()), self.passage.lives[:, list(stopped)]
+                    self.cells, frozenset(stopped.values()), self.prediction.lives[:, list(stopped)]
                 )
         try:
             lives.observed.check_estimable()
@@ -109,8 +110,8 @@ class CampaignFit:
 
 def fit_lives(cells: Sequence[CellRecord], draws: int, pasts: Sequence[Past] = ()) -> CampaignFit:
     """The part of the fit that needs no fade GP."""
-    fitting, hearings = _attempt(lambda: hear(pasts, cells))[0] or ([], ())
-    passage, fit_failed = _attempt(lambda: fit_passage(cells, draws, fitting))
+    fitting, checks = _attempt(lambda: check_pasts(pasts, cells))[0] or ([], ())
+    prediction, fit_failed = _attempt(lambda: predict(cells, draws, fitting))
     curves = [cell.curve for cell in cells if cell.curve is not None]
     return CampaignFit(
         cells=tuple(
@@ -120,9 +121,9 @@ def fit_lives(cells: Sequence[CellRecord], draws: int, pasts: Sequence[Past] = (
         cells_with_curves=sum(curve.reading_count >= MIN_READINGS for curve in curves),
         abrupt_failures=sum(c.failed and not c.worn_out for c in cells),
         limit_health=median(curve.limit_health for curve in curves) if curves else None,
-        passage=passage,
-        outermost_cycles=outermost_life(curves),
-        borrowing=Borrowing.of(hearings, cells, passage),
+        prediction=prediction,
+        is_speeding_up=is_speeding_up(curves),
+        borrowing=Borrowing.of(checks, cells, prediction),
         fit_failed=fit_failed,
     )
 
@@ -140,12 +141,16 @@ def fit_all(
     )
     initial_value = median(initial_values) if initial_values else None
     fit_failed |= fitted.fit_failed
-    lesson = fitted.passage.predictor.lesson if fitted.passage else None
-    standings, _ = _attempt(lambda: rank_cells(cells, ranked_share(settings.target.percent), lesson))
-    misled_until_cycles = standings.misled_until_cycles if standings and fitted.failures else 0.0
+    misled_until_cycles, unborrowed = 0.0, None
+    if fitted.prediction and fitted.passage_life and fitted.failures:
+        b_life = fitted.passage_life.b_life(early_share(settings.target.percent), 0.9)
+        misled_until_cycles = fitted.prediction.predictor.misleading_until(b_life.value or 0)
+    if fitted.borrowing.pasts_in_use:
+        unborrowed = _attempt(lambda: predict(cells, FIT_DRAWS // 5))[0]
     return replace(
         fitted,
         gp=gp,
+        unborrowed_lives=unborrowed.lives if unborrowed else None,
         fit_failed=fit_failed,
         excluded=excluded,
         initial_value=initial_value,

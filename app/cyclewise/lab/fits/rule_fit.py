@@ -8,7 +8,7 @@ from cyclewise.lab.schemas.campaigns import CampaignSettings, Stopping
 from cyclewise.stopping import divergence, early_failure, sudden_death
 from cyclewise.stopping.base import Advice, Peer, Rule
 
-RULE_DRAWS = 100  # they give only a decision's predicted life
+RULE_DRAWS = 200  # a chance of failing early is then good to about two points
 FIT_FAILED = Advice(
     False, "model_unavailable", "Continue: the model could not be fitted; see the service's log."
 )
@@ -34,7 +34,7 @@ def fit_rule_model(settings: CampaignSettings, peers: Sequence[Peer], lives: Cam
     """`lives` is the fit of the same `peers`."""
     if settings.stopping.rule == "early_failure":
         model = early_failure.fit(
-            peers, lives.passage, settings.target.percent, settings.target.warranty_cycles
+            peers, lives.prediction, settings.target.percent, settings.target.warranty_cycles
         )
         return RuleModel(early_failure_model=model, fit_failed=lives.fit_failed)
     if settings.stopping.rule == "divergence":

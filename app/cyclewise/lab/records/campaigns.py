@@ -6,7 +6,7 @@ from sqlalchemy import select
 
 from cyclewise.errors import ConflictError
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.records.lessons import set_pasts
+from cyclewise.lab.records.past_links import set_pasts
 from cyclewise.lab.schemas.campaigns import Campaign, CampaignCreate
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.state.campaign import CampaignState

@@ -11,7 +11,7 @@ from cyclewise.lab.state.cell import CellState
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.populations import two_populations
 from cyclewise.stopping.base import Peer
-from cyclewise.stopping.sentinels import lot_of
+from cyclewise.stopping.sentinels import priority_of
 from cyclewise.store.queries import cells_of
 
 
@@ -45,4 +45,4 @@ def caveats_of(cells: list[CellState]) -> Caveats:
 
 def as_peer(cell: CellState, record: CellRecord) -> Peer:
     doubted_from_cycle = min((doubt.cycle for doubt in cell.doubts), default=math.inf)
-    return Peer(record, cell.rule_state.memory, lot_of(cell.row.name), doubted_from_cycle)
+    return Peer(record, cell.rule_state.memory, priority_of(cell.row.name), doubted_from_cycle)

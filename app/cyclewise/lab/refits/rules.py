@@ -18,7 +18,7 @@ from cyclewise.lab.refits.history import estimate_now
 from cyclewise.lab.schemas.figures import PastEstimate
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
-from cyclewise.stats.learning.pasts import Past
+from cyclewise.stats.prediction.pasts import Past
 from cyclewise.stopping.base import Advice, Peer, Rule
 from cyclewise.store.tables import CellRow
 

@@ -1,5 +1,6 @@
 """A test bench that plays known curves as a station would post them, never ahead of their time."""
 
+import random
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable
@@ -9,6 +10,8 @@ from typing import Any
 from cyclewise.cyclers.found import CycleRow, Found, all_signals
 from cyclewise.cyclers.options import MAX_SIGNALS
 from cyclewise.errors import InvalidInputError
+
+PACE_SPREAD = 0.15
 
 
 @dataclass(frozen=True)
@@ -53,10 +56,22 @@ class _Slot:
 
 
 class Bench:
-    """Cells queue for the channels; one leaves when it is told to stop or its readings run out."""
+    """Cells queue for the channels; one leaves when it is told to stop or its readings run out.
 
-    def __init__(self, tests: Iterable[PastTest], channels: list[str], step_cycles: float) -> None:
+    With `stagger_cycles`, channels start up to that far apart, and each has a pace of its own.
+    """
+
+    def __init__(
+        self, tests: Iterable[PastTest], channels: list[str], step_cycles: float, stagger_cycles: float = 0.0
+    ) -> None:
         self._waiting = deque(tests)
+        rng, spread = (
+            random.Random(repr([test.name for test in self._waiting])),
+            PACE_SPREAD * bool(stagger_cycles),
+        )
+        self._delays = {channel: rng.uniform(0, stagger_cycles) for channel in channels}
+        self._paces = {channel: 1 + rng.uniform(-spread, spread) for channel in channels}
+        self.is_uneven = stagger_cycles > 0
         self._slots: dict[str, _Slot | None] = dict.fromkeys(channels)
         self.step_cycles = step_cycles
         self.elapsed_cycles = 0.0
@@ -71,10 +86,10 @@ class Bench:
         posted, self.elapsed_cycles = [], self.elapsed_cycles + self.step_cycles
         for channel, slot in self._slots.items():
             if slot is None and self._waiting:
-                slot = self._slots[channel] = _Slot(self._waiting.popleft())
+                slot = self._slots[channel] = _Slot(self._waiting.popleft(), -self._delays.pop(channel, 0.0))
             if slot is None:
                 continue
-            slot.clock_cycles += self.step_cycles
+            slot.clock_cycles += self.step_cycles * self._paces[channel]
             test, due = slot.test, bisect_right(slot.test.cycles, slot.clock_cycles)
             posted += [test.measurement(at, channel) for at in range(slot.sent, due)]
             slot.sent = due

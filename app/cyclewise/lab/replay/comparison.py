@@ -50,6 +50,7 @@ def compare(
     channels: int = 4,
     cells: int | None = None,
     pasts: Pasts | None = None,
+    uneven: bool = False,
     seed: int = 0,
     jobs: int | None = None,
     on_run_done: Callable[[], None] = lambda: None,
@@ -73,6 +74,7 @@ def compare(
                 settings.model_copy(update={"stopping": stopping}),
                 channels=channels,
                 pasts=known,
+                uneven=uneven,
             )
             for order, stopping, known in runs
         ]

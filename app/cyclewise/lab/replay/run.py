@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import groupby
 from statistics import median
 from typing import Any
 
@@ -26,6 +27,7 @@ from cyclewise.stats.curves import CellRecord
 from cyclewise.store.queries import find_cells
 
 POSTS_PER_TEST = 40
+STAGGER_POSTS = 8  # a fifth of a test
 NAME = "replay"
 
 Pasts = Mapping[str, Sequence[PastTest]]  # finished campaigns, by name
@@ -47,21 +49,27 @@ class Outcome:
 
 
 def play_step(lab: Lab, name: str, bench: Bench) -> None:
-    """One post and the unloading that follows it."""
+    """One post, or on an uneven bench one for each channel, and the unloading that follows."""
     stopped = set()
-    if posted := bench.step():
+    for _, posted in groupby(bench.step(), lambda row: bench.is_uneven and row["channel"]):
         decisions = post_measurements(lab, name, [_checked(row) for row in posted], wait=True).decisions
-        stopped = {decision.cell for decision in decisions if decision.action == "stop"}
+        stopped |= {decision.cell for decision in decisions if decision.action == "stop"}
     for cell, reason in bench.unload(stopped).items():
         end_cell(lab, name, cell, End.model_validate({"reason": reason}))
 
 
 def replay(
-    tests: Sequence[PastTest], settings: CampaignSettings, *, channels: int = 4, pasts: Pasts | None = None
+    tests: Sequence[PastTest],
+    settings: CampaignSettings,
+    *,
+    channels: int = 4,
+    pasts: Pasts | None = None,
+    uneven: bool = False,
 ) -> Outcome:
     """Runs `tests` in the order given, in a campaign that learns from `pasts`."""
     step_cycles = max(median(test.cycles[-1] for test in tests) / POSTS_PER_TEST, 1)
-    bench = Bench(tests, [f"channel-{n}" for n in range(min(channels, len(tests)))], step_cycles)
+    names = [f"channel-{n}" for n in range(min(channels, len(tests)))]
+    bench = Bench(tests, names, step_cycles, uneven * STAGGER_POSTS * step_cycles)
     with closing(Lab()) as lab:
         for name, finished in (pasts or {}).items():
             store_finished(lab, name, finished, settings)

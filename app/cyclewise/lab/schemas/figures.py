@@ -129,7 +129,7 @@ class Curve(Band):
 
 class Forecast(Band):
     cell: str
-    method: Method = "gp"
+    method: Method = "passage"
     last_cycle: int
     as_of_cycle: int = Field(description="The last cycle that the forecast rests on.")
     life_cycles: Bounded | None = None

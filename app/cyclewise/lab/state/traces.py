@@ -12,7 +12,6 @@ from cyclewise.stats.signals import Trace, extended, last_bin_end
 from cyclewise.store.tables import CellRow, MeasurementRow
 
 SOURCES = ("energy_wh", "temperature_c", "resistance_ohm", "signals")
-MOST_TRACES = 40  # of one cell, should a station keep making up names
 
 _READINGS = (
     select(MeasurementRow.cycle, MeasurementRow.kind, MeasurementRow.capacity_ah)
@@ -43,7 +42,7 @@ def trace(campaign: CampaignState, row: CellRow, last_cycle: int, *, anew: bool 
     until, after = last_bin_end(last_cycle), -1 if anew or not row.traced_cycle else row.traced_cycle
     if until > max(after, 0):
         before = traces_of(row) if after > 0 else {}
-        traces = extended(before, _signals(campaign, row, after, until), MOST_TRACES)
+        traces = extended(before, _signals(campaign, row, after, until))
         row.traces = to_text(_Stored(traces)) if traces else None
         row.traced_cycle = until
     elif anew or row.traced_cycle is None:

@@ -35,12 +35,13 @@ def compare(
     percent = percent or campaigns[0].target.percent
     sides, warnings, any_stale = [], [], False
     unsettled: list[str] = []
+    borrowing: list[str] = []
     for campaign in campaigns:
         fitted, stale = read_fit(lab, campaign.name, wait=wait)
         answer = answer_by(fitted, None)
         [b] = b_lives_of(fitted, answer, [percent], confidence)
-        if not fitted.failures:  # borrowed figures alone show no more than they show a warranty
-            b.lower = b.lower and min(b.lower, fitted.tested_cycles)
+        if fitted.borrowing.leans_on_past:
+            borrowing.append(campaign.name)
         sides.append(Side(campaign=campaign.name, cells=cell_counts(fitted), b_life=b))
         warnings += [f"{campaign.name}: {warning}" for warning in warnings_for(fitted, answer, [b])]
         unsettled, any_stale = unsettled + fitted.caveats.cells_that_could_move(b.upper), any_stale or stale
@@ -48,6 +49,11 @@ def compare(
     verdict, message = _verdict(found, f"B{percent:g} of {name}", other)
     if problem := differing_criteria(campaigns):
         found, verdict, message, warnings = Estimate(None), "undecided", problem, [problem, *warnings]
+    elif borrowing and found.value is not None:  # a past says nothing of how this lot differs from it
+        verdict = "undecided"
+        message = (
+            f"The figure for {named(borrowing)} is mostly borrowed from past campaigns: wait for failures."
+        )
     elif unsettled and verdict != "undecided":
         verdict, message = (
             "undecided",

@@ -18,7 +18,7 @@ from cyclewise.lab.schemas.campaigns import Campaign
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.schemas.studies import Conditions, Member
 from cyclewise.lab.studies.conditions import Stresses, shape_warnings
-from cyclewise.stats.stress.study import DRAWS, StudyModel, Tested
+from cyclewise.stats.stress.study import DRAWS, Observed, StudyModel
 
 KEPT_STUDIES = 8
 
@@ -94,7 +94,7 @@ def _fit(lab: Lab, campaigns: list[Campaign], wait: bool) -> StudyFit:
     return study
 
 
-def _add_model(study: StudyFit, tested: list[Tested]) -> None:
+def _add_model(study: StudyFit, tested: list[Observed]) -> None:
     used = study.used
     stresses = Stresses.of({member.campaign: member.conditions for member in used})
     if not stresses.ranges:
@@ -115,12 +115,14 @@ def _add_model(study: StudyFit, tested: list[Tested]) -> None:
         member.typical_cycles = float(np.exp(centre))
 
 
-def _tested(fitted: CampaignFit) -> Tested | None:
-    if fitted.passage is not None:
-        lives = fitted.passage.lives
-        return Tested(lives[:: max(len(lives) // DRAWS, 1)], len(fitted.failures))
+def _tested(fitted: CampaignFit) -> Observed | None:
+    """Lives that were borrowed from other campaigns would count those twice."""
+    own = fitted.prediction.lives if fitted.prediction else None
+    lives = fitted.unborrowed_lives if fitted.borrowing.pasts_in_use else own
+    if lives is not None and (lives.shape[1] > 1 or fitted.failures):
+        return Observed(lives[:: max(len(lives) // DRAWS, 1)], len(fitted.failures))
     all_failed = fitted.cells and len(fitted.failures) == len(fitted.cells)
-    return Tested(np.array([fitted.failures]), len(fitted.failures)) if all_failed else None
+    return Observed(np.array([fitted.failures]), len(fitted.failures)) if all_failed else None
 
 
 def _on_members(study: StudyFit, mixed: list[str]) -> list[str]:

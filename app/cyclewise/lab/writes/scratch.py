@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, insert, select, true
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
-from cyclewise.store.tables import Base, CampaignRow, CellRow, CorrectionRow, LessonRow
+from cyclewise.store.tables import Base, CampaignRow, CellRow, CorrectionRow, PastLinkRow
 
 ROWS_PER_WRITE = 5000
 MOST_LISTED = 2000
@@ -28,8 +28,8 @@ def copy_for_dry_run(
 
     It also takes any cell that is on one of these `channels`, or on that of a cell that is read.
     """
-    pasts = select(LessonRow.past_id).where(LessonRow.learner_id.in_(campaign_ids))
-    earlier = select(LessonRow.past_id).where(LessonRow.learner_id.in_(pasts))
+    pasts = select(PastLinkRow.past_id).where(PastLinkRow.learner_id.in_(campaign_ids))
+    earlier = select(PastLinkRow.past_id).where(PastLinkRow.learner_id.in_(pasts))
     home, channel = CellRow.campaign_id, CellRow.channel
     is_near = home.in_(campaign_ids) | home.in_(pasts) | home.in_(earlier)
     in_the_way = among(channel, channels) | channel.in_(select(channel).where(read).correlate(None))
@@ -39,9 +39,9 @@ def copy_for_dry_run(
     tables = Base.metadata.tables
     wanted = {
         "campaigns": CampaignRow.id > 0,
-        "lessons": LessonRow.learner_id.in_(campaign_ids)
-        | LessonRow.learner_id.in_(pasts)
-        | LessonRow.past_id.in_(campaign_ids),
+        "lessons": PastLinkRow.learner_id.in_(campaign_ids)
+        | PastLinkRow.learner_id.in_(pasts)
+        | PastLinkRow.past_id.in_(campaign_ids),
         "cells": CellRow.id.in_(cell_ids),
         "channels": tables["channels"].c.cell_id.in_(cell_ids),
         **{name: tables[name].c.cell_id.in_(read_ids) for name in ("measurements", "sources")},

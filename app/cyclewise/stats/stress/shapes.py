@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, digamma, polygamma
 
 from cyclewise.stats.arrays import Floats
 
 SIGNIFICANCE = 0.025  # for each of the two tests
 LEAST_FAILURES = 3
+LESS_CENSORED = 0.85  # both moments fall as more of the cells fail, the variance to 0.6 of this limit
 
 
 @dataclass(frozen=True)
@@ -18,11 +19,17 @@ class ShapeChange:
 
 
 def shape_change(points: Floats, betas: Floats, failures: Floats) -> ShapeChange | None:
-    """From the maximum-likelihood shapes of campaigns with at least three failures."""
+    """`points` is (campaigns, stresses). `betas` are maximum-likelihood shapes, from three or more failures.
+
+    Weighted least squares on the log shapes gives a test for a trend in each stress, and Cochran's Q one for
+    any difference.
+    """
     if len(betas) < 2:
         return None
-    # Such a shape is about the true one times `2 r / chi-square(2 r - 2)`, or tighter without censoring.
-    logs, weights = np.log(betas) - 1.4 / (failures - 0.5), (failures - 1.5) / 0.8
+    # With `r` failures among many cells, a shape is the true one times `2 r / chi-square(2 r - 2)` (Bain and
+    # Engelhardt, Statistical Analysis of Reliability and Life-Testing Models, 1991).
+    bias, variance = np.log(failures) - digamma(failures - 1), polygamma(1, failures - 1)
+    logs, weights = np.log(betas) - LESS_CENSORED * bias, 1 / (LESS_CENSORED * variance)
     logs, centred = (
         logs - np.average(logs, weights=weights),
         points - np.average(points, axis=0, weights=weights),

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import digamma
 
 from cyclewise.stats.arrays import Floats
+from cyclewise.stats.empirical import MAX_LOG_CYCLES, EmpiricalLife
 from cyclewise.stats.life import Estimate
-from cyclewise.stats.passage.distribution import MAX_LOG_CYCLES, PassageLife
 from cyclewise.stats.stress.scales import Design
 from cyclewise.stats.stress.surface import Mixture, Surface
 from cyclewise.stats.stress.trends import Trend, trends_of_life
@@ -21,21 +21,21 @@ from cyclewise.stats.stress.trends import Trend, trends_of_life
 DRAWS = 100
 SPREAD_SLOPE_SD = 0.15  # for one standard deviation of a stress
 UNFAILED_SD = 0.35  # of the centre of a campaign that has only extended its fade
-USUAL_SPREAD, LEAST_SPREAD = 0.15, 0.005
-SPREAD_PRIOR_CELLS = 3.0
-Z_UNIT, Z_LEVEL = 0.1, 1000.0  # standardised lives go through PassageLife as if they were cycles
+USUAL_SPREAD, LEAST_SPREAD = 0.15, 0.005  # sd of log life: for a lone cell, and for tied lives
+SPREAD_PRIOR_CELLS = 3.0  # what the pooled variance weighs beside a campaign's own
+Z_UNIT, Z_LEVEL = 0.1, 1000.0  # standardised lives go through EmpiricalLife as if they were cycles
 
 
 @dataclass(frozen=True)
-class Tested:
-    """One campaign. `lives` has shape (draws, cells)."""
+class Observed:
+    """One campaign. `lives` has shape (draws, cells), in cycles, and rests on its own cells alone."""
 
     lives: Floats
     failures: int
 
 
 class StudyModel:
-    def __init__(self, design: Design, campaigns: Sequence[Tested]) -> None:
+    def __init__(self, design: Design, campaigns: Sequence[Observed]) -> None:
         self.design = design
         logs = [np.log(np.maximum(c.lives[np.arange(DRAWS) % len(c.lives)], 0.5)) for c in campaigns]
         counts, failures = np.array([(c.lives.shape[1], c.failures) for c in campaigns], dtype=float).T
@@ -45,28 +45,39 @@ class StudyModel:
             [(r**2).mean() for r in residuals] * counts / np.maximum(counts - 1, 1), LEAST_SPREAD**2
         )
         # Predicted lives tell less of the spread than seen ones do.
-        freedom = (counts - 1) * np.maximum(failures / counts, 0.2)
-        pooled = (freedom @ variances + USUAL_SPREAD**2 / 4) / (freedom.sum() + 1 / 4)
-        steadied = (freedom * variances + SPREAD_PRIOR_CELLS * pooled) / (freedom + SPREAD_PRIOR_CELLS)
-        doubts = (
-            steadied / counts + means.var(axis=1) + UNFAILED_SD**2 / (1 + failures) ** 3 * (failures < counts)
+        degrees_of_freedom = (counts - 1) * np.maximum(failures / counts, 0.2)
+        pooled = (degrees_of_freedom @ variances + USUAL_SPREAD**2 / 4) / (degrees_of_freedom.sum() + 1 / 4)
+        shrunk = (degrees_of_freedom * variances + SPREAD_PRIOR_CELLS * pooled) / (
+            degrees_of_freedom + SPREAD_PRIOR_CELLS
+        )
+        sampling_variances = (
+            shrunk / counts + means.var(axis=1) + UNFAILED_SD**2 / (1 + failures) ** 3 * (failures < counts)
         )
         self.centres = means.mean(axis=1)
-        self._centre = Surface(design.points, self.centres, doubts, trends_of_life(design))
-        self._counts, self._freedom, self._variances, self._residuals = counts, freedom, variances, residuals
+        self._centre = Surface(design.points, self.centres, sampling_variances, trends_of_life(design))
+        self._counts, self._degrees_of_freedom, self._variances, self._residuals = (
+            counts,
+            degrees_of_freedom,
+            variances,
+            residuals,
+        )
 
     @cached_property
     def _spread(self) -> Surface:
+        # The log of a sample variance is biased by `digamma(f / 2) - log(f / 2)`, for `f` degrees of freedom.
         half = np.maximum(self._counts - 1, 1) / 2
         unbiased = (np.log(self._variances) - digamma(half) + np.log(half)) / 2
         logs = np.where(self._counts > 1, unbiased, np.log(USUAL_SPREAD))
-        doubts = np.where(self._counts > 1, 0.8 / np.maximum(self._freedom, 0.2), 4.0)
+        sampling_variances = np.where(self._counts > 1, 0.8 / np.maximum(self._degrees_of_freedom, 0.2), 4.0)
         return Surface(
-            self.design.points, logs, doubts, [Trend(np.full(len(self.design.scales), SPREAD_SLOPE_SD))]
+            self.design.points,
+            logs,
+            sampling_variances,
+            [Trend(np.full(len(self.design.scales), SPREAD_SLOPE_SD))],
         )
 
     @cached_property
-    def _standard(self) -> PassageLife:
+    def _standard(self) -> EmpiricalLife:
         spreads = np.exp([m.weights @ m.means for m in self._spread.at(self.design.points)])
         columns = [
             residual * np.sqrt(count / (count - 1)) / spread
@@ -74,10 +85,13 @@ class StudyModel:
             if count > 1
         ]
         z = np.hstack(columns) if columns else np.array([[-0.7, 0.7]])
-        return PassageLife(Z_LEVEL * np.exp(Z_UNIT * z.clip(-30, 30)))
+        return EmpiricalLife(Z_LEVEL * np.exp(Z_UNIT * z.clip(-30, 30)))
 
     def b_lives(self, places: Floats, fractions: Sequence[float], confidence: float) -> list[list[Estimate]]:
-        """By place, then by fraction. The three doubts add in squares, on each side apart."""
+        """In cycles, by place and then by fraction. `places` is (places, stresses).
+
+        The errors of centre, spread and `z` add in squares, on each side apart.
+        """
         tails = [0.5, (1 - confidence) / 2, (1 + confidence) / 2]
         standard = [self._standard.b_life(fraction, confidence) for fraction in fractions]
         zs = np.log(np.reshape([(b.value, b.lower, b.upper) for b in standard], (-1, 3)) / Z_LEVEL) / Z_UNIT

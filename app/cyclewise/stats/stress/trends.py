@@ -1,4 +1,9 @@
-"""The physical trends that life may follow. Each is linear in coefficients that have a normal prior."""
+"""The physical trends that life may follow. Each is linear in coefficients that have a normal prior.
+
+    log life = sum(slope * stress) - log(1 + exp(plating energy * (1/kT - 1/kT at the peak)))
+
+The last term is for a second mechanism, whose rate grows in the cold and adds to the first one's.
+"""
 
 from dataclasses import dataclass
 
@@ -7,9 +12,9 @@ import numpy as np
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.stress.scales import BOLTZMANN_EV_PER_K, ZERO_CELSIUS_K, Design
 
-ACTIVATION_SD_EV = 0.5
+ACTIVATION_SD_EV = 0.5  # published energies of cell ageing mostly lie between 0.2 and 0.8
 SLOPE_SD = 0.7  # of log life, for one standard deviation of any other stress
-# Below some temperature, lithium plating takes over from the ageing that heat speeds up. With prior chances:
+# Below some temperature, lithium plating takes over from the ageing that heat speeds up. The priors:
 PEAKS_C = {0.0: 0.08, 10.0: 0.12, 20.0: 0.15, 30.0: 0.1, 40.0: 0.05}
 PLATING_EV, PLATING_SD_EV = 1.0, 0.4  # the two activation energies together
 
@@ -17,7 +22,7 @@ PLATING_EV, PLATING_SD_EV = 1.0, 0.4  # the two activation energies together
 @dataclass(frozen=True)
 class Trend:
     slope_sds: Floats
-    chance: float = 1.0
+    prior_probability: float = 1.0
     peak: tuple[int, float, float] | None = None  # the temperature's column, and its offset and scale to 1/eV
 
     def columns(self, places: Floats) -> tuple[Floats, Floats]:

@@ -37,7 +37,7 @@ class TestPlanRequest(Input):
         return self
 
 
-class Course(BaseModel):
+class PlannedEffort(BaseModel):
     cells: int
     cycles: int = Field(description="Of all cells together.")
     weeks: float
@@ -47,8 +47,8 @@ class Course(BaseModel):
 class TestPlan(BaseModel):
     status: Estimability
     b_life_cycles: float | None = Field(None, description="As the guess or the past campaign has it.")
-    with_rule: Course | None = None
-    without_rule: Course | None = Field(None, description="Every cell runs to failure.")
+    with_rule: PlannedEffort | None = None
+    without_rule: PlannedEffort | None = Field(None, description="Every cell runs to failure.")
     allowed_failures: int | None = Field(None, description="Before the warranty's cycle.")
     chance_to_pass: float | None = Field(None, description="Of showing the warranty, if the guess is right.")
     warnings: list[str]

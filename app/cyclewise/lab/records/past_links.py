@@ -7,7 +7,7 @@ from sqlalchemy import delete, select
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.store.tables import CampaignRow, LessonRow
+from cyclewise.store.tables import CampaignRow, PastLinkRow
 
 
 def set_pasts(campaign: CampaignState) -> None:
@@ -18,19 +18,19 @@ def set_pasts(campaign: CampaignState) -> None:
     )
     if unknown := [repr(name) for name in names if name not in ids]:
         raise InvalidInputError(f"learn_from: there is no campaign {named(unknown)}. Check the name.")
-    session.execute(delete(LessonRow).where(LessonRow.learner_id == own_id))
+    session.execute(delete(PastLinkRow).where(PastLinkRow.learner_id == own_id))
     if circle := _way_back(campaign, list(ids.values())):
         raise InvalidInputError(
             f"learn_from: that makes a circle, as {' learns from '.join(map(repr, circle))}. Leave "
             f"{circle[1]!r} out."
         )
-    session.add_all(LessonRow(past_id=past_id, learner_id=own_id) for past_id in ids.values())
+    session.add_all(PastLinkRow(past_id=past_id, learner_id=own_id) for past_id in ids.values())
 
 
 def _way_back(campaign: CampaignState, past_ids: list[int]) -> list[str]:
     """The names along a chain of pasts that ends at the campaign itself; empty if none does."""
     pasts_of, own_id = defaultdict(list), campaign.row.id
-    for past_id, learner_id in campaign.session.execute(select(LessonRow.past_id, LessonRow.learner_id)):
+    for past_id, learner_id in campaign.session.execute(select(PastLinkRow.past_id, PastLinkRow.learner_id)):
         pasts_of[learner_id].append(past_id)
     ways, seen = [[own_id, past_id] for past_id in past_ids], set(past_ids)
     for way in ways:

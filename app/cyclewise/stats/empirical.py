@@ -6,6 +6,7 @@ distribution. Only before the first life and after the last is a shape assumed: 
 """
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
 from cyclewise.stats.arrays import Floats
@@ -20,8 +21,7 @@ MIN_TAIL_SLOPE = 0.002
 MAX_LOG_CYCLES = 40.0
 # Weak cells that a small sample missed: in this share of the curves, the early tail is this much longer.
 HIDDEN_WEAK_SHARE, HIDDEN_WEAK_STRETCH = 0.3, 3.0
-SMOOTHING = 0.3  # standard errors of a quantile's rank
-MAX_SMOOTHING = 0.15  # on the grid's scale
+SMOOTHING = 0.3  # standard errors of a quantile's rank; more would move the early B-lives off the lives
 
 
 def log_hazard(fraction: Floats | float) -> Floats:
@@ -32,7 +32,7 @@ def fraction_failed(log_cumulative_hazard: Floats | float) -> Floats:
     return -np.expm1(-np.exp(np.minimum(log_cumulative_hazard, GRID[-1])))
 
 
-class PassageLife:
+class EmpiricalLife:
     """`lives` has shape (draws, cells), with at least two cells."""
 
     def __init__(self, lives: Floats) -> None:
@@ -40,7 +40,7 @@ class PassageLife:
         log_lives = np.log(np.maximum(np.sort(lives, axis=1), 0.5)) + 1e-6 * np.arange(count)  # no ties
         hazen = log_hazard((np.arange(count) + 0.5) / count)
         best = _with_tails(hazen[None], log_lives.mean(axis=0)[None], hazen, 1.0)
-        self._best = _smoothed(best[0][0], best[1][0], count)
+        self._best = _smoothed(np.interp(GRID, best[0][0], best[1][0]), count)
         rng = np.random.default_rng(SEED)
         ranks, fractions = _sorted_uniforms(count, rng)
         stretch = np.where(rng.random(CURVES) < HIDDEN_WEAK_SHARE, HIDDEN_WEAK_STRETCH, 1.0)
@@ -108,13 +108,20 @@ def _with_tails(
     )
 
 
-def _smoothed(hazards: Floats, log_lives: Floats, count: int) -> Floats:
-    """Log life on the grid, smoothed just enough to have a density."""
+def _smoothed(log_lives: Floats, count: int) -> Floats:
+    """Log life on the grid, changed no more than it takes to have a density without needles.
+
+    Close lives are pushed apart until the density is at most one and a half times that of a broad average.
+    """
     fraction = fraction_failed(GRID)
-    rank_error = np.sqrt(fraction / (1 - fraction) / count) / np.exp(GRID)
-    offsets = np.minimum(SMOOTHING * rank_error, MAX_SMOOTHING)[:, None] * ndtri((np.arange(101) + 0.5) / 101)
-    smooth = np.interp(GRID[:, None] + offsets, hazards, log_lives).mean(axis=1)
-    return np.maximum.accumulate(smooth) + 1e-4 * GRID  # tied lives would have an infinite density
+    rank_error = np.minimum(np.sqrt(fraction / (1 - fraction) / count) / np.exp(GRID), 0.5)  # on the grid
+
+    def averaged(values: Floats, width: float) -> Floats:
+        offsets = width * rank_error[:, None] * ndtri((np.arange(101) + 0.5) / 101)
+        return np.maximum.accumulate(np.interp(GRID[:, None] + offsets, GRID, values).mean(axis=1))
+
+    least_rise = averaged(log_lives, 1.5) / 1.5 + MIN_TAIL_SLOPE * GRID
+    return averaged(least_rise + isotonic_regression(log_lives - least_rise).x, SMOOTHING)
 
 
 def _along_rows(at: Floats | float, x: Floats, y: Floats) -> Floats:

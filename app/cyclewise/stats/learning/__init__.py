@@ -1,1 +1,0 @@
-"""What cells of known life, from past campaigns or this one, teach about cells that are still young."""

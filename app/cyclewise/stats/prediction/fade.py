@@ -1,0 +1,70 @@
+"""How much life is left, going by the shape of a curve so far.
+
+    log remaining = level + a * log(wear left) + b * log(recent rate) + c * log(recent rate / longer rate)
+
+A rate is the wear that it would add in the cell's age. No count of cycles enters, so the slopes carry over to
+cells that live longer or shorter. They are shared by all ages and campaigns, and each campaign has a level of
+its own. It is a Bayesian linear regression (Bishop, Pattern Recognition and Machine Learning, 3.3).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cyclewise.stats.arrays import Floats, StoredFloats
+from cyclewise.stats.curves import FadeCurve
+from cyclewise.stats.prediction.training import Group, TrainingCell
+
+RATE_WINDOWS = np.array([0.15, 0.6])  # shares of the age: one sees a knee soon, the other past a rest
+NOISE_WEAR = 0.02  # keeps the log of a flat stretch from timing the noise
+USUAL_RATE = 0.2  # at which the level is stated
+# Mean and sd of the level, a, b and c over public cohorts. A straight line would have a = 1 and b = -1.
+PRIOR = np.array([(0.5, 0.4), (0.85, 0.4), (-0.6, 0.3), (0.0, 0.5)])
+CAMPAIGN_SD = 0.23  # between the levels of campaigns of a similar cell
+CELL_SD = 0.2  # of one cell about the regression, over all its ages
+SHARES_OF_LIFE = np.linspace(0.15, 0.95, 9)  # a training cell has a row at each, and they share its weight
+
+
+def features(curve: FadeCurve, ages: Floats) -> Floats:
+    """Shape (ages, 4), from nothing later than each age."""
+    wear = np.interp(ages[:, None] * np.append(1, 1 - RATE_WINDOWS), curve.cycles, curve.wear)
+    recent, longer = np.log(np.maximum(wear[:, :1] - wear[:, 1:], 0) / RATE_WINDOWS + NOISE_WEAR).T
+    left = np.log(np.maximum(1 - wear[:, 0], NOISE_WEAR))
+    return np.column_stack([np.ones(len(ages)), left, recent - np.log(USUAL_RATE), recent - longer])
+
+
+@dataclass(frozen=True)
+class FadeRegression:
+    """The posterior for one campaign, in the order of `features`."""
+
+    coefficients: StoredFloats  # (4,)
+    covariance: StoredFloats  # (4, 4)
+    borrowed_share: float  # of the doubt about the campaign's own level, that its failures have not removed
+
+    def scores(self, curve: FadeCurve, ages: Floats) -> Floats:
+        return features(curve, ages) @ self.coefficients
+
+
+def fit_fade(own: Group, pasts: Sequence[Group] = ()) -> FadeRegression:
+    groups, size = [own, *pasts], len(PRIOR)
+    precision = np.diag(np.append(PRIOR[:, 1], np.full(len(groups), CAMPAIGN_SD)) ** -2)
+    moment = precision @ np.append(PRIOR[:, 0], np.zeros(len(groups)))
+    for group, indicator in zip(groups, np.eye(len(groups)), strict=True):
+        if group:
+            x, y, weights = (np.concatenate(column) for column in zip(*map(_rows, group), strict=True))
+            x = np.column_stack([x, np.tile(indicator, (len(x), 1))])
+            precision += (x.T * weights) @ x
+            moment += (x.T * weights) @ y
+    covariance = np.linalg.inv(precision)
+    to_own = np.eye(size, len(moment))
+    to_own[0, size] = 1.0
+    borrowed_share = 1 / (precision[size, size] * CAMPAIGN_SD**2) if pasts else 0.0
+    return FadeRegression(to_own @ covariance @ moment, to_own @ covariance @ to_own.T, float(borrowed_share))
+
+
+def _rows(cell: TrainingCell) -> tuple[Floats, Floats, Floats]:
+    """Features, log remaining and precision."""
+    shares = SHARES_OF_LIFE[SHARES_OF_LIFE * cell.life_cycles <= cell.usable_until_cycles]
+    weights = np.full(len(shares), cell.weight / len(SHARES_OF_LIFE) / CELL_SD**2)
+    return features(cell.curve, shares * cell.life_cycles), np.log(1 / shares - 1), weights
