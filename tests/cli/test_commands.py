@@ -58,6 +58,15 @@ def test_replay_of_cells_loaded_together_shows_what_ending_at_the_deciding_failu
     assert saved > 50
 
 
+def test_replay_of_uneven_channels_differs_between_orderings_and_still_saves(table):
+    options = ["--together", "--rule", "early_failure", "--fraction", "0.5", "--orders", "2"]
+    even, uneven = (
+        CliRunner().invoke(app, ["replay", table, *options, *more]).output for more in ([], ["--uneven"])
+    )
+    saved = [float(re.search(r"0\.5 +[\d,]+ +([\d.]+)%", output)[1]) for output in (even, uneven)]
+    assert saved[0] != saved[1] > 35
+
+
 @pytest.mark.parametrize(
     ("options", "named"),
     [

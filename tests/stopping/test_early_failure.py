@@ -38,6 +38,7 @@ def test_it_is_the_default_and_the_first_three_of_a_queue_run_to_failure(station
 def test_a_strong_cell_is_stopped_with_its_outlook_and_a_weak_one_runs_to_failure(station):
     for life in (180, 200, 220):
         run_straight(station, life)
+    assert run_straight(station, 301)["cycle"] == 200  # no cell like it has been followed yet
     strong = run_straight(station, 300)
     assert (strong["action"], 40 <= strong["cycle"] <= 120) == ("stop", True)
     life = strong["predicted_life_cycles"]
@@ -133,7 +134,10 @@ def test_where_slow_faders_fail_first_the_figures_say_so(client):
     station.post([row for test in tests for row in rows(test.name, test.values, test.cycles)])
     assert any("Early fade misleads" in warning for warning in station.get("/life")["warnings"])
     station.send("PATCH", body={"stopping": {"rule": "early_failure"}})
-    assert station.decide(rows("flat", fading(3000, 72)))["reason"] == "ranking_in_doubt"
+    flat = rows("flat", fading(3000, 120))
+    decisions = [station.decide(flat[start : start + 4]) for start in range(0, 120, 4)]
+    assert "ranking_in_doubt" in {decision["reason"] for decision in decisions}
+    assert decisions[-1]["action"] == "continue"
 
 
 def test_no_cell_is_stopped_before_the_warranty_and_all_are_freed_once_it_is_shown(client):
@@ -152,8 +156,9 @@ def test_all_are_freed_once_the_warranty_is_refuted(client):
     assert station.get("/verdict")["verdict"] == "refuted"
 
 
-def test_an_imported_history_does_not_stop_a_cell_for_how_it_once_looked(station):
+@pytest.mark.parametrize("age", [144, 160])
+def test_a_diving_cell_is_not_stopped_for_how_it_once_looked_or_by_cells_that_faded_straight(station, age):
     for life in (180, 200, 220):
         run_straight(station, life)
-    diving = [1 - 1e-4 * n - 4e-5 * max(n - 110, 0) ** 2 for n in range(160)]
+    diving = [1 - 1e-4 * n - 4e-5 * max(n - 110, 0) ** 2 for n in range(age)]
     assert station.decide(rows("diving", diving))["action"] == "continue"

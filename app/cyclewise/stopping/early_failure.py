@@ -24,11 +24,11 @@ from cyclewise.stopping.sentinels import NEIGHBOURS, Cohort
 
 LEAST_FAILURES = 3  # this many cells run to failure, whatever is predicted of the others
 # When stops begin, as shares of the age at the deciding failure. Earlier, fade hardly ranks real cells.
-FIRST_STOP = 0.52
+FIRST_STOP = 0.48
 FIRST_STOP_BEHIND = 0.41  # for cells that follow others, whose curves have shown what such a rank is worth
 FIRST_STOP_BY_SIGNALS = 0.25  # signals shorten the wait as they shrink the error, but no further than this
-LAST_THINNING = 0.65  # from this share on, a sentinel too may leave if another stands in for it
-NEARLY_FAILED = 1.1  # a cell predicted to fail within this factor of its age gives a life for little
+LAST_THINNING = 0.6  # from this share on, a sentinel too may leave if another stands in for it
+NEARLY_FAILED = 1.05  # a cell predicted to fail within this factor of its age gives a life for little
 CHECKPOINTS_PER_LIFE = 48
 CONFIDENCE = 0.9
 WAITING = "Continue: this cell cannot be ranked yet, which takes some fade in it and in two others."
@@ -57,6 +57,15 @@ def expected_cycles(life_at: Callable[[Floats], Floats], cells: int, percent: fl
     kept += (1 - kept) / (NEIGHBOURS + 1)
     lives = np.minimum(life_at(fractions), end)
     return float(lives.mean() - (1 - kept) * end * (1 - FIRST_STOP / NEARLY_FAILED))
+
+
+def release_cycles(
+    b_life: Estimate, age_cycles: float, warranty_cycles: float, *, is_sentinel: bool
+) -> tuple[float, float, float]:
+    """When a strong cell should leave: expected, early and late. `b_life` is that of `early_share`."""
+    early = b_life.lower or 0 if is_sentinel else 0
+    late = NEARLY_FAILED * max(b_life.upper or math.inf, age_cycles, warranty_cycles)
+    return max(b_life.value or math.inf, warranty_cycles), max(early, warranty_cycles), late
 
 
 def entropy(probability: float) -> float:

@@ -26,7 +26,7 @@ def test_decisions_depend_neither_on_units_nor_on_how_often_a_station_posts(clie
 
     often, seldom = stops(campaign("a"), every=1), stops(campaign("b"), every=6)
     assert set(often[0]) == {"failed", "low_information"}
-    assert (seldom[0], last_cycles(seldom)) == (often[0], pytest.approx(last_cycles(often), rel=0.05))
+    assert (seldom[0], last_cycles(seldom)) == (often[0], pytest.approx(last_cycles(often), abs=6))
     assert stops(campaign("c"), every=6, scale=1000) == seldom
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cyclewise.lab.state.traces import traces_of
+from cyclewise.stats.signals import read_traces
 from cyclewise.store.queries import cell_named
 from tests.exports import HEADERS, export, head
 from tests.support import Station, fading, read, rows
@@ -53,7 +54,7 @@ def test_traces_are_the_same_however_the_readings_arrive(station):
         station.post(list(part), wait=False)
     whole = traces(station, "whole")
     assert whole == traces(station, "single") == traces(station, "mixed")
-    assert whole["mean_voltage_v"].level(100) == pytest.approx(3.3 - 97.5 / 1e4)
+    assert read_traces([whole["mean_voltage_v"]], np.array([100.0])).levels == pytest.approx(3.3 - 97.5 / 1e4)
     assert whole["resistance_ohm (reference)"].cycles == (50, 100)
 
 

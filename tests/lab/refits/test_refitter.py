@@ -1,6 +1,8 @@
 import time
 from types import SimpleNamespace
 
+import pytest
+
 from cyclewise.errors import UnavailableError
 from cyclewise.lab.refits import refitter
 from tests.support import Station, rows, simulated
@@ -17,7 +19,9 @@ def test_checkpoints_that_arrive_during_a_refit_are_judged_by_it(open_client):
         station.send("PATCH", body={"stopping": {"fraction": 0.6}}, wait=station is prompt)
         station.post(rows("new", CELLS[5].values[:60], channel=station.base[-1]), wait=False)
     assert late.get("/cells/new/kl", wait=False)["items"] == []
-    assert late.get("/cells/new/kl") == prompt.get("/cells/new/kl") != {"items": [], "next": None}
+    [ours], [theirs] = (station.get("/cells/new/kl")["items"] for station in (late, prompt))
+    assert (ours["cycle"], ours["threshold"]) == (theirs["cycle"], theirs["threshold"])
+    assert ours["kl"] == pytest.approx(theirs["kl"], rel=0.1)  # the late refit has also seen the new cell
 
 
 def test_refits_catch_up_in_the_background_after_a_restart(open_client):

@@ -169,3 +169,26 @@ def test_two_campaigns_are_compared_also_in_mid_test(client):
 def test_sunwodas_temperatures_in_one_campaign_are_called_mixed(station):
     station.upload((SHARED / "cohorts" / "sunwoda2025.csv").read_bytes(), finished=True)
     assert "two populations" in station.get("/life")["warnings"][1]
+
+
+def test_borrowed_lives_are_no_evidence_in_a_study_or_a_comparison(client):
+    for temperature_c, median in [(25, 400), (35, 300), (45, 220)]:
+        campaign_of(client, f"t{temperature_c}", cells(median), conditions={"temperature_c": temperature_c})
+    young = campaign_of(client, "young", cells(500, 8), until=250, conditions={"temperature_c": 15})
+    make(client, "s", ["t25", "t35", "t45", "young"])
+    alone = client.get("/v1/studies/s/check", params={"wait": True}).json()
+    estimate = life(client, "temperature_c:20")["b_lives"][0]["cycles"]
+    young.send("PATCH", "", {"learn_from": ["t25"]})
+    assert young.get("/life")["borrowed"]["share"] == 1
+    assert life(client, "temperature_c:20")["b_lives"][0]["cycles"] == pytest.approx(estimate, rel=0.02)
+    check = client.get("/v1/studies/s/check", params={"wait": True}).json()
+    assert check["mean_error"] == pytest.approx(alone["mean_error"], abs=0.02)
+    compared = young.get("/comparison", **{"with": "t45"}, b=50)
+    assert (compared["verdict"], "mostly borrowed" in compared["message"]) == ("undecided", True)
+
+
+def test_a_b_life_has_the_same_interval_in_a_comparison_as_on_its_own(client):
+    campaign_of(client, "other", cells(200))
+    running = campaign_of(client, "running", cells(300, 12, spread=0.15), until=260)
+    compared = running.get("/comparison", **{"with": "other"}, b=50)
+    assert compared["this"]["b_life"] == running.get("/life", b=50)["b_lives"][0]

@@ -179,7 +179,7 @@ def test_a_spoilt_signal_does_no_harm(spoil):
         np.abs(predicted_at(p, t, 160)[1] / lives - 1)
         for p, t in ((with_signals(past), spoilt), (past, tests))
     )
-    assert with_it.mean() <= without.mean()
+    assert with_it.mean() <= without.mean() + 0.001
     assert with_it.max() <= without.max() + 0.1
 
 

@@ -1,4 +1,4 @@
-"""Shows a rule each checkpoint of a cell, in order, however the readings were split into posts."""
+"""Shows a rule a cell's new checkpoints: each in order, or only the latest if it asks for no more."""
 
 import logging
 import math
@@ -11,12 +11,9 @@ from sqlalchemy.exc import SQLAlchemyError
 from cyclewise.lab.fits.rule_fit import FIT_FAILED
 from cyclewise.lab.state.cell import CellState, RuleState
 from cyclewise.stats.curves import FadeCurve
-from cyclewise.stats.health.jumps import SETTLING_READINGS
 from cyclewise.stopping.base import Advice, Rule, Snapshot
 from cyclewise.stopping.sentinels import priority_of
 from cyclewise.store.tables import EvaluationRow
-
-STALE_SHARE = 0.1  # of the age; an imported history must not stop a cell for how it once looked
 
 logger = logging.getLogger(__name__)
 
@@ -81,8 +78,8 @@ def _new_curves(cell: CellState, rule: Rule, again: bool) -> Iterator[FadeCurve]
         return
     curve = curve.coarsened(rule.spacing)
     settled = curve.settled_cycles
-    stale_cycles = max(STALE_SHARE * cell.track.last_age, SETTLING_READINGS) if rule.latest_only else math.inf
     judged_cycle = min(cell.row.judged_cycle, max(settled[-1] - 1, 0)) if again else cell.row.judged_cycle
-    for at in (settled > max(judged_cycle, cell.track.last_age - stale_cycles)).nonzero()[0]:
+    new = (settled > judged_cycle).nonzero()[0]
+    for at in new[-1:] if rule.latest_only else new:
         if at + 1 == len(settled) or settled[at + 1] > settled[at]:
             yield cell.with_signals(curve.until(curve.cycles[at]), curve.cycles[at])

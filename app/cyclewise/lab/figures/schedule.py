@@ -17,7 +17,8 @@ from cyclewise.lab.schemas.schedule import Schedule, Slot, When
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.paging import EVERYTHING, Window
-from cyclewise.stopping.early_failure import NEARLY_FAILED, early_share
+from cyclewise.stats.life import Estimate
+from cyclewise.stopping.early_failure import early_share, release_cycles
 from cyclewise.store.tables import CellRow
 
 FURTHEST_DAYS = 50 * 365
@@ -76,17 +77,15 @@ def _failure(campaign: CampaignState, row: CellRow, fitted: CampaignFit) -> Cycl
 
 
 def _release(campaign: CampaignState, row: CellRow, b: BLife) -> Cycles:
-    """When the rule lets the cell go. The default one does once the B-life is passed, and may well sooner."""
+    """When the rule lets the cell go."""
     stopping, reason = campaign.settings.stopping, stored_decision(row).reason
     is_judged = row.excluded_reason is None and row.start_doubt is None
     if stopping.rule == "none" or not is_judged or reason in RUN_TO_FAILURE:
         return ENDLESS
     if stopping.rule != "early_failure" or not stopping.fraction:
         return math.inf, 0, math.inf
-    warranty = campaign.settings.target.warranty_cycles or 0
-    early = b.lower or 0 if reason == "sentinel" else 0
-    late = NEARLY_FAILED * max(b.upper or math.inf, row.last_cycle)
-    return max(b.cycles or math.inf, warranty), max(early, warranty), max(late, NEARLY_FAILED * warranty)
+    b_life, warranty = Estimate(b.cycles, b.lower, b.upper), campaign.settings.target.warranty_cycles or 0
+    return release_cycles(b_life, row.last_cycle, warranty, is_sentinel=reason == "sentinel")
 
 
 def _time_of(cycle: float, pace: Pace, cycle_time: timedelta) -> datetime | None:

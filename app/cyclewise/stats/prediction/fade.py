@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cyclewise.stats.arrays import Floats, StoredFloats
+from cyclewise.stats.arrays import Floats, Mask, StoredFloats
 from cyclewise.stats.curves import FadeCurve
 from cyclewise.stats.prediction.training import Group, TrainingCell
 
@@ -44,6 +44,35 @@ class FadeRegression:
 
     def scores(self, curve: FadeCurve, ages: Floats) -> Floats:
         return features(curve, ages) @ self.coefficients
+
+    def variance(self, shapes: Floats) -> Floats:
+        """Of the scores of these `features`, which come last."""
+        return (shapes @ self.covariance * shapes).sum(axis=-1)
+
+
+@dataclass(frozen=True)
+class UsualShape:
+    """The mean `features` of a campaign's cells, and how far they lie from that. The arrays go by landmark.
+
+    A cell's leverage is the variance of its score against the usual cell's, from doubt about the slopes.
+    """
+
+    features: StoredFloats  # (landmarks, 4)
+    leverage: StoredFloats  # the cells' mean
+
+    @classmethod
+    def of(cls, fade: FadeRegression, shapes: Floats, seen: Mask) -> "UsualShape":
+        """`shapes` are features, (cells, landmarks, 4), and count where `seen`."""
+        shares = seen / np.maximum(seen.sum(axis=0), 1)
+        mean = (shares[:, :, None] * shapes).sum(axis=0)
+        return cls(mean, (shares * fade.variance(shapes - mean)).sum(axis=0))
+
+    def added_variance(self, fade: FadeRegression, shapes: Floats) -> Floats:
+        """Donors show the scatter of cells like themselves, but not that of a curve which bends its own way.
+
+        Leverage counts as high from twice the mean (Hoaglin and Welsch, Amer. Statist. 32, 1978).
+        """
+        return np.maximum(fade.variance(shapes - self.features) - 2 * self.leverage, 0)
 
 
 def fit_fade(own: Group, pasts: Sequence[Group] = ()) -> FadeRegression:

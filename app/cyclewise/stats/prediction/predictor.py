@@ -14,7 +14,7 @@ import numpy as np
 from cyclewise.stats.arrays import Floats, Mask, StoredFloats, log_remaining, masked_median
 from cyclewise.stats.curves import CellRecord, FadeCurve
 from cyclewise.stats.prediction.donors import Line, Prior, fit_line
-from cyclewise.stats.prediction.fade import CELL_SD, FadeRegression, features, fit_fade
+from cyclewise.stats.prediction.fade import CELL_SD, FadeRegression, UsualShape, features, fit_fade
 from cyclewise.stats.prediction.signals import Cells, Correction, fit_correction
 from cyclewise.stats.prediction.training import Group, median_life, training_cells
 
@@ -32,6 +32,7 @@ class Predictor:
     """Its tables go by the campaign's cells, in the order in which they were given, and by landmark."""
 
     fade: FadeRegression
+    usual: UsualShape
     correction: Correction | None
     landmarks: StoredFloats  # in cycles
     reached: StoredFloats  # (cells,): the index of each one's last landmark, or -1
@@ -67,8 +68,12 @@ class Predictor:
 
     def scores_of(self, curves: Sequence[FadeCurve]) -> tuple[Floats, Floats]:
         """Scores and their added variances, of shape (cells, landmarks). Void past a curve's end."""
-        scores = np.array([self.fade.scores(curve, self._ages_of(curve)) for curve in curves])
-        return (scores, 0 * scores) if self.correction is None else self.correction.apply(curves, scores)
+        shapes = np.array([features(curve, self._ages_of(curve)) for curve in curves])
+        scores, variances = shapes @ self.fade.coefficients, self.usual.added_variance(self.fade, shapes)
+        if self.correction is None:
+            return scores, variances
+        scores, missing = self.correction.apply(curves, scores)
+        return scores, variances + missing
 
     def line_at(self, at: int) -> Line:
         donors = self.reached > at
@@ -81,13 +86,10 @@ class Predictor:
 
     def misleading_until(self, age_cycles: float) -> float:
         """The last landmark before that age at which cells that looked strong clearly fared worse; else 0."""
-        rows = np.nonzero((self.landmarks > age_cycles / 3) & (self.landmarks < age_cycles))[
-            0
-        ]  # or it is noise
-        slopes = np.array([self.line_at(at).slope for at in rows.tolist()]).reshape(
-            len(rows), len(self.fault_rates)
-        )
-        return float(self.landmarks[rows][slopes.mean(axis=1) + slopes.std(axis=1) < 0].max(initial=0.0))
+        # Before a third of it, the ranking is noise.
+        rows = np.nonzero((self.landmarks > age_cycles / 3) & (self.landmarks < age_cycles))[0]
+        slopes = {float(self.landmarks[at]): self.line_at(at).slope for at in rows.tolist()}
+        return max((age for age, slope in slopes.items() if slope.mean() + slope.std() < 0), default=0.0)
 
     def draw(self, at: int, scores: Floats, variances: Floats, rng: np.random.Generator) -> Floats:
         """Log remaining at one landmark, of shape (draws, cells)."""
@@ -126,13 +128,14 @@ def predict(cells: Sequence[CellRecord], draws: int, pasts: Sequence[Group] = ()
     rng = np.random.default_rng(0)  # fixed, so that the same data gives the same answer
     fault_rates = rng.gamma((failed * ~worn_out).sum(), 1 / max(ages.sum(), 1.0), draws)
     known = np.tile(ages * worn_out, (draws, 1))
-    blank = Predictor(fade, None, landmarks, reached, np.empty(0), np.empty(0), known, fault_rates)
+    seen = reached[list(curves), None] >= np.arange(len(landmarks))
+    usual = UsualShape.of(fade, np.array([features(curve, landmarks) for curve in curves.values()]), seen)
+    blank = Predictor(fade, usual, None, landmarks, reached, np.empty(0), np.empty(0), known, fault_rates)
 
     learns_signals = worn_out.sum() > 2 and any(curve.signals for curve in curves.values())
     predictor = _imputed(blank, curves, ages, rng) if learns_signals or not pasts else blank
     if pasts or learns_signals:
         own = training_cells(cells, np.where(predictor.fade_lives > 0, predictor.fade_lives, np.nan))
-        seen = reached[list(curves), None] >= np.arange(len(landmarks))
         scored = Cells(list(curves.values()), blank.scores_of(list(curves.values()))[0], seen.astype(float))
         correction = fit_correction(fade, landmarks, scored, own if learns_signals else (), pasts)
         predictor = _imputed(replace(blank, correction=correction), curves, ages, rng)
@@ -158,7 +161,7 @@ def _imputed(
     scores, variances = np.zeros((2, *seen.shape))
     scores[list(curves)], variances[list(curves)] = blank.scores_of(list(curves.values()))
     scores, lives = (scores * seen).round(4), blank.fade_lives.copy()
-    predictor = replace(blank, scores=scores, priors=_priors(blank, curves, scores, seen), fade_lives=lives)
+    predictor = replace(blank, scores=scores, priors=_priors(blank, scores, seen), fade_lives=lives)
     censored = (lives[0] == 0) & (blank.reached >= 0)
     for at in np.unique(blank.reached[censored]).astype(int)[::-1]:
         here = np.nonzero(censored & (blank.reached == at))[0]
@@ -167,21 +170,17 @@ def _imputed(
     return predictor
 
 
-def _priors(blank: Predictor, curves: dict[int, FadeCurve], scores: Floats, seen: Mask) -> Floats:
+def _priors(blank: Predictor, scores: Floats, seen: Mask) -> Floats:
     counts = np.maximum(seen.sum(axis=0), 1)
     centres = scores.sum(axis=0) / counts
     # By the mean deviation, so that one cell far off does not hide the order of the rest.
     deviations = (np.abs(scores - masked_median(scores, seen)) * seen).sum(axis=0) / counts
     spreads = np.sqrt(np.pi / 2 * deviations**2 + CELL_SD**2 / counts)
-    typical = (
-        sum(features(c, blank.landmarks) * seen[at, :, None] for at, c in curves.items()) / counts[:, None]
-    )
-    shared = np.einsum("ki,ij,kj->k", typical, blank.fade.covariance, typical)
     scatters = SCATTER_PER_SPREAD * spreads
     if (correction := blank.correction) is not None:
         scatters = np.where(correction.scatter > 0, correction.scatter, scatters)
     unexplained = np.maximum(1 - blank.gains, 0.1)  # a signal drifts between campaigns, however good it is
-    shifts = np.sqrt((shared + MODEL_SD**2) * unexplained)
+    shifts = np.sqrt((blank.fade.variance(blank.usual.features) + MODEL_SD**2) * unexplained)
     return np.column_stack([centres, spreads, scatters, shifts, PRIOR_CELLS / unexplained])
 
 

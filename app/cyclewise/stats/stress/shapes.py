@@ -9,7 +9,8 @@ from cyclewise.stats.arrays import Floats
 
 SIGNIFICANCE = 0.025  # for each of the two tests
 LEAST_FAILURES = 3
-LESS_CENSORED = 0.85  # both moments fall as more of the cells fail, the variance to 0.6 of this limit
+# Of a shape's bias and variance under heavy censoring. Campaigns lie between that and none, where it is 0.6.
+CENSORING_FACTOR = 0.85
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ def shape_change(points: Floats, betas: Floats, failures: Floats) -> ShapeChange
     # With `r` failures among many cells, a shape is the true one times `2 r / chi-square(2 r - 2)` (Bain and
     # Engelhardt, Statistical Analysis of Reliability and Life-Testing Models, 1991).
     bias, variance = np.log(failures) - digamma(failures - 1), polygamma(1, failures - 1)
-    logs, weights = np.log(betas) - LESS_CENSORED * bias, 1 / (LESS_CENSORED * variance)
+    logs, weights = np.log(betas) - CENSORING_FACTOR * bias, 1 / (CENSORING_FACTOR * variance)
     logs, centred = (
         logs - np.average(logs, weights=weights),
         points - np.average(points, axis=0, weights=weights),
