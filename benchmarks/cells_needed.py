@@ -38,7 +38,7 @@ def main():
         with (Path(sys.argv[1]) / f"{name}.csv").open("rb") as file:
             tests = past_tests(read_file(file, ReadOptions(group=group)))
         cells = [
-            Series(name=test.name, cycles=test.cycles, values=test.values)
+            Series(name=test.name, cycles=test.ages, values=test.values)
             for test in tests
             if (name, test.name) not in LEFT_OUT
         ]

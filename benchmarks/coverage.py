@@ -49,18 +49,16 @@ class Cell:
     def __init__(self, test, priority, first_on_channel):
         self.test, self.priority, self.first_on_channel = test, priority, first_on_channel
         self.track, self.memory = Track(), Memory()
-        self.readings = Record.of(test.cycles, test.values)
+        self.readings = Record.of(test.ages, test.values)
         self.sent, self.clock, self.stopped = 0, 0, False
 
     @property
     def finished(self):
-        return (
-            self.stopped or self.track.failure(ended=False) is not None or self.sent == len(self.test.cycles)
-        )
+        return self.stopped or self.track.failure(ended=False) is not None or self.sent == len(self.test.ages)
 
     def run(self, cycles):
         self.clock += cycles
-        while not self.finished and self.sent < bisect_right(self.test.cycles, self.clock):
+        while not self.finished and self.sent < bisect_right(self.test.ages, self.clock):
             self.sent += 1
             latest = self.readings.part(self.sent - 1, self.sent)
             self.track = (
@@ -71,7 +69,7 @@ class Cell:
     def judge(self, rule):
         if not self.finished and not isinstance(rule, Advice):
             curve, memory = self.track.curve().coarsened(rule.spacing), replace(self.memory, gp_state=())
-            if curve.last_cycle:
+            if curve.last_age:
                 advice, self.memory = rule.judge(
                     Snapshot(curve, memory, self.first_on_channel, self.priority)
                 )
@@ -114,10 +112,10 @@ def one_run(job):
     fitted = fit_all(records, [], 0, settings) if options.method == "gp" else fit_lives(records, FIT_DRAWS)
     b10, b50 = b_lives_of(fitted, answer_by(fitted, options.method), [10, 50], 0.9)
     held = [(b.lower or 0) <= true_b_life(parts, b.percent / 100) <= (b.upper or np.inf) for b in (b10, b50)]
-    saved = 1 - sum(record.age_cycles for record in records) / lives.sum()
+    saved = 1 - sum(record.age for record in records) / lives.sum()
     return (population, size), [
         saved,
-        (b10.cycles or np.nan) / np.quantile(lives, 0.1, method="hazen") - 1,
+        (b10.ages or np.nan) / np.quantile(lives, 0.1, method="hazen") - 1,
         *held,
     ]
 

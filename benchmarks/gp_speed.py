@@ -68,7 +68,7 @@ def main():
     default_s, default = timed(lambda: fit_campaign(cells), 15)
     plain_s, plain = timed(lambda: fit_campaign(cells, PLAIN_DESIGN), 15)
     curves = [cell.curve.on_grid(default.groups.spacing) for cell in cells]
-    x = np.concatenate([default.groups.cycles[: len(curve)] for curve in curves]) / default.extent_cycles
+    x = np.concatenate([default.groups.ages[: len(curve)] for curve in curves]) / default.extent
     wear = np.concatenate(curves)
     assert len(wear) == sum(default.groups.counts)
     print(f"{len(wear)} points")

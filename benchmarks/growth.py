@@ -30,7 +30,7 @@ def seconds(work, *arguments):
 
 
 def variability_s(cells):
-    series = [Series(name=t.name, cycles=t.cycles, values=t.values) for t in simulated(cells, every_cycles=5)]
+    series = [Series(name=t.name, cycles=t.ages, values=t.values) for t in simulated(cells, every_cycles=5)]
     return min(seconds(analyse, VariabilityRequest(cells=series)) for _ in range(2))
 
 

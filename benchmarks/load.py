@@ -35,9 +35,9 @@ PACES = {"a cycle an hour": 1, "10 times that": 10, "flat out": None}
 class Channel:
     """Its cell cycles on past a stop, so that the load stays the same."""
 
-    def __init__(self, number, values, age_cycles):
+    def __init__(self, number, values, age):
         self.name, self.campaign = f"cell-{number}", f"/v1/campaigns/c{number // CAMPAIGN_CELLS}"
-        self.values, self.age_cycles, self.sent = np.array(values), age_cycles, 0
+        self.values, self.age, self.sent = np.array(values), age, 0
 
     def post(self, caller, count):
         cycles, self.sent = range(self.sent + 1, self.sent + 1 + count), self.sent + count
@@ -65,7 +65,7 @@ class Load:
         caller = Caller(self.server.url)
         for _ in range(OLDEST_CYCLES // PER_POST + 1):
             for channel in self.channels[number::STATIONS]:
-                if count := min(PER_POST, channel.age_cycles - channel.sent):
+                if count := min(PER_POST, channel.age - channel.sent):
                     self.seconds["POST"].append(channel.post(caller, count))
 
     def send_cycles(self, number, pace, seconds):

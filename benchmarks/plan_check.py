@@ -52,7 +52,7 @@ def main() -> None:
             played = replay(
                 random.Random(seed).sample(tests, course.cells), chosen, channels=options.channels
             )
-            days = played.used_cycles / course.channel_days, played.elapsed_cycles / (7 * course.weeks)
+            days = played.used_age / course.channel_days, played.elapsed / (7 * course.weeks)
             rows.append((*days, (played.precision or np.inf) / options.precision))
         ratios = "channel-days {:.2f}, weeks {:.2f}, precision {:.2f}".format(*np.median(rows, axis=0))
         print(f"{rule}, {course.cells} cells: {ratios}", flush=True)

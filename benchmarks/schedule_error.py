@@ -28,8 +28,8 @@ STEPS = 50
 def play(tests, settings):
     """Each step's schedule with its cycle, and the cycle at which each cell left."""
     lab, schedules = Lab(), []
-    step_cycles = np.median([test.cycles[-1] for test in tests]) / STEPS
-    bench = Bench(tests, [test.name for test in tests], step_cycles)
+    step = np.median([test.ages[-1] for test in tests]) / STEPS
+    bench = Bench(tests, [test.name for test in tests], step)
     create_campaign(lab, CampaignCreate(name="past", **settings))
     while bench.busy:
         posted = [
@@ -38,8 +38,8 @@ def play(tests, settings):
         decisions = post_measurements(lab, "past", posted, wait=True).decisions
         for cell, reason in bench.unload({d.cell for d in decisions if d.action == "stop"}).items():
             end_cell(lab, "past", cell, End(reason=reason))
-        schedules.append((step_cycles * (len(schedules) + 1), schedule(lab, "past", wait=True)))
-    return schedules, bench.cycles_by_cell, step_cycles
+        schedules.append((step * (len(schedules) + 1), schedule(lab, "past", wait=True)))
+    return schedules, bench.age_by_cell, step
 
 
 def cycle_of(at, otherwise):
@@ -56,7 +56,7 @@ def main():
         tests = past_tests(read_file(file, ReadOptions()))
     tests = [tests[at] for at in np.random.default_rng(0).permutation(len(tests))[:24]]
     settings = {"failure": {"fraction": options.failure_fraction}, "stopping": {"rule": options.rule}}
-    schedules, left_at, step_cycles = play(tests, settings)
+    schedules, left_at, step = play(tests, settings)
     end = max(left_at.values())
     for share in (0.25, 0.5, 0.75, 0.9):
         _, then = min(schedules, key=lambda pair: abs(pair[0] - share * end))
@@ -64,10 +64,9 @@ def main():
             "no date" if then.ends_at.value is None else f"{cycle_of(then.ends_at.value, 0) / end - 1:+.0%}"
         )
         print(f"The end, as given at {share:.0%} of the test: {error}")
-    slots = [(s.free_at, left_at[s.cell]) for _, then in schedules for s in then.items if s.cycles_per_day]
+    slots = [(s.free_at, left_at[s.cell]) for _, then in schedules for s in then.items if s.age_per_day]
     held = [  # a cell is seen to leave up to a step late
-        cycle_of(when.lower, 0) <= cycle <= cycle_of(when.upper, np.inf) + step_cycles
-        for when, cycle in slots
+        cycle_of(when.lower, 0) <= cycle <= cycle_of(when.upper, np.inf) + step for when, cycle in slots
     ]
     print(f"Channels came free between their early and late dates {np.mean(held):.0%} of the time")
 

@@ -59,8 +59,8 @@ def track_of(values, cycles=None, temperatures_c=None, channels=None, **criterio
 
 def record_of(test, until=np.inf, *, leaves_at_failure=True, running=False, fraction=0.8):
     def track_until(cycle):
-        count = np.searchsorted(test.cycles, cycle, side="right")
-        return track_of(test.values[:count], test.cycles[:count], fraction=fraction)[0]
+        count = np.searchsorted(test.ages, cycle, side="right")
+        return track_of(test.values[:count], test.ages[:count], fraction=fraction)[0]
 
     track = track_until(until)
     if leaves_at_failure and (failure := track.failure(ended=False)):
@@ -145,7 +145,7 @@ class Station:
 
     def run(self, test, channel="ch", every=10**6, scale=1):
         """Posts `every` readings at a time until told to stop, then ends the cell."""
-        measurements = rows(test.name, [v * scale for v in test.values], test.cycles, channel)
+        measurements = rows(test.name, [v * scale for v in test.values], test.ages, channel)
         for start in range(0, len(measurements), every):
             decision = self.decide(measurements[start : start + every])
             if decision["action"] == "stop":
@@ -158,10 +158,10 @@ def with_signals(tests, seed=0, *, until=np.inf):
     """`sag_v` falls the faster, the shorter the cell's life; `noise` says nothing."""
     rng, told = np.random.default_rng(seed), []
     for test in tests:
-        life = test.cycles[-1] / RECORD_LENGTH * rng.lognormal(0, 0.04)
+        life = test.ages[-1] / RECORD_LENGTH * rng.lognormal(0, 0.04)
         signals = {
             cycle: {"sag_v": 3.3 - 0.2 * cycle / life + rng.normal(0, 2e-4), "noise": rng.random()}
-            for cycle in test.cycles
+            for cycle in test.ages
             if cycle <= until
         }
         told.append(replace(test, signals=signals))
@@ -172,9 +172,9 @@ def campaign_of(client, name, tests, until=np.inf, **settings):
     """Without a rule. Each cell has run to `until`, or to its end."""
     station = Station(client, name, **{"stopping": {"rule": "none"}} | settings)
     for test in tests:
-        sent = [test.measurement(at, f"{name}:{test.name}") for at, c in enumerate(test.cycles) if c <= until]
+        sent = [test.measurement(at, f"{name}:{test.name}") for at, c in enumerate(test.ages) if c <= until]
         station.post(sent, wait=False)
-        if test.cycles[-1] <= until:
+        if test.ages[-1] <= until:
             station.send("POST", f"/cells/{test.name}/end", {}, wait=False)
     return station
 

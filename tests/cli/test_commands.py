@@ -26,7 +26,7 @@ def test_the_demo_starts_in_mid_test(tmp_path):
 @pytest.fixture
 def table(tmp_path):
     cells = simulated(12, eta=150, every_cycles=2)
-    lines = [f"{t.name},{c},{v}" for t in cells for c, v in zip(t.cycles, t.values, strict=True)]
+    lines = [f"{t.name},{c},{v}" for t in cells for c, v in zip(t.ages, t.values, strict=True)]
     (tmp_path / "past.csv").write_text("\n".join(["cell,cycle,capacity_ah", *lines]))
     return str(tmp_path / "past.csv")
 
@@ -50,7 +50,7 @@ def test_replay_of_cells_loaded_together_shows_what_ending_at_the_deciding_failu
     result = CliRunner().invoke(
         app, ["replay", table, "--together", "--rule", "early_failure", "--fraction", "0.5"]
     )
-    lives = sorted(record_of(test).age_cycles + 8 for test in simulated(12, eta=150, every_cycles=2))
+    lives = sorted(record_of(test).age + 8 for test in simulated(12, eta=150, every_cycles=2))
     plain, saved = (
         float(re.search(rf"{row} +([\d.]+)%", result.output)[1]) for row in ("end at B10", r"0\.5 +[\d,]+")
     )
@@ -81,7 +81,7 @@ def test_replay_names_a_bad_option(table, options, named):
 
 
 def test_the_bench_shows_no_reading_before_its_time():
-    bench = Bench(simulated(2), ["1", "2"], step_cycles=10)
+    bench = Bench(simulated(2), ["1", "2"], stride=10)
     assert [max(row["cycle"] for row in bench.step()) for _ in range(3)] == [10, 20, 30]
 
 
@@ -112,7 +112,7 @@ def test_a_lab_is_connected_from_the_command_line(tmp_path):
         assert "Would store 25" in run("import", file, "--cell", "A", "--dry-run")
         assert "--cell" in run("import", file, exit_code=1)
         assert "STOP channel 7" in run("watch", file.parent, "--pattern", "{cell}_ch{channel}.csv", "--once")
-        assert re.search(r"7 +\[red]A +25 +Stop", run("status"))
+        assert re.search(r"7 +\[red]A +cycle 25 +Stop", run("status"))
         run("export", "measurements", "-o", tmp_path / "out.csv")
         assert "Stored 0; 25 were there" in run("import", tmp_path / "out.csv")
     assert "cannot be reached" in run("status", exit_code=1)
@@ -121,7 +121,7 @@ def test_a_lab_is_connected_from_the_command_line(tmp_path):
 
 def test_replay_shows_the_gain_from_a_past_file_but_not_from_the_same_cells(table, tmp_path):
     cells = simulated(12, seed=5, eta=150, every_cycles=2)
-    lines = [f"old-{t.name},{c},{v}" for t in cells for c, v in zip(t.cycles, t.values, strict=True)]
+    lines = [f"old-{t.name},{c},{v}" for t in cells for c, v in zip(t.ages, t.values, strict=True)]
     (tmp_path / "earlier.csv").write_text("\n".join(["cell,cycle,capacity_ah", *lines]))
     command = ["replay", table, "--together", "--rule", "early_failure", "--fraction", "0.5", "--learn-from"]
     output = CliRunner().invoke(app, [*command, str(tmp_path / "earlier.csv")]).output

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import re
 from typing import get_args, get_type_hints
 
 import typer
@@ -91,10 +92,19 @@ def _of_client():
 
 def _of_function(place, function):
     parameters = inspect.signature(function).parameters.values()
-    yield f"{place} needs only {[p.name for p in parameters if p.default is p.empty]}"
+    needed = [p.name for p in parameters if p.default is p.empty]
+    yield f"{place} needs only {needed}"
     for position, p in enumerate(parameters):
+        if p.default is not p.empty:  # one that was needed may have become optional
+            once_needed = [each.name for each in parameters if each is p or each.name in needed]
+            yield f"{place} needs only {once_needed}"
+            yield f"{place} takes {p.name}"
         yield f"{place} takes {p.name}" + ("" if p.default is p.empty else f"={p.default!r}")
         yield from [f"{place} takes {p.name} at {position}"] if p.kind is p.POSITIONAL_OR_KEYWORD else []
+
+
+# Such a field is null only in a campaign that counts in another unit, which no released program can create.
+IN_CYCLES = re.compile(r"cycle\w*$")
 
 
 class Comparison:
@@ -133,6 +143,10 @@ class Comparison:
         if sent and "default" in old and "$ref" not in old and old["default"] != new.get("default"):
             yield f"{place} has another default"
         before, now = _by_type(old, self.old), _by_type(new, self.new)
+        if sent and "integer" in before and "number" in now:
+            now["integer"] = now["number"]
+        if not sent and IN_CYCLES.search(place):
+            now.pop("null", None)
         for kind in sorted(before.keys() - now.keys() if sent else now.keys() - before.keys()):
             yield f"{place} {'no longer takes' if sent else 'may now be'} {kind}"
         for kind in sorted(before.keys() & now.keys()):

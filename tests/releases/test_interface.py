@@ -28,7 +28,7 @@ def fields(document, schema):
         (lambda d: d["GET /v1/channels"]["parameters"].pop(0), "is gone"),
         (lambda d: d["POST /v1/campaigns"]["responses"].pop("201"), "no longer answers 201"),
         (lambda d: fields(d, "Decision").pop("kl"), "decisions[].kl is gone"),
-        (lambda d: fields(d, "Decision").update(cycle={"type": "null"}), "cycle may now be null"),
+        (lambda d: fields(d, "Decision").update(action={"type": "null"}), "action may now be null"),
         (lambda d: fields(d, "Stopping")["rule"]["enum"].remove("none"), "rule lost 'none'"),
         (lambda d: fields(d, "Stopping")["rule"].update(default="none"), "rule has another default"),
         (lambda d: fields(d, "End")["reason"].update(maxLength=3), "tighter maxLength"),

@@ -97,14 +97,14 @@ def together(station, tests, *, every=8, head_starts=None):
     for clock in count(every, every):
         posts = []
         for name, test in on_test.items():
-            due = bisect_right(test.cycles, clock + (head_starts or {}).get(name, 0))
-            posts.append(rows(name, test.values[sent[name] : due], test.cycles[sent[name] : due]))
+            due = bisect_right(test.ages, clock + (head_starts or {}).get(name, 0))
+            posts.append(rows(name, test.values[sent[name] : due], test.ages[sent[name] : due]))
             sent[name] = due
         for post in filter(None, posts) if head_starts else [list(chain(*posts))]:
             for decision in station.post(post)["decisions"]:
                 decisions[decision["cell"]].append(decision)
         for name in list(on_test):
-            if decisions[name][-1]["action"] == "stop" or sent[name] == len(on_test[name].cycles):
+            if decisions[name][-1]["action"] == "stop" or sent[name] == len(on_test[name].ages):
                 station.end(on_test.pop(name).name, "stopped")
         if not on_test:
             return decisions
@@ -131,7 +131,7 @@ def test_cells_loaded_together_are_stopped_before_the_first_failure_but_for_sent
 def test_where_slow_faders_fail_first_the_figures_say_so(client):
     station = Station(client, stopping={"rule": "none"})
     tests = simulate_cells(LIVES[:20], np.random.default_rng(1), every_cycles=2, early_fade="misleads")
-    station.post([row for test in tests for row in rows(test.name, test.values, test.cycles)])
+    station.post([row for test in tests for row in rows(test.name, test.values, test.ages)])
     assert any("Early fade misleads" in warning for warning in station.get("/life")["warnings"])
     station.send("PATCH", body={"stopping": {"rule": "early_failure"}})
     flat = rows("flat", fading(3000, 120))

@@ -17,7 +17,7 @@ CELLS = {
     "check-ups": [
         row
         for t in simulated(4, every_cycles=60)
-        for row in rows(t.name[-1:].replace("1", "A"), t.values, t.cycles)
+        for row in rows(t.name[-1:].replace("1", "A"), t.values, t.ages)
     ],
 }
 
@@ -44,7 +44,7 @@ def test_cycles_saved_are_close_to_those_really_saved(client, rule):
     really_saved = 0
     for test in simulated(15, eta=200):
         if (decision := station.run(test, every=10))["reason"] != "failed":
-            really_saved += len(test.cycles) / 1.15 - decision["cycle"]
+            really_saved += len(test.ages) / 1.15 - decision["cycle"]
     assert really_saved > 300
     assert station.get("/savings")["saved_cycles"] == pytest.approx(really_saved, rel=0.4)
 

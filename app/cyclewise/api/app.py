@@ -15,6 +15,7 @@ from cyclewise.api.middleware.guard import Guard
 from cyclewise.api.middleware.limits import BodyLimit
 from cyclewise.api.middleware.observing import Observing
 from cyclewise.api.middleware.prefix import Prefix
+from cyclewise.api.middleware.unknown_parameters import HEADER, UnknownParameters
 from cyclewise.api.openapi import describe_middleware
 from cyclewise.api.problems import PROBLEM_RESPONSES, install_handlers
 from cyclewise.api.routes import (
@@ -93,6 +94,7 @@ def _add_middleware(app: FastAPI, lab: Lab, settings: Settings) -> None:
         BodyLimit, max_bytes=settings.max_body_bytes, max_upload_bytes=settings.max_upload_bytes
     )
     app.add_middleware(Caching, lab=lab)
+    app.add_middleware(UnknownParameters)
     app.add_middleware(Guard, lab=lab, settings=settings)
     if settings.cors_origins:
         app.add_middleware(
@@ -100,7 +102,7 @@ def _add_middleware(app: FastAPI, lab: Lab, settings: Settings) -> None:
             allow_origins=settings.cors_origins,
             allow_methods=["*"],
             allow_headers=["Authorization", "Content-Type", "If-None-Match"],
-            expose_headers=["ETag", "Location", "Retry-After", "Content-Disposition"],
+            expose_headers=["ETag", "Location", "Retry-After", "Content-Disposition", HEADER],
         )
     app.add_middleware(Observing, metrics=app.state.metrics)
     if settings.path_prefix:

@@ -98,15 +98,22 @@ def _of_campaigns(headlines: list[Headline]) -> Iterator[Metric]:
         "The target B-life, with its 90% interval.",
         labels=["campaign", "percent", "figure"],
     )
+    in_other_unit = GaugeMetricFamily(
+        "cyclewise_b_life",
+        "The same, where age is not in cycles.",
+        labels=["campaign", "percent", "figure", "unit"],
+    )
     verdict = GaugeMetricFamily(
         "cyclewise_verdict", "1 for the one that holds.", labels=["campaign", "of", "verdict"]
     )
     for campaign in headlines:
         found, b = campaign.verdict, campaign.verdict.b_life
-        for figure, cycles in (("value", b.cycles), ("lower", b.lower), ("upper", b.upper)):
-            if cycles is not None:
-                b_life.add_metric([campaign.name, f"{b.percent:g}", figure], cycles)
+        for figure, life in (("value", b.value), ("lower", b.lower), ("upper", b.upper)):
+            if life is not None and b.unit.is_whole:
+                b_life.add_metric([campaign.name, f"{b.percent:g}", figure], life)
+            elif life is not None:
+                in_other_unit.add_metric([campaign.name, f"{b.percent:g}", figure, b.unit], life)
         for outcome in ("enough", "not_enough", "refuted"):
-            of = "precision" if found.warranty_cycles is None else "spec"
+            of = "precision" if found.warranty_age is None else "spec"
             verdict.add_metric([campaign.name, of, outcome], found.verdict == outcome)
-    yield from (b_life, verdict)
+    yield from (b_life, in_other_unit, verdict)

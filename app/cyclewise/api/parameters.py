@@ -5,9 +5,14 @@ from typing import Annotated
 from fastapi import Depends, Query, Request
 from pydantic import Field
 
+from cyclewise.ages import MAX_AGE, AgeUnit
 from cyclewise.api.metrics import Metrics
+from cyclewise.errors import InvalidInputError
+from cyclewise.lab.fits.views import View
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.schemas.common import MAX_PAGE_ITEMS
+from cyclewise.lab.records.campaigns import get_campaign
+from cyclewise.lab.schemas.campaigns import Metric
+from cyclewise.lab.schemas.common import LEAST_LIFETIME, MAX_CYCLE, MAX_PAGE_ITEMS
 from cyclewise.lab.state.paging import Window
 
 
@@ -21,11 +26,37 @@ async def _metrics(request: Request) -> Metrics:
 
 async def _window(
     limit: Annotated[int, Query(ge=1, le=MAX_PAGE_ITEMS)] = MAX_PAGE_ITEMS,
-    cursor: Annotated[int | None, Query(ge=0, lt=2**31, description="`next` of the page before.")] = None,
+    cursor: Annotated[float | None, Query(ge=0, lt=2**31, description="`next` of the page before.")] = None,
 ) -> Window:
     return Window(limit, cursor)
 
 
+async def _view(
+    unit: Annotated[
+        AgeUnit | None, Query(description="Another unit of age that the measurements have.")
+    ] = None,
+    failure_fraction: Annotated[
+        float | None,
+        Query(gt=0, le=100, description="Another failure level, such as 0.9. It changes nothing."),
+    ] = None,
+    criterion: Annotated[Metric | None, Query(description="The life by this limit alone.")] = None,
+) -> View:
+    return View(unit, failure_fraction, criterion)
+
+
+def one_age(lab: Lab, campaign: str, **given: float | None) -> float | None:
+    """Of a parameter in cycles and its twin in the campaign's unit, in that order."""
+    (name, cycles), (twin, age) = given.items()
+    if cycles is not None and (age is not None or not get_campaign(lab, campaign).age_unit.is_whole):
+        raise InvalidInputError(f"{name}: give only {twin}, in the unit in which the campaign counts age.")
+    return age or cycles
+
+
+Seen = Annotated[View, Depends(_view)]
+OptionalCycles = Annotated[float | None, Query(ge=1, le=MAX_CYCLE)]
+OptionalAge = Annotated[
+    float | None, Query(ge=LEAST_LIFETIME, le=MAX_AGE, description="In the campaign's unit.")
+]
 TheLab = Annotated[Lab, Depends(_lab)]
 TheMetrics = Annotated[Metrics, Depends(_metrics)]
 Paging = Annotated[Window, Depends(_window)]

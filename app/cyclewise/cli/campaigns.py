@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from cyclewise.ages import AgeUnit
 from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
 from cyclewise.cli.terminal import without_control_codes
@@ -22,7 +23,10 @@ def create(
     failure_fraction: options.FailureFraction = None,
     failure_value: options.FailureValue = None,
     horizon_cycles: options.Horizon = None,
-    metric: Literal["capacity_ah", "energy_wh"] = "capacity_ah",
+    age_unit: options.Ages = AgeUnit.CYCLES,
+    horizon_age: options.HorizonAge = None,
+    also: options.Also = None,
+    metric: Literal["capacity_ah", "energy_wh", "resistance_ohm"] = "capacity_ah",
     nominal_value: Annotated[
         float | None, typer.Option(help="Every cell's initial value, in Ah or Wh.")
     ] = None,
@@ -43,9 +47,10 @@ def create(
         "stopping": {"rule": rule},
     }
     body |= {"nominal_value": nominal_value, "judged_on": judged_on}
+    body |= {"age_unit": age_unit, "horizon_age": horizon_age}
     body |= {"learn_from": learn_from or [], "conditions": options.conditions_in(condition)}
     with plain_errors(), closing(Service(url, key)) as service:
-        failure = {"fraction": failure_fraction, "value": failure_value}
+        failure = {"fraction": failure_fraction, "value": failure_value, "also": options.limits_in(also)}
         service.json("POST", "/v1/campaigns", json=body | {"failure": failure})
     typer.echo(f"Created campaign {name}.")
 
@@ -74,6 +79,9 @@ def report(
     at: Annotated[
         list[str] | None, typer.Option(help="For a study, as in temperature_c:30. Repeatable.")
     ] = None,
+    age: Annotated[
+        float | None, typer.Option(help="For a study: the age for its health, such as 3650.")
+    ] = None,
     url: options.Url = None,
     key: options.Key = None,
 ) -> None:
@@ -81,7 +89,13 @@ def report(
     if (name := study or name or campaign) is None:
         raise typer.BadParameter("name the campaign, as in: cyclewise report lfp-45c")
     output = output or Path(re.sub(r"[^\w.-]+", "-", name)[:50] + "-report.html")
-    _download(url, key, f"{(study_path if study else campaign_path)(name)}/report", {"at": at or []}, output)
+    _download(
+        url,
+        key,
+        f"{(study_path if study else campaign_path)(name)}/report",
+        {"at": at or []} | ({"age": age} if age else {}),
+        output,
+    )
 
 
 def _download(

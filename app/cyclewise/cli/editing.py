@@ -7,7 +7,7 @@ import typer
 from cyclewise.cli import options
 from cyclewise.cli.corrections import correct
 
-NULL_FOR_ZERO = ("horizon_cycles", "nominal_value", "warranty_cycles")
+NULL_FOR_ZERO = ("horizon_cycles", "nominal_value", "warranty_cycles", "horizon_age", "warranty_age")
 
 
 def edit(
@@ -22,6 +22,12 @@ def edit(
     stopping_fraction: Annotated[float | None, typer.Option(help="Higher stops cells sooner.")] = None,
     percent: Annotated[float | None, typer.Option(help="The B-life that matters.")] = None,
     warranty_cycles: Annotated[int | None, typer.Option(help="The spec for it; 0 for none.")] = None,
+    horizon_age: options.HorizonAge = None,
+    warranty_age: Annotated[float | None, typer.Option(help="The spec, where age is not in cycles.")] = None,
+    also: Annotated[
+        list[str] | None,
+        typer.Option(help="As in resistance_ohm=1.3. Repeat it: these replace all; '' for none."),
+    ] = None,
     description: Annotated[str | None, typer.Option(help="What is tested and how.")] = None,
     condition: Annotated[
         list[str] | None, typer.Option(help="As in temperature_c=45. Repeat it: these replace all.")
@@ -40,13 +46,16 @@ def edit(
 ) -> None:
     """Change a campaign's settings, after seeing which cells that would stop."""
     parts = {
-        "failure": _given(fraction=failure_fraction, value=failure_value),
+        "failure": _given(
+            fraction=failure_fraction, value=failure_value, also=also and options.limits_in(also)
+        ),
         "stopping": _given(rule=rule, fraction=stopping_fraction),
-        "target": _given(percent=percent, warranty_cycles=warranty_cycles),
+        "target": _given(percent=percent, warranty_cycles=warranty_cycles, warranty_age=warranty_age),
         "conditions": options.conditions_in(condition),
     }
     body = _given(
         horizon_cycles=horizon_cycles,
+        horizon_age=horizon_age,
         nominal_value=nominal_value,
         judged_on=judged_on,
         description=description,

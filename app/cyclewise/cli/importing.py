@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cyclewise.ages import OTHER_AGES, AgeUnit
 from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
 from cyclewise.cli.terminal import console, figure, printable, table
@@ -57,6 +58,9 @@ def import_files(
         float | None, _for_a_study("Of the initial value, for new campaigns.")
     ] = None,
     failure_value: Annotated[float | None, _for_a_study("Or an absolute limit, in Ah.")] = None,
+    age_unit: Annotated[
+        AgeUnit | None, _for_a_study("By default cycles, or days for a table without.")
+    ] = None,
     url: options.Url = None,
     key: options.Key = None,
     append: options.Append = False,
@@ -82,11 +86,16 @@ def import_files(
     with plain_errors(), closing(Service(url, key)) as service:
         if study is not None:
             given |= {"stress": stress, "failure_fraction": failure_fraction, "failure_value": failure_value}
+            given["age_unit"] = age_unit
             return _import_study(
                 service, study, files, given, read_conditions(conditions) if conditions else {}
             )
-        if any(option is not None for option in (stress, conditions, failure_fraction, failure_value)):
-            raise InvalidInputError("--stress, --conditions and the failure level go with --study.")
+        if any(
+            option is not None for option in (stress, conditions, failure_fraction, failure_value, age_unit)
+        ):
+            raise InvalidInputError(
+                "--stress, --conditions, --age-unit and the failure level go with --study."
+            )
         if campaign is None and not dry_run:
             raise InvalidInputError("Name the campaign with --campaign, or look at the file with --dry-run.")
         name_pattern = NamePattern(pattern, channel_prefix)
@@ -167,5 +176,10 @@ def _show(path: Path, answer: dict[str, Any], *, against_service: bool) -> None:
         for cell in cells[:CELLS_SHOWN]:
             for row in cell["preview"]:
                 amounts = (figure(row[name], ".6g") for name in ("capacity_ah", "energy_wh"))
-                shown.add_row(printable(cell["name"]), row["kind"], str(row["cycle"]), *amounts)
+                shown.add_row(
+                    printable(cell["name"]),
+                    row["kind"],
+                    str(next(row[n] for n in ("cycle", *OTHER_AGES) if row[n] is not None)),
+                    *amounts,
+                )
         console().print(shown)

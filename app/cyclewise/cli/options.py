@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cyclewise.ages import AgeUnit
 from cyclewise.client.studies import number_or_text
 from cyclewise.cyclers.options import DecimalMark, Kind, Unit
 
@@ -27,6 +28,12 @@ ChannelPrefix = Annotated[str, typer.Option(help="Put before each {channel}, suc
 FailureFraction = Annotated[float | None, typer.Option(help="Of the initial value.", show_default="0.8")]
 FailureValue = Annotated[float | None, typer.Option(help="An absolute limit, in Ah or Wh.")]
 Horizon = Annotated[int | None, typer.Option(help="The planned end of a cell's test.")]
+HorizonAge = Annotated[float | None, typer.Option(help="The same, where age is not in cycles.")]
+Ages = Annotated[AgeUnit, typer.Option(help="The unit in which a cell's age is counted.")]
+Also = Annotated[
+    list[str] | None,
+    typer.Option(help="A further limit, as a fraction: resistance_ohm=1.3 is +30%. Repeatable."),
+]
 LearnFrom = Annotated[
     list[str] | None, typer.Option(help="An earlier campaign of a similar cell. Repeatable.")
 ]
@@ -60,8 +67,14 @@ def conditions_in(given: list[str] | None) -> dict[str, float | str]:
     return dict(map(_condition, given or []))
 
 
+def limits_in(given: list[str] | None) -> list[dict[str, object]]:
+    return [
+        {"metric": metric, "fraction": share} for metric, share in map(_condition, filter(None, given or []))
+    ]
+
+
 def _condition(given: str) -> tuple[str, float | str]:
     name, equals, value = (part.strip() for part in given.partition("="))
     if not equals:
-        raise typer.BadParameter("give a condition as in temperature_c=45")
+        raise typer.BadParameter("give a name and a value, as in temperature_c=45")
     return name, number_or_text(value)

@@ -8,6 +8,7 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
+from cyclewise.ages import AgeUnit
 from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
 from cyclewise.errors import InvalidInputError
@@ -23,6 +24,9 @@ def replay(
     failure_fraction: options.FailureFraction = None,
     failure_value: options.FailureValue = None,
     horizon_cycles: options.Horizon = None,
+    age_unit: options.Ages = AgeUnit.CYCLES,
+    horizon_age: options.HorizonAge = None,
+    also: options.Also = None,
     at_failure: Annotated[
         bool, typer.Option("--at-failure/--past-failure", help="When failed cells leave.")
     ] = True,
@@ -79,7 +83,13 @@ def replay(
     with plain_errors(), Progress(console=Console(stderr=True)) as progress:
         settings = CampaignSettings.model_validate(
             {
-                "failure": {"fraction": failure_fraction, "value": failure_value},
+                "failure": {
+                    "fraction": failure_fraction,
+                    "value": failure_value,
+                    "also": options.limits_in(also),
+                },
+                "age_unit": age_unit,
+                "horizon_age": horizon_age,
                 "horizon_cycles": horizon_cycles,
                 "stopping": {"at_failure": at_failure},
                 "target": {"percent": percent},
@@ -90,15 +100,17 @@ def replay(
             for name in rule or RULES
             for share in ([0.5] if name in RULES_WITHOUT_FRACTION else fraction or FRACTIONS)
         ]
-        reading = ReadOptions(**options.read_options(context), any_unit=failure_value is None)
+        reading = ReadOptions(
+            **options.read_options(context), any_unit=failure_value is None, age_unit=age_unit
+        )
         with file.open("rb") as opened:
             found = read_file(opened, reading)
-        tests = past_tests(found, by_energy=energy_column is not None)
+        tests = past_tests(found, by_energy=energy_column is not None, unit=age_unit)
         pasts = {}
         for number, path in enumerate(learn_from or [], 1):
             with path.open("rb") as opened:
                 earlier = read_file(opened, replace(reading, group=learn_from_group))
-            pasts[f"Past {number}"] = past_tests(earlier, by_energy=energy_column is not None)
+            pasts[f"Past {number}"] = past_tests(earlier, by_energy=energy_column is not None, unit=age_unit)
             if any(test in tests for test in pasts[f"Past {number}"]):
                 raise InvalidInputError(
                     f"{path.name} holds cells that are replayed too, so it would give away their lives."
@@ -121,4 +133,4 @@ def replay(
             jobs=jobs,
             on_run_done=lambda: progress.advance(task),
         )
-    show(comparison, percent, None if all_alike else orders, found.notes.sentences())
+    show(comparison, percent, None if all_alike else orders, found.notes.sentences(), age_unit)

@@ -1,5 +1,6 @@
 """The tables that `cyclewise replay` prints."""
 
+from cyclewise.ages import AgeUnit
 from cyclewise.cli import terminal
 from cyclewise.cli.terminal import figure, table
 from cyclewise.lab.replay.comparison import Comparison
@@ -8,14 +9,21 @@ FEW_ORDERS = 10
 RULES_WITHOUT_FRACTION = ("sudden_death", "none")
 
 
-def show(comparison: Comparison, percent: float, orders: int | None, notes: list[str]) -> None:
+def show(comparison: Comparison, percent: float, orders: int | None, notes: list[str], unit: AgeUnit) -> None:
     full, console = comparison.full, terminal.console()
     savings = table(
-        "Rule", "Fraction", "Cycles", "Saved", f"B{percent:g} error", "Worst", "Fewer cells", "Drift"
+        "Rule",
+        "Fraction",
+        unit.label.title() if unit.is_whole else unit.label,
+        "Saved",
+        f"B{percent:g} error",
+        "Worst",
+        "Fewer cells",
+        "Drift",
     )
     lives = table("Rule", "Fraction", *(f"B{p:g}" for p in full.b_lives))
-    savings.add_row("no stopping", "", f"{full.used_cycles:,}")
-    lives.add_row("no stopping", "", *map(figure, full.b_lives.values()))
+    savings.add_row("no stopping", "", f"{unit.rounded(full.used_age):,.12g}")
+    lives.add_row("no stopping", "", *(figure(life, unit) for life in full.b_lives.values()))
     if comparison.plain_saved is not None:
         savings.add_row(f"end at B{percent:g}", "", "", figure(comparison.plain_saved, ".1%"))
     for score in comparison.scores:
@@ -27,11 +35,11 @@ def show(comparison: Comparison, percent: float, orders: int | None, notes: list
         shares = (score.saved, score.error, score.worst_error, score.fewer_cells_error)
         savings.add_row(
             *name,
-            f"{score.used_cycles:,.0f}",
+            f"{unit.rounded(score.used_age):,.12g}",
             *(figure(s, ".1%") for s in shares),
             figure(score.drift, "+.1%"),
         )
-        lives.add_row(*name, *map(figure, score.b_lives.values()))
+        lives.add_row(*name, *(figure(life, unit) for life in score.b_lives.values()))
     failed = sum(cell.failed for cell in full.cells.values())
     console.print(
         f"{len(full.cells)} cells, of which {failed} failed."
@@ -41,7 +49,7 @@ def show(comparison: Comparison, percent: float, orders: int | None, notes: list
     console.print("Errors are against no stopping. 'Fewer cells' is the error from spending the")
     console.print("same cycles on fewer cells, each run to failure: a rule should beat it.")
     console.print("'Drift' is how far stopping moved the B-life of the very same cells.\n")
-    console.print("B-lives in cycles:", lives)
+    console.print(f"B-lives in {unit.label}:", lives)
     advice = (
         ["So few orderings give rough errors: try --orders 20."] if orders and orders < FEW_ORDERS else []
     )

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cyclewise.ages import AgeUnit
 from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
 from cyclewise.cli.terminal import console, figure, printable, table
@@ -36,12 +37,19 @@ def status(
 
 def _show_life(name: str, life: dict[str, Any]) -> None:
     out, counts = console(), ", ".join(f"{count} {state}" for state, count in life["cells"].items())
+    unit = AgeUnit(life["unit"])
     out.print(f"{name}: {counts}", style="bold")
     if life["status"] != "insufficient_data":
-        lives = table(f"{life['method']}, {life['status']}", "Cycles", f"{life['confidence']:.0%} interval")
+        lives = table(
+            f"{life['method']}, {life['status']}",
+            unit.label.title() if unit.is_whole else unit.label,
+            f"{life['confidence']:.0%} interval",
+        )
         for b in life["b_lives"]:
             lives.add_row(
-                f"B{b['percent']:g}", figure(b["cycles"]), f"{figure(b['lower'])} to {figure(b['upper'])}"
+                f"B{b['percent']:g}",
+                figure(b["value"], unit),
+                f"{figure(b['lower'], unit)} to {figure(b['upper'], unit)}",
             )
         out.print(lives)
     for warning in life["warnings"]:
@@ -49,9 +57,11 @@ def _show_life(name: str, life: dict[str, Any]) -> None:
 
 
 def _show_decisions(decisions: list[dict[str, Any]], quiet: set[str]) -> None:
-    shown = table("Channel", "Cell", "Cycle", "Decision", text_columns=4)
+    shown = table("Channel", "Cell", "Age", "Decision", text_columns=4)
     for d in sorted(decisions, key=lambda d: (d["action"] != "stop", d["channel"] or "")):
         style = "bold" if d["action"] == "stop" else None
         message = ("Quiet: data is overdue. " if d["channel"] in quiet else "") + d["message"]
-        shown.add_row(d["channel"] or "-", d["cell"], str(d["cycle"]), message, style=style)
+        shown.add_row(
+            d["channel"] or "-", d["cell"], AgeUnit(d["unit"]).point(d["age"]), message, style=style
+        )
     console().print(shown if decisions else "No cell is on test.\n")

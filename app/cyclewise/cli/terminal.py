@@ -8,6 +8,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
+from cyclewise.ages import AgeUnit
+
 CONTROL_CODES = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 
 
@@ -37,7 +39,10 @@ def table(*headings: str, text_columns: int = 1) -> Table:
 
 
 def figure(value: float | None, spec: str = ".0f") -> str:
-    return "-" if value is None else format(value, spec)
+    """`spec` is a format, or the unit of an age."""
+    if value is None:
+        return "-"
+    return spec.figure(value) if isinstance(spec, AgeUnit) else format(value, spec)
 
 
 def printable(text: str) -> str:

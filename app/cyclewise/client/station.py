@@ -71,7 +71,10 @@ class Station:
         *,
         channel: str,
         cell: str,
-        cycle: int,
+        cycle: int | None = None,
+        days: float | None = None,
+        throughput_ah: float | None = None,
+        efc: float | None = None,
         capacity_ah: float | None = None,
         energy_wh: float | None = None,
         kind: Literal["ageing", "formation", "reference", "partial"] = "ageing",
@@ -88,6 +91,8 @@ class Station:
         amounts |= {"temperature_c": temperature_c, "resistance_ohm": resistance_ohm}
         measurement: dict[str, Any] = {"channel": channel, "cell": cell, "cycle": cycle, "kind": kind}
         measurement |= {name: None if v is None or math.isnan(v) else v for name, v in amounts.items()}
+        ages = {"days": days, "throughput_ah": throughput_ah, "efc": efc}
+        measurement |= {name: age for name, age in ages.items() if age is not None}
         measurement["measured_at"] = measured_at and measured_at.astimezone().isoformat()
         if signals:
             measurement["signals"] = {n: v for n, v in signals.items() if v is not None and math.isfinite(v)}

@@ -10,7 +10,7 @@ from typing import Any
 
 from cyclewise.errors import InvalidInputError
 
-FIELDS = ("campaign", "cell", "channel", "cycle", "reason", "message")
+FIELDS = ("campaign", "cell", "channel", "cycle", "age", "reason", "message")
 PLACE = re.compile(r"\{(" + "|".join(FIELDS) + r")\}")
 TIMEOUT_S = 60
 
@@ -33,7 +33,7 @@ class StopCommand:
 
     def run(self, decision: Mapping[str, Any]) -> str | None:
         """Says what went wrong, if anything did."""
-        values = {name: "" if decision[name] is None else str(decision[name]) for name in FIELDS}
+        values = {name: "" if decision.get(name) is None else str(decision[name]) for name in FIELDS}
         arguments = [PLACE.sub(lambda place: values[place[1]], word) for word in self._arguments]
         variables = {f"CYCLEWISE_STOP_{name.upper()}": value for name, value in values.items()}
         try:

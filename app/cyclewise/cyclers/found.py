@@ -6,6 +6,7 @@ from datetime import datetime
 from statistics import median
 from typing import NamedTuple
 
+from cyclewise.ages import OTHER_AGES
 from cyclewise.cyclers.options import Kind, option
 from cyclewise.errors import ConflictError
 
@@ -23,6 +24,9 @@ class CycleRow(NamedTuple):
     temperature_c: float | None = None
     resistance_ohm: float | None = None
     signals: dict[str, float] | None = None
+    days: float | None = None
+    throughput_ah: float | None = None
+    efc: float | None = None
 
 
 def all_signals(
@@ -81,6 +85,7 @@ class Found:
     over_charge: list[float] = field(default_factory=list)  # discharge over charge, where both are known
     groups: dict[str, str] = field(default_factory=dict)  # by cell
     resume: Resume | None = None
+    has_cycles: bool = True  # else the rows are only counted
 
 
 def listed(items: Sequence[str], shown: int = EXAMPLES_SHOWN) -> str:
@@ -113,5 +118,9 @@ def join_runs(runs: list[list[CycleRow]], append: bool, notes: Notes) -> list[Cy
             )
         offset = joined[-1].cycle + 1 - run[0].cycle
         notes.add("The cycle numbers restart after cycle {places}, and were numbered on.", joined[-1].cycle)
-        joined += [row._replace(cycle=row.cycle + offset) for row in run]
+        before = {name: getattr(joined[-1], name) for name in OTHER_AGES}
+        restarted = [n for n, age in before.items() if age and (getattr(run[0], n) or 0) < age]
+        for row in run:
+            ages = {n: age + before[n] for n in restarted if (age := getattr(row, n)) is not None}
+            joined.append(row._replace(cycle=row.cycle + offset, **ages))
     return joined

@@ -28,6 +28,11 @@ CYCLE = (
     f"(?:cycles?|cycs?|zyklus|zyklen|ciclo){NUMBERED}|(?:n|no|numberof|noof|total|totalof)cycles?",
     "efc|equivalentfullcycles?|cyclep",
 )
+AGES = {
+    "days": "(?:test|storage|elapsed|ag[e]?ing)?(?:(?:time|age|duration)(?:in)?(?:days?|d)|days?)",
+    "throughput_ah": "(?:cumulative|total)?(?:discharge)?(?:ah|capacity)?throughput(?:in)?(?:ah)?",
+    "efc": "efc|fec|equivalentfullcycles?",
+}
 CELL = (
     f"(?:cell|zelle|cellule|celda)(?:name|{NUMBERED})",
     f"(?:battery|sample|serial|barcode)(?:name|{NUMBERED})",
@@ -87,7 +92,9 @@ def first(header: Sequence[str], *patterns: str) -> Column | None:
 
 
 def cycle_patterns(options: ReadOptions) -> Sequence[str]:
-    return CYCLE if options.cycle_column is None else [re.escape(plain(options.cycle_column))]
+    """Of the columns by which a table may count its rows."""
+    own = CYCLE if options.cycle_column is None else [re.escape(plain(options.cycle_column))]
+    return own if options.age_unit.is_whole else [*own, AGES[options.age_unit.field]]
 
 
 def named(header: Sequence[str], role: str, options: ReadOptions) -> Column | None:

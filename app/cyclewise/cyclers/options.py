@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from cyclewise.ages import AgeUnit
+
 Kind = Literal["ageing", "formation", "reference", "partial"]
 Unit = Literal["Ah", "mAh", "uAh", "mAh/g", "relative", "percent"]
 DecimalMark = Literal["point", "comma"]
@@ -40,6 +42,7 @@ class ReadOptions:
     group: str | None = None
     timezone: str | None = None
     append: bool = False
+    age_unit: AgeUnit = AgeUnit.CYCLES  # in any other, a table needs no column of cycles
     any_unit: bool = False  # for callers that only compare a cell with itself
 
 

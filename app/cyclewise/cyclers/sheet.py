@@ -27,6 +27,10 @@ class NoTableError(InvalidInputError):
     """The sheet names cycles, but holds no capacities."""
 
 
+class NoCyclesError(InvalidInputError):
+    """No header names cycles."""
+
+
 @dataclass
 class Sheet:
     name: str
@@ -142,7 +146,13 @@ def grid_sheet(name: str, rows: Iterator[Row], options: ReadOptions) -> Sheet | 
 def no_header(likeliest: Row) -> InvalidInputError:
     if not all(field.strip().isprintable() for field in likeliest):
         return InvalidInputError("This is no text export or workbook. Export the test as CSV, text or xlsx.")
-    return headings.unsettled(likeliest, "No column holds the cycle number", "cycle_column")
+    unit = next(
+        (name for name, pattern in headings.AGES.items() if headings.matching(likeliest, pattern)), None
+    )
+    more = f"; or import it into a campaign whose age_unit is {unit}" if unit else ""
+    return NoCyclesError(
+        str(headings.unsettled(likeliest, "No column holds the cycle number", "cycle_column", more))
+    )
 
 
 def _has_columns(lines: Sequence[str], at: int, separator: str) -> bool:
@@ -159,7 +169,8 @@ def split(lines: Iterable[str], separator: str, wrapped: bool = False) -> Iterat
 
 def _cycle_word(options: ReadOptions) -> re.Pattern[str]:
     words = re.findall(r"[^\W_]+", in_english(options.cycle_column or ""))
-    return re.compile(re.escape(words[0]) if words else "cyc|zykl|ciclo|efc", re.IGNORECASE)
+    others = "" if options.age_unit.is_whole else "|day|time|age|throughput|fec"
+    return re.compile((re.escape(words[0]) if words else "cyc|zykl|ciclo|efc") + others, re.IGNORECASE)
 
 
 def _header_rank(row: Row, options: ReadOptions) -> int:

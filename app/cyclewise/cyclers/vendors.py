@@ -94,6 +94,8 @@ def holds_records(sheet: Sheet, options: ReadOptions) -> bool:
     if not headings.first(header, CURRENT, VOLTAGE, *STATE, *STEP):
         return False
     cycle = headings.named(header, "cycle", options) or headings.first(header, *headings.CYCLE)
+    if cycle is None:  # a table of check-ups by their age
+        return False
     cell = headings.named(header, "cell", options) or headings.first(header, *headings.CELL)
     keys = list(zip(*(sheet.sampled(key) for key in (cycle, cell) if key), strict=False))
     labels = sheet.sampled(column) if (column := direction_column(sheet)) else []

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator
 
+TINY_AGE = 1e-9
+
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 StoredFloats = Annotated[  # for results that are kept as JSON
@@ -13,15 +15,25 @@ StoredFloats = Annotated[  # for results that are kept as JSON
 ]
 
 
-def first_crossing(cycles: Floats, rising: Floats, level: float) -> float | None:
-    """The interpolated cycle at which `rising` first reaches `level`; None if it never does."""
+def first_crossing(ages: Floats, rising: Floats, level: float) -> float | None:
+    """The interpolated age at which `rising` first reaches `level`; None if it never does."""
     reached = rising >= level
     if not reached.any():
         return None
     at = int(reached.argmax())
     if at == 0:
-        return float(cycles[0])
-    return float(np.interp(level, rising[at - 1 : at + 1], cycles[at - 1 : at + 1]))
+        return float(ages[0])
+    return float(np.interp(level, rising[at - 1 : at + 1], ages[at - 1 : at + 1]))
+
+
+def positive(lives: Floats) -> Floats:
+    """For taking logs: a cell that was dead on arrival gets a thousandth of the typical life."""
+    return np.maximum(lives, max(float(np.median(lives)) / 1000, TINY_AGE))
+
+
+def to_six_digits(ages: Floats, usual_age: float) -> Floats:
+    """Of the `usual_age`, so that stored fits stay small in any unit."""
+    return ages.round(5 - int(np.floor(np.log10(max(usual_age, TINY_AGE)))))
 
 
 def masked_median(values: Floats, kept: Mask) -> Floats:

@@ -1,10 +1,10 @@
 """What survivors and failures show about a warranty by their number alone, without any model of life."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
 from scipy.special import bdtr, bdtrc, betaincinv
 
 from cyclewise.stats.verdict import Outcome
@@ -12,22 +12,22 @@ from cyclewise.stats.verdict import Outcome
 
 class Counted(Protocol):
     @property
-    def age_cycles(self) -> float: ...
+    def age(self) -> float: ...
     @property
     def failed(self) -> bool: ...
     @property
     def stopped_by_rule(self) -> bool: ...
     @property
-    def failed_between(self) -> tuple[int, int] | None: ...
+    def failed_between(self) -> tuple[float, float] | None: ...
 
 
 @dataclass(frozen=True)
 class Count:
-    """The cells at one cycle. Each test counts the unknown ones in the way that is harder on it."""
+    """The cells at one age. Each test counts the unknown ones in the way that is harder on it."""
 
     passed: int
     failed: int
-    straddling: int  # failed between check-ups on either side of the cycle
+    straddling: int  # failed between check-ups on either side of the age
     open: int  # not that far yet, or removed before it
     stopped_early: int  # of the open ones; chosen by their curves, so the rest are no fair sample
 
@@ -56,24 +56,21 @@ class Count:
         return high
 
 
-def count_at(cells: Sequence[Counted], cycles: float) -> Count:
+def count_at(cells: Sequence[Counted], age: float) -> Count:
     passed = failed = straddling = stopped_early = 0
     for cell in cells:
-        last_sound, first_failed = cell.failed_between or (cell.age_cycles, cell.age_cycles)
-        if last_sound >= cycles:
+        last_sound, first_failed = cell.failed_between or (cell.age, cell.age)
+        if last_sound >= age:
             passed += 1
         elif cell.failed:
-            failed, straddling = failed + (first_failed <= cycles), straddling + (first_failed > cycles)
+            failed, straddling = failed + (first_failed <= age), straddling + (first_failed > age)
         else:
             stopped_early += cell.stopped_by_rule
     return Count(passed, failed, straddling, len(cells) - passed - failed - straddling, stopped_early)
 
 
-def longest_shown(cells: Sequence[Counted], share: float, confidence: float) -> int | None:
+def longest_shown(cells: Sequence[Counted], share: float, confidence: float) -> float | None:
     """The longest warranty that counting shows. A longer one is never easier, so halving finds it."""
-    low, high = 0, int(np.max([cell.age_cycles for cell in cells], initial=0)) + 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        shown = count_at(cells, middle).most_failing(confidence) <= share
-        low, high = (middle, high) if shown else (low, middle)
-    return low or None
+    ages = sorted({cell.failed_between[0] if cell.failed_between else cell.age for cell in cells})
+    shown = bisect_left(ages, True, key=lambda age: count_at(cells, age).most_failing(confidence) > share)
+    return ages[shown - 1] if shown else None

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
-from cyclewise.stats.arrays import Floats
+from cyclewise.stats.arrays import Floats, positive
 from cyclewise.stats.life import Estimate
 
 SEED = 1
@@ -18,7 +18,7 @@ MAX_RANKS = 256  # on each curve, which bounds its memory
 GRID = np.linspace(-14.0, 2.3, 653)  # log cumulative hazard: from one in a million to 99.995% failed
 TAIL_RANKS = 4.0  # about how many lives set a tail's slope
 MIN_TAIL_SLOPE = 0.002
-MAX_LOG_CYCLES = 40.0
+MAX_LOG_AGE = 40.0
 # Weak cells that a small sample missed: in this share of the curves, the early tail is this much longer.
 HIDDEN_WEAK_SHARE, HIDDEN_WEAK_STRETCH = 0.3, 3.0
 SMOOTHING = 0.3  # standard errors of a quantile's rank; more would move the early B-lives off the lives
@@ -37,7 +37,7 @@ class EmpiricalLife:
 
     def __init__(self, lives: Floats) -> None:
         draws, count = lives.shape
-        log_lives = np.log(np.maximum(np.sort(lives, axis=1), 0.5)) + 1e-6 * np.arange(count)  # no ties
+        log_lives = np.log(positive(np.sort(lives, axis=1))) + 1e-6 * np.arange(count)  # no ties
         hazen = log_hazard((np.arange(count) + 0.5) / count)
         best = _with_tails(hazen[None], log_lives.mean(axis=0)[None], hazen, 1.0)
         self._best = _smoothed(np.interp(GRID, best[0][0], best[1][0]), count)
@@ -49,31 +49,31 @@ class EmpiricalLife:
         )
 
     @property
-    def last_cycle(self) -> float:
-        return float(_cycles(np.interp(log_hazard(0.999), GRID, self._best)))
+    def last_age(self) -> float:
+        return float(_ages(np.interp(log_hazard(0.999), GRID, self._best)))
 
-    def cdf(self, cycles: Floats) -> Floats:
-        return fraction_failed(np.interp(np.log(np.maximum(cycles, 1e-300)), self._best, GRID, left=-np.inf))
+    def cdf(self, ages: Floats) -> Floats:
+        return fraction_failed(np.interp(np.log(np.maximum(ages, 1e-300)), self._best, GRID, left=-np.inf))
 
     def life_at(self, fractions: Floats) -> Floats:
-        return _cycles(np.interp(log_hazard(np.clip(fractions, 1e-12, 1 - 1e-12)), GRID, self._best))
+        return _ages(np.interp(log_hazard(np.clip(fractions, 1e-12, 1 - 1e-12)), GRID, self._best))
 
     def b_life(self, fraction: float, confidence: float) -> Estimate:
         at = log_hazard(fraction)
         possible = _along_rows(at, self._hazards, self._lives)
-        return _bounded(_cycles(np.interp(at, GRID, self._best)), _cycles(possible), confidence)
+        return _bounded(_ages(np.interp(at, GRID, self._best)), _ages(possible), confidence)
 
-    def failed_by(self, cycles: float, confidence: float) -> Estimate:
-        possible = fraction_failed(_along_rows(np.log(cycles), self._lives, self._hazards))
-        return _bounded(self.cdf(np.array([cycles]))[0], possible, confidence)
+    def failed_by(self, ages: float, confidence: float) -> Estimate:
+        possible = fraction_failed(_along_rows(np.log(ages), self._lives, self._hazards))
+        return _bounded(self.cdf(np.array([ages]))[0], possible, confidence)
 
-    def remaining_life(self, age_cycles: float, fraction: float, confidence: float) -> Estimate:
+    def remaining_life(self, age: float, fraction: float, confidence: float) -> Estimate:
         def remaining(hazards: Floats, log_lives: Floats) -> Floats:
-            survived = _along_rows(np.log(age_cycles), log_lives, hazards)
+            survived = _along_rows(np.log(age), log_lives, hazards)
             at = np.logaddexp(survived, log_hazard(fraction))  # cumulative hazards add
-            return np.maximum(_cycles(_along_rows(at, hazards, log_lives)) - age_cycles, 0.0)
+            return np.maximum(_ages(_along_rows(at, hazards, log_lives)) - age, 0.0)
 
-        if age_cycles >= self.last_cycle:
+        if age >= self.last_age:
             return Estimate(None)
         best = remaining(GRID[None], self._best[None])[0]
         return _bounded(best, remaining(self._hazards, self._lives), confidence)
@@ -132,8 +132,8 @@ def _along_rows(at: Floats | float, x: Floats, y: Floats) -> Floats:
     return y[rows, left] + share * (y[rows, left + 1] - y[rows, left])
 
 
-def _cycles(log_cycles: Floats | float) -> Floats:
-    return np.exp(np.minimum(log_cycles, MAX_LOG_CYCLES))
+def _ages(log_ages: Floats | float) -> Floats:
+    return np.exp(np.minimum(log_ages, MAX_LOG_AGE))
 
 
 def _bounded(best: Floats | float, possible: Floats, confidence: float) -> Estimate:

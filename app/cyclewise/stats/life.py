@@ -16,14 +16,14 @@ class Estimate:
 
 
 class LifeDistribution(Protocol):
-    def cdf(self, cycles: Floats) -> Floats:
-        """The fraction of cells that have failed by each of `cycles`."""
+    def cdf(self, ages: Floats) -> Floats:
+        """The fraction of cells that have failed by each of `ages`."""
 
     def b_life(self, fraction: float, confidence: float) -> Estimate:
-        """The cycle by which `fraction` of the cells have failed."""
+        """The age by which `fraction` of the cells have failed."""
 
     @property
-    def last_cycle(self) -> float:
+    def last_age(self) -> float:
         """Where a plot should end: nearly all cells have failed, or nothing more is known."""
 
 
@@ -31,8 +31,8 @@ class LifeDistribution(Protocol):
 class SurvivalModel(Protocol):
     """A life distribution that is good for warranties."""
 
-    def failed_by(self, cycles: float, confidence: float) -> Estimate:
-        """The fraction of cells that have failed by `cycles`."""
+    def failed_by(self, ages: float, confidence: float) -> Estimate:
+        """The fraction of cells that have failed by `ages`."""
 
-    def remaining_life(self, age_cycles: float, fraction: float, confidence: float) -> Estimate:
-        """The further cycles by which `fraction` of the cells that reached `age_cycles` have failed."""
+    def remaining_life(self, age: float, fraction: float, confidence: float) -> Estimate:
+        """The further age by which `fraction` of the cells that reached `age` have failed."""

@@ -43,7 +43,7 @@ def marks_of(record: Record, track: Track, counts: Mask) -> Marks:
     kept = np.flatnonzero(counts)
     if (life := track.lives.longest) is not None:  # a worn-out cell jumps about
         kept = kept[record.ages[kept] <= PACE_RATIO * life.age]
-    ages, logs = record.ages[kept], np.log(record.values[kept])
+    ages, logs = record.ages[kept], track.sign * np.log(record.values[kept])
     steps = [
         Change(s.age, round(s.size, 3)) for s in track.steps if s.cause not in ("channel", "temperature")
     ]
@@ -53,13 +53,13 @@ def marks_of(record: Record, track: Track, counts: Mask) -> Marks:
     ]
     jumps.sort(key=lambda jump: jump.size)
     largest = sorted({*jumps[:KEPT_JUMPS], *jumps[-KEPT_JUMPS:]})
-    return Marks(tuple(steps), tuple(largest), _checksums(record.ages, record.values))
+    return Marks(tuple(steps), tuple(largest), _checksums(record.cycles, record.values))
 
 
-def _checksums(ages: Floats, values: Floats) -> tuple[str, ...]:
-    """From the first reading, and from each doubling of the age. Only scatter makes a run one cell's own."""
+def _checksums(cycles: Floats, values: Floats) -> tuple[str, ...]:
+    """From the first reading, and each doubling of the cycles. Only scatter makes a run one cell's own."""
     found = []
-    for start in np.unique(np.searchsorted(ages, [0, *2 ** np.arange(5, 24)])):
+    for start in np.unique(np.searchsorted(cycles, [0, *2 ** np.arange(5, 24)])):
         if len(run := values[start : start + RUN_READINGS]) == RUN_READINGS and run.max() > 0:
             digits = (run * 10 ** (6 - np.floor(np.log10(run.max())))).round().astype("<i8")
             resolution = np.gcd.reduce(np.diff(digits))

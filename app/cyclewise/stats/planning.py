@@ -1,4 +1,4 @@
-"""How many cells a test needs, and how many cycles they will run."""
+"""How many cells a test needs, and how long they will run."""
 
 import math
 from collections.abc import Callable
@@ -22,8 +22,8 @@ Quantile = Callable[[Floats], Floats]  # the life at each fraction failed
 @dataclass(frozen=True)
 class Effort:
     cells: int
-    total_cycles: float
-    elapsed_cycles: float  # until the last channel is free
+    total_age: float
+    elapsed: float  # until the last channel is free
 
 
 def expected_precision(life_at: Quantile, cells: int, fraction: float, confidence: float) -> float:
@@ -68,12 +68,12 @@ def effort(
     life_at: Quantile,
     cells: int,
     channels: int,
-    until_cycles: float = math.inf,
-    mean_cycles: float | None = None,
+    until_age: float = math.inf,
+    mean_age: float | None = None,
 ) -> Effort:
-    """Each cell runs to failure or to `until_cycles`, unless a rule ends it after `mean_cycles`."""
-    lives = np.minimum(life_at((np.arange(1000) + 0.5) / 1000), until_cycles)
-    mean, together = mean_cycles or float(lives.mean()), min(cells, channels)
+    """Each cell runs to failure or to `until_age`, unless a rule ends it after `mean_age`."""
+    lives = np.minimum(life_at((np.arange(1000) + 0.5) / 1000), until_age)
+    mean, together = mean_age or float(lives.mean()), min(cells, channels)
     longest = float(np.quantile(lives, (together + 0.2) / (together + 0.8)))
     # In a queue, the last cells start when all but a channel's worth of the work is done.
     return Effort(cells, cells * mean, (cells - together) * mean / channels + longest)

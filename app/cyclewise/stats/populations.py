@@ -18,9 +18,9 @@ SIMULATIONS, FALSE_ALARMS, FALSE_GAPS = 1000, 0.005, 0.02
 @dataclass(frozen=True)
 class Split:
     early_cells: int
-    early_cycles: float  # the median life
+    early_age: float  # the median life
     late_cells: int
-    late_cycles: float
+    late_age: float
 
 
 def two_populations(lives: Floats) -> Split | None:

@@ -1,6 +1,6 @@
 """Whether an estimate is good enough, and about how many more cells would make it so.
 
-An interval's width in log cycles falls as one over the square root of the number of cells.
+An interval's width in log age falls as one over the square root of the number of cells.
 """
 
 import math
@@ -25,12 +25,12 @@ def need_for_precision(precision: float, wanted: float, cells: int) -> Need:
     return Need("enough", 0) if precision <= wanted else _more(cells, precision / wanted)
 
 
-def need_for_warranty(value: float, lower: float, upper: float, warranty_cycles: float, cells: int) -> Need:
-    if lower >= warranty_cycles:
+def need_for_warranty(value: float, lower: float, upper: float, warranty_age: float, cells: int) -> Need:
+    if lower >= warranty_age:
         return Need("enough", 0)
-    if value <= warranty_cycles:  # more cells would only close in on a figure that falls short
-        return Need("refuted" if upper < warranty_cycles else "not_enough", None)
-    return _more(cells, math.log(value / max(lower, 1e-9)) / math.log(value / warranty_cycles))
+    if value <= warranty_age:  # more cells would only close in on a figure that falls short
+        return Need("refuted" if upper < warranty_age else "not_enough", None)
+    return _more(cells, math.log(value / max(lower, 1e-9)) / math.log(value / warranty_age))
 
 
 def _more(cells: int, too_wide: float) -> Need:

@@ -24,7 +24,7 @@ class Peer:
     record: CellRecord
     memory: Memory = field(default_factory=Memory)
     priority: float = 0.0  # for being kept as a sentinel; it also tells cells apart
-    doubted_from_cycle: float = math.inf
+    doubted_from_age: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Snapshot:
 
 @dataclass(frozen=True)
 class Outlook:
-    life_cycles: Estimate  # with a 90% interval
+    life: Estimate  # with a 90% interval
     early_failure_probability: float
 
 
@@ -55,8 +55,8 @@ class Advice:
 
 class Rule(Protocol):
     @property
-    def spacing(self) -> int:
-        """Cycles between the checkpoints at which cells are judged."""
+    def spacing(self) -> float:
+        """The age between the checkpoints at which cells are judged."""
 
     @property
     def latest_only(self) -> bool:

@@ -22,31 +22,35 @@ class DivergenceModel:
     """The GP of the finished cells, and the divergences that they showed."""
 
     gp: CampaignGP
-    end_cycle: float
+    end_age: float
     kl_sum: float
     kl_count: int
 
 
-def fit(peers: Sequence[Peer], horizon_cycles: int | None, design: Design) -> DivergenceModel | None:
+def fit(peers: Sequence[Peer], horizon: float | None, design: Design) -> DivergenceModel | None:
     """Uses finished cells only, so that the model does not move with every post."""
 
     def fully_tested(cell: CellRecord) -> bool:
-        return cell.failed or cell.age_cycles >= FULL_SHARE_OF_HORIZON * (horizon_cycles or float("inf"))
+        return cell.failed or cell.age >= FULL_SHARE_OF_HORIZON * (horizon or float("inf"))
 
-    finished = [peer for peer in peers if not peer.record.running and peer.record.curve]
+    finished = [
+        replace(peer, record=replace(peer.record, curve=peer.record.curve.leading()))
+        for peer in peers
+        if not peer.record.running and peer.record.curve
+    ]
     records = [peer.record for peer in finished]
     if sum(map(fully_tested, records)) < MIN_FULLY_TESTED or (gp := fit_campaign(records, design)) is None:
         return None
-    end_cycle = min(gp.extent_cycles, horizon_cycles or gp.extent_cycles)
-    divergence = Divergence(gp, end_cycle)
+    end_age = min(gp.extent, horizon or gp.extent)
+    divergence = Divergence(gp, end_age)
     kl_sum, kl_count = sum(p.memory.kl_sum for p in finished), sum(p.memory.kl_count for p in finished)
     for peer in finished:
         if not peer.memory.kl_count and peer.record.curve:  # it ran before there was a model
-            wear = peer.record.curve.on_grid(gp.groups.spacing)[: len(divergence.cycles)]
+            wear = peer.record.curve.on_grid(gp.groups.spacing)[: len(divergence.ages)]
             state = divergence.cell_gp.update([], wear)
             kl_sum += sum(divergence(state[: k + 1], pooled=True) for k in range(len(state)))
             kl_count += len(state)
-    return DivergenceModel(gp, end_cycle, kl_sum, kl_count) if kl_count else None
+    return DivergenceModel(gp, end_age, kl_sum, kl_count) if kl_count else None
 
 
 class DivergenceRule:
@@ -55,12 +59,14 @@ class DivergenceRule:
     def __init__(self, model: DivergenceModel, fraction: float) -> None:
         self._model = model
         self._fraction = fraction
-        self._divergence = Divergence(model.gp, model.end_cycle)
+        self._divergence = Divergence(model.gp, model.end_age)
         self.spacing = model.gp.groups.spacing
 
     def judge(self, cell: Snapshot) -> tuple[Advice, Memory]:
-        wear, memory = cell.curve.on_grid(self.spacing), cell.memory
-        if len(wear) > len(self._divergence.cycles):
+        wear, memory = cell.curve.leading().on_grid(self.spacing), cell.memory
+        if not len(wear):  # its own checkpoints may lie a little closer than the model's
+            return Advice(False, "warming_up", WAITING), memory
+        if len(wear) > len(self._divergence.ages):
             message = "Continue: no finished cell has gone further, so every cycle of this one is news."
             return Advice(False, "beyond_tested", message), memory
         state = self._divergence.cell_gp.update(memory.gp_state, wear[len(memory.gp_state) :])

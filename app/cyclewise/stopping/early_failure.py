@@ -13,9 +13,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import betaincinv, entr
 
+from cyclewise.ages import AgeUnit
 from cyclewise.stats.arrays import Floats, StoredFloats
 from cyclewise.stats.counting import count_at
-from cyclewise.stats.curves import FadeCurve, spacing_for
+from cyclewise.stats.curves import ROUNDING, FadeCurve, spacing_for
 from cyclewise.stats.life import Estimate
 from cyclewise.stats.prediction.predictor import Prediction, Predictor
 from cyclewise.stats.verdict import Outcome
@@ -27,7 +28,7 @@ LEAST_FAILURES = 3  # this many cells run to failure, whatever is predicted of t
 FIRST_STOP = 0.48
 FIRST_STOP_BEHIND = 0.41  # for cells that follow others, whose curves have shown what such a rank is worth
 FIRST_STOP_BY_SIGNALS = 0.25  # signals shorten the wait as they shrink the error, but no further than this
-LAST_THINNING = 0.6  # from this share on, a sentinel too may leave if another stands in for it
+LAST_THINNING = 0.63  # from this share on, a sentinel too may leave if another stands in for it
 NEARLY_FAILED = 1.05  # a cell predicted to fail within this factor of its age gives a life for little
 CHECKPOINTS_PER_LIFE = 48
 CONFIDENCE = 0.9
@@ -50,7 +51,7 @@ def expected_end(life_at: Callable[[Floats], Floats], cells: int, percent: float
     return NEARLY_FAILED * float(life_at(np.array([betaincinv(rank, cells - rank + 1, 0.5)]))[0])
 
 
-def expected_cycles(life_at: Callable[[Floats], Floats], cells: int, percent: float) -> float:
+def expected_age(life_at: Callable[[Floats], Floats], cells: int, percent: float) -> float:
     """The mean that a cell runs: weak ones and sentinels to the end, the rest to about their first chance."""
     end, fractions = expected_end(life_at, cells, percent), (np.arange(cells) + 0.5) / cells
     kept = min(2 * deciding_rank(cells, percent) / cells, 1.0)
@@ -59,13 +60,13 @@ def expected_cycles(life_at: Callable[[Floats], Floats], cells: int, percent: fl
     return float(lives.mean() - (1 - kept) * end * (1 - FIRST_STOP / NEARLY_FAILED))
 
 
-def release_cycles(
-    b_life: Estimate, age_cycles: float, warranty_cycles: float, *, is_sentinel: bool
+def release_ages(
+    b_life: Estimate, age: float, warranty_age: float, *, is_sentinel: bool
 ) -> tuple[float, float, float]:
     """When a strong cell should leave: expected, early and late. `b_life` is that of `early_share`."""
     early = b_life.lower or 0 if is_sentinel else 0
-    late = NEARLY_FAILED * max(b_life.upper or math.inf, age_cycles, warranty_cycles)
-    return max(b_life.value or math.inf, warranty_cycles), max(early, warranty_cycles), late
+    late = NEARLY_FAILED * max(b_life.upper or math.inf, age, warranty_age)
+    return max(b_life.value or math.inf, warranty_age), max(early, warranty_age), late
 
 
 def entropy(probability: float) -> float:
@@ -78,18 +79,18 @@ class Ranking:
     predictor: Predictor
     cohort: Cohort
     # Draws of the age at the deciding failure, and of what it would be without one of the cells up to it.
-    deciding_cycles: StoredFloats
-    next_cycles: StoredFloats
+    deciding_ages: StoredFloats
+    next_ages: StoredFloats
 
     @cached_property
     def deciding_age(self) -> float:
-        return float(np.median(self.deciding_cycles))
+        return float(np.median(self.deciding_ages))
 
     @cached_property
-    def first_stop_cycles(self) -> Floats:
+    def first_stop_ages(self) -> Floats:
         """By landmark. It goes by a late guess at the deciding failure, so the less is known, the later."""
-        late_guess = np.quantile(self.deciding_cycles, 2 / 3)
-        has_leaders = (self.cohort.ages_cycles >= FIRST_STOP * late_guess).sum() >= LEAST_FAILURES
+        late_guess = np.quantile(self.deciding_ages, 2 / 3)
+        has_leaders = (self.cohort.ages >= FIRST_STOP * late_guess).sum() >= LEAST_FAILURES
         share = FIRST_STOP_BEHIND if has_leaders else FIRST_STOP
         return np.maximum(share * (1 - self.predictor.gains), FIRST_STOP_BY_SIGNALS) * late_guess
 
@@ -99,28 +100,30 @@ class EarlyFailureModel:
     percent: float
     ranking: Ranking | None
     has_upper_bounds: bool
-    typical_cycles: float
-    warranty_cycles: int | None
+    spacing: float
+    warranty_age: float | None
     counted: Outcome
 
 
 def fit(
-    peers: Sequence[Peer], prediction: Prediction | None, percent: float, warranty_cycles: int | None
+    peers: Sequence[Peer], prediction: Prediction | None, percent: float, warranty_age: float | None
 ) -> EarlyFailureModel | None:
     """`prediction` is that of the same `peers`."""
     cells = [peer.record for peer in peers]
     ranking = None if prediction is None else _ranking(peers, prediction, percent)
-    if ranking is None and (warranty_cycles is None or not cells):
+    if ranking is None and (warranty_age is None or not cells):
         return None
     counted: Outcome = "not_enough"
-    if warranty_cycles is not None and not any(peer.doubted_from_cycle < warranty_cycles for peer in peers):
-        counted = count_at(cells, warranty_cycles).outcome(percent / 100, CONFIDENCE)
+    if warranty_age is not None and not any(peer.doubted_from_age < warranty_age for peer in peers):
+        counted = count_at(cells, warranty_age).outcome(percent / 100, CONFIDENCE)
     has_upper_bounds = any(c.worn_out for c in cells) or bool(
         ranking and ranking.predictor.fade.borrowed_share
     )
-    oldest = max(cell.age_cycles for cell in cells)
-    typical_cycles = min(ranking.deciding_age, oldest) if ranking else oldest
-    return EarlyFailureModel(percent, ranking, has_upper_bounds, typical_cycles, warranty_cycles, counted)
+    oldest = max(cell.age for cell in cells)
+    typical_life = min(ranking.deciding_age, oldest) if ranking else oldest
+    cycle_age = min((cell.curve.cycle_age for cell in cells if cell.curve), default=1.0)
+    spacing = spacing_for(typical_life, cycle_age, CHECKPOINTS_PER_LIFE)
+    return EarlyFailureModel(percent, ranking, has_upper_bounds, spacing, warranty_age, counted)
 
 
 def _ranking(peers: Sequence[Peer], prediction: Prediction, percent: float) -> Ranking | None:
@@ -144,11 +147,11 @@ def _ranking(peers: Sequence[Peer], prediction: Prediction, percent: float) -> R
 class EarlyFailureRule:
     latest_only = True
 
-    def __init__(self, model: EarlyFailureModel, fraction: float) -> None:
+    def __init__(self, model: EarlyFailureModel, fraction: float, unit: AgeUnit = AgeUnit.CYCLES) -> None:
         self._model, self._target = model, f"B{100 * early_share(model.percent):g}"
         # A B-life and its interval rest on the early failures and about as many after them.
         self._threshold = fraction * entropy(min(2 * early_share(model.percent), 0.5))
-        self.spacing = spacing_for(model.typical_cycles, CHECKPOINTS_PER_LIFE)
+        self.spacing, self._unit = model.spacing, unit
 
     def judge(self, cell: Snapshot) -> tuple[Advice, Memory]:
         ranking, curve, outlook = self._model.ranking, cell.curve, None
@@ -158,7 +161,7 @@ class EarlyFailureRule:
             reason, message = self._on_outlook(ranking, cell, outlook)
         reason, message = self._on_warranty(curve) or (reason, message)
         if reason == "low_information" and self._model.counted != "not_enough":
-            outlook = Outlook(outlook.life_cycles if outlook else Estimate(None), 0.0)
+            outlook = Outlook(outlook.life if outlook else Estimate(None), 0.0)
         if outlook is None:
             return Advice(False, reason, message), Memory()
         kl = entropy(outlook.early_failure_probability)
@@ -167,27 +170,26 @@ class EarlyFailureRule:
     def has_news_for(self, peer: Peer) -> bool:
         """Of cells that post one by one, the first to reach an age is judged before the others are there."""
         ranking = self._model.ranking
-        could_stop = ranking is not None and peer.record.age_cycles >= ranking.first_stop_cycles.min()
+        could_stop = ranking is not None and peer.record.age >= ranking.first_stop_ages.min()
         return self._model.counted != "not_enough" or bool(could_stop)
 
     def _outlook(self, ranking: Ranking, cell: Snapshot) -> Outlook:
         lives = ranking.predictor.lives(cell.curve)
-        rivals = ranking.deciding_cycles
+        rivals = ranking.deciding_ages
         for fitted in ranking.predictor.fade_lives[:, ranking.cohort.priorities == cell.priority].T:
             if fitted.any():
                 # The fit holds the cell as it was then. The new draws replace those, rank for rank.
                 lives = np.sort(lives)[fitted.argsort().argsort()]
-                rivals = np.where(fitted <= rivals, ranking.next_cycles, rivals)
+                rivals = np.where(fitted <= rivals, ranking.next_ages, rivals)
         chance = np.mean(lives < rivals)
-        value, lower, upper = (
-            np.quantile(lives, [0.5, (1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]).round(1).tolist()
-        )
+        tails = [0.5, (1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]
+        value, lower, upper = np.quantile(lives, tails).tolist()
         return Outlook(Estimate(value, lower, upper if self._model.has_upper_bounds else None), float(chance))
 
     def _on_outlook(self, ranking: Ranking, cell: Snapshot, outlook: Outlook) -> tuple[str, str]:
-        predictor, age, chance = ranking.predictor, cell.curve.last_cycle, outlook.early_failure_probability
+        predictor, age, chance = ranking.predictor, cell.curve.last_age, outlook.early_failure_probability
         deciding, at = ranking.deciding_age, predictor.landmark_of(cell.curve)
-        if age < min(ranking.first_stop_cycles[at], deciding):
+        if age < min(ranking.first_stop_ages[at], deciding):
             return "warming_up", "Continue: it is too early for the fade to show which cells will fail first."
         if age < deciding and predictor.line_at(at).slope.mean() < 0:
             return (
@@ -200,12 +202,12 @@ class EarlyFailureRule:
             return "likely_early_failure", f"Continue to failure: {facts}."
         if entropy(chance) >= self._threshold:
             return "informative", f"Continue: {facts}."
-        if (outlook.life_cycles.value or 0) < NEARLY_FAILED * age:
+        if (outlook.life.value or 0) < NEARLY_FAILED * age:
             return "near_failure", "Continue to failure: it is close, and a measured life is worth the wait."
         if age >= deciding:
             return (
                 "low_information",
-                f"Stop: it outlived the failures that set {self._target} (cycle {deciding:.0f}).",
+                f"Stop: it outlived the failures that set {self._target} ({self._unit.point(deciding)}).",
             )
         scores = predictor.scores_of([cell.curve])[0][0, : at + 1]
         others = ranking.cohort.dependents_of(cell.priority)
@@ -219,13 +221,14 @@ class EarlyFailureRule:
         )
 
     def _on_warranty(self, curve: FadeCurve) -> tuple[str, str] | None:
-        cycles, counted = self._model.warranty_cycles, self._model.counted
-        if cycles is None:
+        age, counted = self._model.warranty_age, self._model.counted
+        if age is None:
             return None
+        warranty = self._unit.amount(age, exact=True)
         if counted == "refuted" and self._threshold:
-            return "low_information", f"Stop: too many cells have failed for a warranty of {cycles} cycles."
-        if curve.last_cycle < cycles:
-            return "before_warranty", f"Continue: every cell runs to the warranty's {cycles} cycles."
+            return "low_information", f"Stop: too many cells have failed for a warranty of {warranty}."
+        if curve.last_age * (1 + ROUNDING) < age:
+            return "before_warranty", f"Continue: every cell runs to the warranty's {warranty}."
         if counted == "enough" and self._threshold:
-            return "low_information", f"Stop: enough cells have passed {cycles} cycles to show the warranty."
+            return "low_information", f"Stop: enough cells have passed {warranty} to show the warranty."
         return None

@@ -32,7 +32,7 @@ class Cohort:
     """By cell, in the predictor's order."""
 
     priorities: StoredFloats
-    ages_cycles: StoredFloats
+    ages: StoredFloats
     running: tuple[bool, ...]
     failed: tuple[bool, ...]
     dependents: StoredFloats  # the number of stopped cells that it stands in for
@@ -48,28 +48,28 @@ class Cohort:
             gaps = predictor.scores[others, reached[cell]] - predictor.scores[cell, reached[cell]]
             nearest = others[_by_nearness(gaps, priorities[others] - priorities[cell])[:NEIGHBOURS]]
             dependents[nearest[:1]] += all(running[other] for other in nearest)
-        ages = np.array([cell.age_cycles for cell in cells], dtype=float)
+        ages = np.array([cell.age for cell in cells], dtype=float)
         return cls(priorities, ages, running, tuple(cell.failed for cell in cells), dependents)
 
     def dependents_of(self, priority: float) -> int:
         return int(self.dependents[self.priorities == priority].sum())
 
     def has_stand_in(
-        self, priority: float, age_cycles: float, scores: Floats, predictor: Predictor, until_cycles: float
+        self, priority: float, age: float, scores: Floats, predictor: Predictor, until_age: float
     ) -> bool:
-        """Whether a neighbour has run to failure or to `until_cycles`, or goes on in this cell's place.
+        """Whether a neighbour has run to failure or to `until_age`, or goes on in this cell's place.
 
         `scores` are the cell's, at the landmarks that it has reached. Two cells are compared at the last that
         both have.
         """
-        running, ages = np.array(self.running), self.ages_cycles
-        is_comparable = (predictor.reached >= 0) & (~running | (ages > LEAST_AGE_SHARE * age_cycles))
+        running, ages = np.array(self.running), self.ages
+        is_comparable = (predictor.reached >= 0) & (~running | (ages > LEAST_AGE_SHARE * age))
         others = np.nonzero(is_comparable & (self.priorities != priority))[0]
         at = np.minimum(predictor.reached[others].astype(int), len(scores) - 1)
         gaps = (predictor.scores[others, at] - scores[at]) / predictor.spreads[at]
         order = _by_nearness(gaps, self.priorities[others] - priority)
         nearest = others[order[np.abs(gaps[order]) <= BANDWIDTH]]
-        was_followed = (np.array(self.failed) & (ages > age_cycles)) | (ages >= until_cycles)
+        was_followed = (np.array(self.failed) & (ages > age)) | (ages >= until_age)
         goes_on = running & (self.priorities > priority)
         return bool(was_followed[nearest[: 2 * NEIGHBOURS]].any() or goes_on[nearest[:NEIGHBOURS]].any())
 

@@ -11,7 +11,7 @@ from sqlalchemy.orm import Mapper, Session
 from cyclewise.store.tables import CampaignRow, CellRow, MeasurementRow
 
 COLUMNS = (
-    "cycle",
+    "age",
     "capacity_ah",
     "energy_wh",
     "kind",
@@ -20,6 +20,10 @@ COLUMNS = (
     "temperature_c",
     "resistance_ohm",
     "signals",
+    "cycle",
+    "days",
+    "throughput_ah",
+    "efc",
 )
 
 

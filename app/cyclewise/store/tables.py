@@ -22,6 +22,9 @@ CAMPAIGN_FIT = "report"  # its released name, in the database and the metrics
 WITHDRAWN = "/withdrawn"  # the campaign that keeps withdrawn cells; no other name has a slash
 
 Version = Annotated[int, mapped_column(BigInteger, default=0)]
+Age = Annotated[
+    float, mapped_column(default=0, server_default="0")
+]  # in the campaign's unit, as all ages are
 
 
 def given_name(stored_name: str) -> str:
@@ -100,31 +103,33 @@ class CellRow(Base):
     first_on_channel: Mapped[bool]
     batch: Mapped[int]
     group_name: Mapped[str | None]  # as a table gave it
-    last_cycle: Mapped[int]
-    highest_stored_cycle: Mapped[int]  # excluded measurements too
+    last_age: Mapped[Age]
+    highest_stored_age: Mapped[Age]  # excluded measurements too
     last_posted_at: Mapped[datetime]
     overdue_at: Mapped[datetime]  # going by the gaps between its posts
-    first_cycle: Mapped[int | None]
+    first_age: Mapped[float | None]
+    cycle_age: Mapped[float | None]  # by which one cycle ages it, where age is not in cycles
     initial_value: Mapped[float | None]  # by its own first readings
     start_doubt: Mapped[str | None]
-    contested_cycle: Mapped[int | None]  # the cycle with which another cell took its channel, if that was odd
+    contested_age: Mapped[float | None]  # the age with which another cell took its channel, if that was odd
     ended_reason: Mapped[str | None]
-    reported_failure_cycle: Mapped[int | None]
-    failure_cycle: Mapped[float | None]  # by the curve or as reported
+    reported_failure_age: Mapped[float | None]
+    failure_age: Mapped[float | None]  # by the curve or as reported
     excluded_reason: Mapped[str | None]
     held: Mapped[bool] = mapped_column(default=False)
     stop_reason: Mapped[str | None]
-    stop_cycle: Mapped[int | None]
-    judged_cycle: Mapped[int] = mapped_column(default=0)
-    evidence_cycle: Mapped[int | None]  # how far it had come when the evidence last changed
+    stop_age: Mapped[float | None]
+    judged_age: Mapped[Age]
+    evidence_age: Mapped[float | None]  # how far it had come when the evidence last changed
     rulings: Mapped[Json | None]
     restart: Mapped[Json | None]
     doubts: Mapped[Json | None]
     track: Mapped[Json | None]
+    other_tracks: Mapped[Json | None]  # by metric, for further failure criteria
     marks: Mapped[Json | None]  # what is compared with the other cells
     findings: Mapped[Json | None]  # and what that has shown
     traces: Mapped[str | None] = mapped_column(Text)  # JSON, which few posts need to unpack
-    traced_cycle: Mapped[int | None]  # how far they go; null until the cell sends a signal
+    traced_age: Mapped[float | None]  # how far they go; null until the cell sends a signal
     rule_state: Mapped[Json | None]
     decision: Mapped[Json | None]
 
@@ -143,7 +148,7 @@ class MeasurementRow(Base):
     __tablename__ = "measurements"
 
     cell_id: Mapped[int] = mapped_column(ForeignKey("cells.id"), primary_key=True)
-    cycle: Mapped[int] = mapped_column(primary_key=True)
+    age: Mapped[float] = mapped_column(primary_key=True)
     channel: Mapped[str | None]
     kind: Mapped[str]
     capacity_ah: Mapped[float | None]
@@ -151,6 +156,11 @@ class MeasurementRow(Base):
     temperature_c: Mapped[float | None]
     resistance_ohm: Mapped[float | None]
     signals: Mapped[Json | None]
+    # Its age in other units than the campaign's, where that was sent.
+    cycle: Mapped[int | None]
+    days: Mapped[float | None]
+    throughput_ah: Mapped[float | None]
+    efc: Mapped[float | None]
     measured_at: Mapped[datetime | None]
     received_at: Mapped[datetime]
     excluded_reason: Mapped[str | None]
@@ -164,9 +174,9 @@ class SourceRow(Base):
     __tablename__ = "sources"
 
     cell_id: Mapped[int] = mapped_column(ForeignKey("cells.id"), primary_key=True)
-    cycle_offset: Mapped[int] = mapped_column(primary_key=True)  # added to the file's numbers
+    age_offset: Mapped[float] = mapped_column(primary_key=True)  # added to the file's ages
     opening: Mapped[str | None]  # its first record, if a cycler wrote it
-    last_cycle: Mapped[int]  # which may still grow, if so
+    last_age: Mapped[float]  # which may still grow, if so
 
 
 class EvaluationRow(Base):
@@ -175,7 +185,7 @@ class EvaluationRow(Base):
     __tablename__ = "evaluations"
 
     cell_id: Mapped[int] = mapped_column(ForeignKey("cells.id"), primary_key=True)
-    cycle: Mapped[int] = mapped_column(primary_key=True)
+    age: Mapped[float] = mapped_column(primary_key=True)
     rule: Mapped[str]
     kl: Mapped[float]
     threshold: Mapped[float]

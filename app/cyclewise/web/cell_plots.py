@@ -9,12 +9,14 @@ from cyclewise.lab.schemas.cells import CellCurve
 from cyclewise.lab.schemas.decisions import Evaluation
 from cyclewise.lab.schemas.figures import Forecast
 from cyclewise.lab.schemas.measurements import Measurement
+from cyclewise.lab.state.readings import counted_kinds
 from cyclewise.web.plotting import (
     GREY,
     INK,
     ORANGE,
     PURPLE,
     Figure,
+    age_hover,
     as_text,
     axis,
     band,
@@ -41,10 +43,10 @@ def readings_plot(
     if not measurements:
         return None
     (quantity, unit), traces = UNITS[campaign.metric], []
-    hover = f"cycle %{{x:,.0f}}: %{{y:.5g}} {unit}"
-    if forecast.cycles and (initial := forecast.initial_value):
+    hover = f"{age_hover(campaign.age_unit)}: %{{y:.5g}} {unit}"
+    if forecast.ages and (initial := forecast.initial_value):
         middle, lower, upper = (
-            (forecast.cycles, [initial * health for health in curve])
+            (forecast.ages, [initial * health for health in curve])
             for curve in (forecast.health, forecast.lower, forecast.upper)
         )
         traces += band(f"{forecast.confidence:.0%} band", lower, upper, hover)
@@ -56,7 +58,7 @@ def readings_plot(
             traces.append(
                 points(
                     sort,
-                    [m.cycle for m in some],
+                    [m.age for m in some],
                     values,
                     hover,
                     colour,
@@ -64,53 +66,56 @@ def readings_plot(
                     size if len(some) < CROWDED else 4,
                 )
             )
-    if smoothed.cycles and (initial := forecast.initial_value):
-        traces.append(line("Curve", smoothed.cycles, [initial * health for health in smoothed.health], hover))
+    if smoothed.ages and (initial := forecast.initial_value):
+        traces.append(line("Curve", smoothed.ages, [initial * health for health in smoothed.health], hover))
     if forecast.failure_health and forecast.initial_value:
         limit, end = (
             forecast.failure_health * forecast.initial_value,
-            max([forecast.last_cycle, *forecast.cycles]),
+            max([forecast.last_age, *forecast.ages]),
         )
         traces.append(
             line(f"Failure, {limit:.4g} {unit}", [0, end], [limit] * 2, hover, INK, dash="longdash")
         )
-    return figure(traces, axis("Age (cycles)"), axis(f"Discharge {quantity} ({unit})"))
+    return figure(traces, axis(f"Age ({campaign.age_unit.label})"), axis(f"{quantity.capitalize()} ({unit})"))
 
 
 def _sort_of(measurement: Measurement, campaign: Campaign) -> str:
     if measurement.excluded_reason is not None:
         return "Excluded"
-    if measurement.kind != campaign.judged_on:
+    if measurement.kind not in counted_kinds(campaign, campaign.metric):
         return "Other cycles"
     return "Readings" if measurement.flag is None else "Flagged"
 
 
 def signal_plots(campaign: Campaign, measurements: Sequence[Measurement]) -> dict[str, Figure]:
-    """By the signal's name, of the cycles that count."""
-    series: dict[str, dict[int, float]] = defaultdict(dict)
+    """By the signal's name, of the cycles that count and of check-ups."""
+    series: dict[str, dict[float, float]] = defaultdict(dict)
     for m in measurements:
-        if m.kind == campaign.judged_on and m.excluded_reason is None:
+        if m.kind in ("reference", campaign.judged_on) and m.excluded_reason is None:
             for name, value in all_signals(
                 m.capacity_ah, m.energy_wh, m.temperature_c, m.resistance_ohm, m.signals
             ).items():
-                series[name][m.cycle] = value
+                series[name if m.kind == campaign.judged_on else f"{name} ({m.kind})"][m.age] = value
     plots = {}
     for name, values in list(series.items())[:MOST_SIGNALS]:
-        cycles, size = (
+        ages, size = (
             list(values)[:: 1 + len(values) // MOST_SIGNAL_POINTS],
             7 if len(values) < CROWDED else 4,
         )
         trace = points(
             name,
-            cycles,
-            [values[cycle] for cycle in cycles],
-            "cycle %{x:,.0f}: %{y:.5g}",
+            ages,
+            [values[age] for age in ages],
+            age_hover(campaign.age_unit) + ": %{y:.5g}",
             INK,
             "circle",
             size,
         )
         plots[name] = figure(
-            [trace], axis("Age (cycles)"), axis(as_text(name), exponentformat="e"), showlegend=False
+            [trace],
+            axis(f"Age ({campaign.age_unit.label})"),
+            axis(as_text(name), exponentformat="e"),
+            showlegend=False,
         )
     return plots
 
@@ -118,11 +123,12 @@ def signal_plots(campaign: Campaign, measurements: Sequence[Measurement]) -> dic
 def kl_plot(evaluations: Sequence[Evaluation]) -> Figure | None:
     if not evaluations:
         return None
-    cycles, hover = [e.cycle for e in evaluations], "cycle %{x:,.0f}: %{y:.3g} nats"
+    unit, ages = evaluations[0].unit, [e.age for e in evaluations]
+    by_age, hover = axis(f"Age ({unit.label})"), age_hover(unit) + ": %{y:.3g} nats"
     traces = [
-        line("Left to learn (KL)", cycles, [e.kl for e in evaluations], hover) | {"mode": "lines+markers"},
-        line("Threshold", cycles, [e.threshold for e in evaluations], hover, ORANGE, dash="dash"),
+        line("Left to learn (KL)", ages, [e.kl for e in evaluations], hover) | {"mode": "lines+markers"},
+        line("Threshold", ages, [e.threshold for e in evaluations], hover, ORANGE, dash="dash"),
     ]
     if evaluations[-1].rule == "divergence":  # its values span decades
-        return figure(traces, axis("Age (cycles)"), axis("KL divergence (nats, log scale)", type="log"))
-    return figure(traces, axis("Age (cycles)"), axis("KL divergence (nats)", rangemode="tozero"))
+        return figure(traces, by_age, axis("KL divergence (nats, log scale)", type="log"))
+    return figure(traces, by_age, axis("KL divergence (nats)", rangemode="tozero"))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from cyclewise.ages import AgeUnit
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.analyses import weibull
 from cyclewise.lab.corrections import correcting
@@ -13,13 +14,14 @@ from cyclewise.lab.figures import life as figures
 from cyclewise.lab.figures.headlines import headline, recent_schedule
 from cyclewise.lab.figures.savings import savings
 from cyclewise.lab.figures.verdict import verdict as verdict_on
+from cyclewise.lab.fits.views import View
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records import alerts, campaigns, cells, channels, decisions, studies
 from cyclewise.lab.schemas.alerts import Alert
 from cyclewise.lab.schemas.analyses.weibull import WeibullOptions
-from cyclewise.lab.schemas.campaigns import Campaign
+from cyclewise.lab.schemas.campaigns import RISES_WITH_WEAR, Campaign
 from cyclewise.lab.schemas.cells import Channel
-from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS
+from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS, Curve, Life
 from cyclewise.lab.schemas.keys import Key
 from cyclewise.lab.state.paging import everything
 from cyclewise.web import campaign_plots, cell_plots
@@ -29,6 +31,7 @@ from cyclewise.web.rendering import render
 
 READINGS_PER_PAGE = 25
 CORRECTIONS_SHOWN = 100
+LEVELS, RISING_LEVELS = (0.95, 0.9, 0.8), (1.1, 1.3, 1.5)
 
 
 @dataclass(frozen=True)
@@ -72,9 +75,11 @@ def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
     )
 
 
-def campaign_page(lab: Lab, visit: Visit, name: str, cycles: float | None, percent: float | None) -> str:
-    """`cycles` and `percent` are the warranty calculator's."""
-    facts, quiet = campaign_facts(lab, name), _quiet_channels(lab)
+def campaign_page(
+    lab: Lab, visit: Visit, name: str, age: float | None, percent: float | None, unit: AgeUnit | None
+) -> str:
+    """`age` and `percent` are the warranty calculator's, and `unit` that of the fade plots and the levels."""
+    facts, quiet = campaign_facts(lab, name, unit=unit), _quiet_channels(lab)
     shown = [cell for cell in facts["cells"] if matches(cell.decision, visit.find)]
     shown.sort(key=lambda cell: (cell.ended_reason is not None, urgency(cell.decision, quiet)))
     return render(
@@ -83,8 +88,9 @@ def campaign_page(lab: Lab, visit: Visit, name: str, cycles: float | None, perce
         quiet=quiet,
         alerts=_unsettled(lab, name),
         part=part_of(shown, visit.page),
-        warranty=warranty.warranty(lab, name, cycles=cycles, percent=percent),
+        warranty=warranty.warranty(lab, name, age=age, percent=percent),
         schedule=(schedule := recent_schedule(lab, name)),
+        units_on_offer=figures.units_of(lab, name),
         others=_other_campaigns(lab, name),
         studies=[s for s in everything(partial(studies.list_studies, lab)) if name in s.campaigns],
         slots={slot.cell: slot for slot in schedule.items},
@@ -94,8 +100,8 @@ def campaign_page(lab: Lab, visit: Visit, name: str, cycles: float | None, perce
     )
 
 
-def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: int | None) -> str:
-    """The table of readings goes back from cycle `until`."""
+def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: float | None) -> str:
+    """The table of readings goes back from the age `until`."""
     campaign, forecast = campaigns.get_campaign(lab, name), forecasts.cell_forecast(lab, name, cell_name)
     measurements = list(everything(partial(cells.list_measurements, lab, name, cell_name)))
     evaluations = list(everything(partial(decisions.list_evaluations, lab, name, cell_name)))
@@ -116,7 +122,7 @@ def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: int | No
         kl_plot=cell_plots.kl_plot(evaluations),
         doubtful=part_of(doubtful[::-1], 1, READINGS_PER_PAGE),
         part=part_of(
-            [m for m in measurements[::-1] if until is None or m.cycle <= until],
+            [m for m in measurements[::-1] if until is None or m.age <= until],
             visit.page,
             READINGS_PER_PAGE,
         ),
@@ -126,13 +132,32 @@ def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: int | No
 
 
 def campaign_facts(
-    lab: Lab, name: str, *, fade_points: int = 20_000, most_curves: int | None = None
+    lab: Lab,
+    name: str,
+    *,
+    unit: AgeUnit | None = None,
+    fade_points: int = 20_000,
+    most_curves: int | None = None,
 ) -> dict[str, Any]:
     """What the campaign's page and its report share."""
     campaign, verdict = campaigns.get_campaign(lab, name), verdict_on(lab, name)
     life = figures.life(lab, name, percents=sorted({*DEFAULT_PERCENTS, campaign.target.percent}))
     fit = weibull.of_campaign(lab, name, WeibullOptions(b=campaign_plots.PAPER_PERCENTS))
-    curve, curves = forecasts.campaign_curve(lab, name), everything(partial(cells.list_curves, lab, name))
+    curve = forecasts.campaign_curve(lab, name, view=View(unit))
+
+    def fade_plot(view: View, model: Curve) -> Figure | None:
+        curves = [
+            each for each in everything(partial(figures.cell_curves, lab, name, view=view)) if each.ages
+        ]
+        return campaign_plots.fade_plot(name, curves[:most_curves], model, fade_points)
+
+    def b_lives(view: View) -> Life:
+        return figures.life(lab, name, percents=sorted({campaign.target.percent, 50.0}), view=view)
+
+    levels, no_model = (
+        RISING_LEVELS if campaign.metric == RISES_WITH_WEAR else LEVELS,
+        curve.model_copy(update={"ages": []}),
+    )
     return {
         "campaign": campaign,
         "life": life,
@@ -141,9 +166,16 @@ def campaign_facts(
         "curve": curve,
         "savings": savings(lab, name),
         "cells": list(everything(partial(cells.list_cells, lab, name))),
-        "fade_plot": campaign_plots.fade_plot(
-            name, [cell for cell in curves if cell.cycles][:most_curves], curve, fade_points
-        ),
+        "fade_plot": fade_plot(View(unit), curve),
+        "other_fade_plots": {
+            limit.metric: fade_plot(View(unit, criterion=limit.metric), no_model)
+            for limit in campaign.failure.also
+        },
+        "by_level": {level: b_lives(View(unit, level)) for level in levels},
+        "by_criterion": {
+            limit.metric: b_lives(View(unit, criterion=limit.metric))
+            for limit in (campaign.limits if campaign.failure.also else ())
+        },
         "pdf_plot": campaign_plots.pdf_plot(figures.failure_pdf(lab, name), life),
         "weibull_plot": campaign_plots.weibull_plot(fit),
         "convergence_plot": _convergence_plot(lab, campaign),
@@ -152,7 +184,7 @@ def campaign_facts(
 
 def _convergence_plot(lab: Lab, campaign: Campaign) -> Figure | None:
     history = list(everything(partial(figures.life_history, lab, campaign.name)))
-    if plot := campaign_plots.history_plot(history, campaign.target.percent):
+    if plot := campaign_plots.history_plot(history, campaign.target.percent, campaign.age_unit):
         return plot
     with suppress(InvalidInputError):  # too many cells to refit at each failure
         return campaign_plots.weibull_steps_plot(

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
+from cyclewise.ages import AgeUnit
+
 Figure = dict[str, Any]
 Trace = dict[str, Any]
 Values = Sequence[float | None]
@@ -66,3 +68,15 @@ def _trace(name: str, x: Values, y: Values, hover: str) -> Trace:
 
 def _short(values: Values) -> list[float | None]:
     return [None if value is None else float(f"{value:.7g}") for value in values]
+
+
+def age_hover(unit: AgeUnit) -> str:
+    return unit.place(age_figure(unit, "x"))
+
+
+def age_figure(unit: AgeUnit, coordinate: str) -> str:
+    return f"%{{{coordinate}:{',.0f' if unit.is_whole else ',.4~r'}}}"
+
+
+def fade_hover(unit: AgeUnit) -> str:
+    return f"{age_hover(unit)}: %{{y:.1%}}"

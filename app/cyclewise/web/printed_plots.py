@@ -84,7 +84,9 @@ def _set_axes(axes: "Axes", x: dict[str, Any], y: dict[str, Any]) -> None:
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(ticker.LogFormatter(minor_thresholds=(2, 0.5)))
     else:
-        axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+        axes.xaxis.set_major_locator(
+            ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=axes.get_xlim()[1] > 3)
+        )
     if "range" in x:
         axes.set_xlim(x["range"])
     if "range" in y or y.get("rangemode") == "tozero":
@@ -92,4 +94,4 @@ def _set_axes(axes: "Axes", x: dict[str, Any], y: dict[str, Any]) -> None:
     if "tickvals" in y:
         axes.set_yticks(y["tickvals"], y["ticktext"])
     if "%" in y.get("tickformat", ""):
-        axes.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
+        axes.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=None))

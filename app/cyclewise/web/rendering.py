@@ -10,10 +10,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from cyclewise import __version__
+from cyclewise.ages import AgeUnit
 
 STATIC = Path(__file__).parent / "static"
 MISSING = "\N{EN DASH}"
-UNITS = {"capacity_ah": ("capacity", "Ah"), "energy_wh": ("energy", "Wh")}
+UNITS = {
+    "capacity_ah": ("capacity", "Ah"),
+    "energy_wh": ("energy", "Wh"),
+    "resistance_ohm": ("resistance", "Ω"),
+}
 
 
 def plotly_script() -> Path:
@@ -40,7 +45,14 @@ def report_styles() -> list[str]:
 
 
 def number(value: float | None, spec: str = ",.0f") -> str:
-    return MISSING if value is None else format(value, spec)
+    """`spec` is a format, or the unit of an age."""
+    if value is None:
+        return MISSING
+    return f"{spec.rounded(value):,.12g}" if isinstance(spec, AgeUnit) else format(value, spec)
+
+
+def at_age(age: float | None, unit: AgeUnit) -> str:
+    return unit.place(number(age, unit))
 
 
 def share(fraction: float | None) -> str:
@@ -82,6 +94,7 @@ def _templates() -> Environment:
         auto_reload=False,
     )
     templates.filters |= {"number": number, "share": share, "plain": plain, "moment": moment, "day": day}
+    templates.filters["at_age"] = at_age
     templates.globals |= {
         "path_to": path_to,
         "path_to_study": path_to_study,

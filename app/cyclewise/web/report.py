@@ -6,6 +6,7 @@ from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
+from cyclewise.ages import AgeUnit
 from cyclewise.lab.corrections import correcting
 from cyclewise.lab.figures import life as figures
 from cyclewise.lab.figures import warranty
@@ -37,11 +38,14 @@ def report(lab: Lab, name: str) -> str:
     figures.read_fit(lab, name, wait=True)
     facts = campaign_facts(lab, name, fade_points=FADE_POINTS, most_curves=MOST_ROWS)
     drawn = {key: plot and as_svg(plot) for key, plot in facts.items() if key.endswith("_plot")}
+    drawn["other_fade_plots"] = {
+        metric: plot and as_svg(plot) for metric, plot in facts["other_fade_plots"].items()
+    }
     return render(
         "report",
         made_at=datetime.now(UTC),
         warranty=warranty.warranty(lab, name),
-        exclusions=_in_ranges(cells.list_exclusions(lab, name)),
+        exclusions=_in_ranges(cells.list_exclusions(lab, name), facts["campaign"].age_unit),
         overrides=[e for e in everything(partial(decisions.list_events, lab, name)) if e.kind in BY_HAND],
         corrections=[
             c
@@ -55,12 +59,16 @@ def report(lab: Lab, name: str) -> str:
     )
 
 
-def _in_ranges(exclusions: Sequence[Excluded]) -> list[Exclusion]:
+def _in_ranges(exclusions: Sequence[Excluded], unit: AgeUnit) -> list[Exclusion]:
     rows = []
-    for (cell, reason, whole), same in groupby(exclusions, lambda e: (e.cell, e.reason, e.cycle is None)):
-        spans = spans_of(excluded.cycle or 0 for excluded in same)
-        cycles = named([f"{first} to {last}" if last > first else str(first) for first, last in spans])
-        rows.append(Exclusion(cell, "Cell excluded" if whole else f"Cycle {cycles} excluded", reason))
+    for (cell, reason, whole), same in groupby(exclusions, lambda e: (e.cell, e.reason, e.age is None)):
+        spans = spans_of((excluded.age or 0 for excluded in same), unit)
+        ages = unit.place(
+            named([" to ".join(f"{age:.12g}" for age in dict.fromkeys(span)) for span in spans])
+        )
+        rows.append(
+            Exclusion(cell, "Cell excluded" if whole else f"{ages[0].upper()}{ages[1:]} excluded", reason)
+        )
     return rows
 
 

@@ -4,32 +4,39 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
-from cyclewise.lab.figures.life import failure_pdf
+from cyclewise.errors import InvalidInputError
+from cyclewise.lab.figures.life import cell_curves, failure_pdf
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.records import campaigns, cells, studies
+from cyclewise.lab.records import campaigns, studies
 from cyclewise.lab.schemas.figures import DEFAULT_PERCENTS
 from cyclewise.lab.schemas.studies import Conditions
 from cyclewise.lab.state.paging import everything
-from cyclewise.lab.studies import comparison, figures
-from cyclewise.web import study_plots
+from cyclewise.lab.studies import comparison, fade, figures
+from cyclewise.web import storage_plots, study_plots
 from cyclewise.web.pages import Visit
 from cyclewise.web.printed_plots import as_svg
 from cyclewise.web.rendering import render, report_styles
 
-
-def study_page(lab: Lab, visit: Visit, name: str, at: Conditions) -> str:
-    return render("study", visit=visit, **_facts(lab, name, at, wait=False))
+TEN_YEARS_IN_DAYS = 3650
 
 
-def study_report(lab: Lab, name: str, at: Conditions) -> str:
-    facts = _facts(lab, name, at, wait=True)
-    facts["profile_plots"] = {stress: as_svg(plot) for stress, plot in facts["profile_plots"].items()}
-    facts["check_plot"] = facts["check_plot"] and as_svg(facts["check_plot"])
+def study_page(lab: Lab, visit: Visit, name: str, at: Conditions, age: float | None = None) -> str:
+    return render("study", visit=visit, **_facts(lab, name, at, age, wait=False))
+
+
+def study_report(lab: Lab, name: str, at: Conditions, age: float | None = None) -> str:
+    facts = _facts(lab, name, at, age, wait=True)
+    for key in ("profile_plots", "tested_plots"):
+        facts[key] = {title: as_svg(plot) for title, plot in facts[key].items()}
+    for key in ("check_plot", "health_plot"):
+        facts[key] = facts[key] and as_svg(facts[key])
     return render("study_report", made_at=datetime.now(UTC), styles=report_styles(), **facts)
 
 
 def comparison_page(lab: Lab, visit: Visit, name: str, other: str) -> str:
     campaign = campaigns.get_campaign(lab, name)
+    if problem := studies.differing_units([campaign, campaigns.get_campaign(lab, other)]):
+        raise InvalidInputError(f"with: {problem}")
     percents, names = sorted({*DEFAULT_PERCENTS[2:], campaign.target.percent}), (name, other)
     compared = {percent: comparison.compare(lab, name, other, percent=percent) for percent in percents}
     pdfs = {side: failure_pdf(lab, side) for side in names}
@@ -40,26 +47,35 @@ def comparison_page(lab: Lab, visit: Visit, name: str, other: str) -> str:
         other=campaigns.get_campaign(lab, other),
         compared=compared,
         fade_plot=study_plots.overlaid_curves(
-            {side: list(everything(partial(cells.list_curves, lab, side))) for side in names}
+            {side: list(everything(partial(cell_curves, lab, side))) for side in names}, campaign.age_unit
         ),
         cdf_plot=study_plots.overlaid_distributions(pdfs, cumulative=True),
         pdf_plot=study_plots.overlaid_distributions(pdfs, cumulative=False),
     )
 
 
-def _facts(lab: Lab, name: str, asked: Conditions, *, wait: bool) -> dict[str, Any]:
+def _facts(lab: Lab, name: str, asked: Conditions, age: float | None, *, wait: bool) -> dict[str, Any]:
     check = figures.check(lab, name, wait=wait)
     at: Conditions = {stress.name: stress.usual for stress in check.stresses}
     at |= asked
-    medians, early = (figures.profiles(lab, name, at, percent, wait=wait) for percent in (50.0, 10.0))
-    return {
+    facts = {
         "study": studies.get_study(lab, name),
         "first": studies.members_of(lab, name)[0],
         "check": check,
         "life": figures.life(lab, name, at, wait=wait),
-        "profile_plots": {
-            median.stress: study_plots.profile_plot(median, b10, others_held=len(medians) > 1)
-            for median, b10 in zip(medians, early, strict=True)
-        },
         "check_plot": study_plots.check_plot(check),
     }
+    if (stored := figures.storage_fit(lab, name, at, wait=wait)) is not None:
+        age = age or TEN_YEARS_IN_DAYS
+        return facts | {
+            "health": fade.health(lab, name, age, at, wait=wait),
+            "health_plot": storage_plots.health_plot(fade.line_at(stored, at, age)),
+            "tested_plots": storage_plots.tested_plots(fade.tested_lines(stored), check.stresses),
+            "profile_plots": {},
+        }
+    medians, early = (figures.profiles(lab, name, at, percent, wait=wait) for percent in (50.0, 10.0))
+    profile_plots = {
+        median.stress: study_plots.profile_plot(median, b10, others_held=len(medians) > 1, unit=check.unit)
+        for median, b10 in zip(medians, early, strict=True)
+    }
+    return facts | {"health": None, "health_plot": None, "tested_plots": {}, "profile_plots": profile_plots}

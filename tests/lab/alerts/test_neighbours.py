@@ -108,7 +108,7 @@ def test_a_cell_that_fades_to_a_thousandth_is_not_refused_for_its_unit(station):
 @needs_shared
 def test_harris_cut_at_cycle_330_hides_no_readings(station):
     tests = cohort("harris2017").values()
-    station.post([row for t in tests for row in rows(t.name, t.values, t.cycles) if row["cycle"] <= 330])
+    station.post([row for t in tests for row in rows(t.name, t.values, t.ages) if row["cycle"] <= 330])
     cell = station.get("/cells/MAS_FB00794")
     assert (cell["health"], cell["health_cycle"]) == (pytest.approx(0.783, abs=0.005), 330)
     assert any("MAS_FB00794" in alert["cells"] for alert in station.alerts())

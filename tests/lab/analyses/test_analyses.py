@@ -227,7 +227,7 @@ def test_long_analyses_run_on_a_campaign_with_data_and_on_one_without(client, st
     station.post(rows("new", [1.0]))
     assert station.send("POST", f"/analyses/{kind}")["result"]["status"] == "not_estimable"
     station.post(
-        [row for test in simulated(12, every_cycles=3) for row in rows(test.name, test.values, test.cycles)]
+        [row for test in simulated(12, every_cycles=3) for row in rows(test.name, test.values, test.ages)]
     )
     assert station.send("POST", f"/analyses/{kind}")["result"]["status"] == "ok"
 

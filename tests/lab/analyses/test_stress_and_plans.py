@@ -75,8 +75,8 @@ def test_a_plan_for_a_precision_agrees_with_replays(client):
     played = [
         replay(simulate_cells(some, rng, every_cycles=3), CampaignSettings(), channels=100) for some in lives
     ]
-    assert np.mean([p.used_cycles for p in played]) == pytest.approx(course["channel_days"], rel=0.25)
-    assert np.mean([p.elapsed_cycles for p in played]) == pytest.approx(7 * course["weeks"], rel=0.25)
+    assert np.mean([p.used_age for p in played]) == pytest.approx(course["channel_days"], rel=0.25)
+    assert np.mean([p.elapsed for p in played]) == pytest.approx(7 * course["weeks"], rel=0.25)
     assert plan["without_rule"]["channel_days"] == pytest.approx(
         296 * plan["without_rule"]["cells"], rel=0.02
     )
@@ -105,7 +105,7 @@ def test_a_plan_for_a_warranty_counts_and_one_can_go_by_a_past_campaign(client):
 @pytest.mark.parametrize(("cells", "allowed"), [(5, 1), (5, 2), (12, 3)])
 def test_a_test_that_passes_its_weibayes_plan_is_judged_better_and_bad_cells_seldom_are(cells, allowed):
     cycles, rng = (
-        round(weibayes.cycles_to_demonstrate(4.9, 600, cells, 0.9, allowed), 1),
+        round(weibayes.age_to_demonstrate(4.9, 600, cells, 0.9, allowed), 1),
         np.random.default_rng(0),
     )
 
@@ -147,7 +147,7 @@ def test_the_cells_for_a_precision_of_the_spread_give_that_precision():
 @needs_shared
 @pytest.mark.parametrize(("name", "fraction"), [("attia2020", 0.85), ("baumhofer2014", 0.8)])
 def test_random_halves_of_a_real_cohort_are_seldom_called_different(name, fraction):
-    lives = np.array([record_of(test, fraction=fraction).age_cycles for test in cohort(name).values()])
+    lives = np.array([record_of(test, fraction=fraction).age for test in cohort(name).values()])
     rng, different = np.random.default_rng(0), []
     for _ in range(100):
         found = ratio(

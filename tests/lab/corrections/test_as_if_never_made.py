@@ -69,9 +69,9 @@ def test_figures_equal_those_of_a_lab_that_never_made_the_mistakes(client, seed)
         Station(client, name, stopping={"rule": "none"}) for name in ("tidy", "messy", "other")
     )
     count = int(rng.integers(55, 80))
-    tidy.post([row for t in tests for row in rows(t.name, t.values[:count], t.cycles[:count])])
+    tidy.post([row for t in tests for row in rows(t.name, t.values[:count], t.ages[:count])])
     made = Mistakes(
-        {t.name: rows(t.name, t.values[:count], t.cycles[:count], f"m-{t.name}") for t in tests}, rng
+        {t.name: rows(t.name, t.values[:count], t.ages[:count], f"m-{t.name}") for t in tests}, rng
     )
     kinds = [name for name in vars(Mistakes) if not name.startswith("_")]
     for kind, at in zip(kinds, rng.permutation(len(tests)), strict=False):

@@ -151,7 +151,7 @@ def test_a_doubtful_range_is_refused(station, first, last, body, status, words):
 def test_an_edit_names_the_cells_that_it_would_stop(client, edit):
     station = Station(client, stopping={"rule": "none"})
     for cycle in (120, 160):
-        station.post([r for t in simulated(16) for r in rows(t.name, t.values[:cycle], t.cycles[:cycle])])
+        station.post([r for t in simulated(16) for r in rows(t.name, t.values[:cycle], t.ages[:cycle])])
 
     def stopped():
         return {decision["cell"] for decision in station.get("/decisions", action="stop")["items"]}

@@ -127,15 +127,15 @@ def test_an_undo_restores_the_stops_that_its_correction_took_back(station):
     tests = simulated(14, seed=1, eta=200, every_cycles=4)
     for last in range(20, 150, 20):
         station.post(
-            [r for t in tests for r in rows(t.name, t.values, t.cycles) if last - 20 < r["cycle"] <= last]
+            [r for t in tests for r in rows(t.name, t.values, t.ages) if last - 20 < r["cycle"] <= last]
         )
-    check_that_undos_restore_the_stops(station, min(tests, key=lambda test: test.cycles[-1]).name)
+    check_that_undos_restore_the_stops(station, min(tests, key=lambda test: test.ages[-1]).name)
 
 
 @needs_shared
 def test_so_it_does_on_harris_with_a_warranty(client):
     station, tests = Station(client, target={"warranty_cycles": 250}), cohort("harris2017").values()
-    station.post([row for t in tests for row in rows(t.name, t.values, t.cycles) if row["cycle"] <= 330])
+    station.post([row for t in tests for row in rows(t.name, t.values, t.ages) if row["cycle"] <= 330])
     check_that_undos_restore_the_stops(station, "AC_FB01631")
 
 
@@ -159,7 +159,7 @@ def test_a_restart_changes_no_figure_after_a_stopped_cell_of_a_past_campaign_pos
     client, tests = open_client(), simulated(12, eta=150, every_cycles=3)
     past = Station(client, "past", stopping={"rule": "none"})
     past.post(
-        [row for t in tests[1:] for row in rows(t.name, t.values, t.cycles)] + rows("late", fading(400, 60))
+        [row for t in tests[1:] for row in rows(t.name, t.values, t.ages)] + rows("late", fading(400, 60))
     )
     past.override("late", "stop")
     learner = Station(client, "new", learn_from=["past"])

@@ -21,12 +21,12 @@ def test_decisions_depend_neither_on_units_nor_on_how_often_a_station_posts(clie
     def campaign(name):
         return Station(client, name, stopping={"rule": rule})
 
-    def last_cycles(found):
+    def last_ages(found):
         return [history[-1][0] if history else 0 for history in found[1]]
 
     often, seldom = stops(campaign("a"), every=1), stops(campaign("b"), every=6)
     assert set(often[0]) == {"failed", "low_information"}
-    assert (seldom[0], last_cycles(seldom)) == (often[0], pytest.approx(last_cycles(often), abs=6))
+    assert (seldom[0], last_ages(seldom)) == (often[0], pytest.approx(last_ages(often), abs=6))
     assert stops(campaign("c"), every=6, scale=1000) == seldom
 
 

@@ -132,7 +132,7 @@ def test_a_forecast_follows_the_cell_not_the_average(client):
 def test_the_headline_says_when_its_failures_are_interpolated(client, every_cycles, warned):
     station = Station(client, "check-ups")
     station.post(
-        [row for t in simulated(5, every_cycles=every_cycles) for row in rows(t.name, t.values, t.cycles)]
+        [row for t in simulated(5, every_cycles=every_cycles) for row in rows(t.name, t.values, t.ages)]
     )
     assert ("check-ups up to 60 cycles apart" in " ".join(station.get("/life")["warnings"])) == warned
 

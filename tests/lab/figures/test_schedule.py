@@ -37,7 +37,7 @@ def test_without_times_arrivals_give_the_pace_but_a_history_does_not(client):
     station.post(posted[40:])
     assert station.get("/schedule")["items"][0]["free_at"] == {"value": None, "lower": None, "upper": None}
     with client.app.state.lab.database.writing() as session:
-        for cycles, hours in ((MeasurementRow.cycle <= 40, 0), (MeasurementRow.cycle > 40, 30)):
+        for cycles, hours in ((MeasurementRow.age <= 40, 0), (MeasurementRow.age > 40, 30)):
             session.execute(
                 update(MeasurementRow).where(cycles).values(received_at=START + timedelta(hours=hours))
             )
@@ -57,7 +57,7 @@ def test_a_straight_fade_comes_free_when_it_fails(client):
 def test_savings_come_in_days_and_metrics_have_each_live_campaign(client, station):
     for cycle in (120, 160):
         station.post(
-            timed([r for t in simulated(16) for r in rows(t.name, t.values[:cycle], t.cycles[:cycle])])
+            timed([r for t in simulated(16) for r in rows(t.name, t.values[:cycle], t.ages[:cycle])])
         )
     station.send("POST", "/end")
     Station(client, "old", archived=True)
@@ -71,7 +71,7 @@ def test_savings_come_in_days_and_metrics_have_each_live_campaign(client, statio
 
 def test_a_decision_gives_no_life_that_the_cell_has_outlived(station):
     for cycle in (120, 160):
-        station.post([r for t in simulated(16) for r in rows(t.name, t.values[:cycle], t.cycles[:cycle])])
+        station.post([r for t in simulated(16) for r in rows(t.name, t.values[:cycle], t.ages[:cycle])])
     stop = next(d for d in station.get("/decisions")["items"] if d["reason"] == "low_information")
     last_cycle, last_value, _ = station.stored(stop["cell"])[-1]
     cycles = range(last_cycle + 1, round(stop["predicted_life_cycles"]["value"]) + 20)

@@ -55,7 +55,7 @@ def test_traces_are_the_same_however_the_readings_arrive(station):
     whole = traces(station, "whole")
     assert whole == traces(station, "single") == traces(station, "mixed")
     assert read_traces([whole["mean_voltage_v"]], np.array([100.0])).levels == pytest.approx(3.3 - 97.5 / 1e4)
-    assert whole["resistance_ohm (reference)"].cycles == (50, 100)
+    assert whole["resistance_ohm (reference)"].ages == (50, 100)
 
 
 @pytest.mark.parametrize("separator", ["comma", "semicolon"])

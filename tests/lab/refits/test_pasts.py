@@ -85,7 +85,7 @@ def test_the_page_says_which_signals_are_in_use(client):
     assert (telling["name"], telling["gain"] > 0.5, noise) == (
         "sag_v",
         True,
-        {"name": "noise", "gain": None, "at_cycles": None},
+        {"name": "noise", "gain": None, "at_cycles": None, "at_age": None, "unit": "cycles"},
     )
     assert f"<strong>{telling['gain']:.0%}</strong> less error" in client.get("/campaigns/new").text
     assert 'aria-label="sag_v by cycle"' in client.get(f"/campaigns/new/cells/{tests[0].name}").text
@@ -97,8 +97,8 @@ def test_signals_earn_earlier_stops_where_the_fade_is_silent():
         replay(with_signals(tests, 1), CampaignSettings(), channels=20, pasts=pasts)
         for pasts in (None, {"old": past})
     )
-    assert taught.used_cycles < alone.used_cycles
-    assert min(taught.cycles_by_cell.values()) < 0.6 * min(alone.cycles_by_cell.values())
+    assert taught.used_age < alone.used_age
+    assert min(taught.age_by_cell.values()) < 0.6 * min(alone.age_by_cell.values())
     assert taught.b_lives[10] == pytest.approx(np.quantile(lives, 0.1, method="hazen"), rel=0.06)
     first = min(zip(lives, tests, strict=True), key=lambda pair: pair[0])[1]
     assert taught.cells[first.name].failed

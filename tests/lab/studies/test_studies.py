@@ -17,7 +17,7 @@ def table(groups, extra=lambda group: ""):
         f"{t.name},{c},{v},{g}{extra(g)}"
         for g, tests in groups.items()
         for t in tests
-        for c, v in zip(t.cycles, t.values, strict=True)
+        for c, v in zip(t.ages, t.values, strict=True)
     ]
     return "\n".join(lines) + "\n"
 

@@ -19,7 +19,7 @@ def table(tests, last, prefix="", scale=1):
     lines = (
         f"{prefix}{t.name},{c},{v * scale}"
         for t in tests
-        for c, v in zip(t.cycles[:last], t.values, strict=False)
+        for c, v in zip(t.ages[:last], t.values, strict=False)
     )
     return "\n".join(["cell,cycle,capacity_ah", *lines])
 
@@ -32,13 +32,13 @@ def request_for(rng, earlier):
         str(rng.choice(["reference", "formation"])),
     )
     cycles, last = {"from": first, "to": first + 30}, int(rng.integers(START + 1, 50))
-    posted = rows(test.name, test.values[START - 3 : last], test.cycles[START - 3 : last], temperature_c=25)
+    posted = rows(test.name, test.values[START - 3 : last], test.ages[START - 3 : last], temperature_c=25)
     return [
         ("POST", "/measurements", {"measurements": posted[:6]}),
         (
             "POST",
             "/measurements",
-            {"measurements": [r for t in TESTS for r in rows(t.name, t.values, t.cycles)]},
+            {"measurements": [r for t in TESTS for r in rows(t.name, t.values, t.ages)]},
         ),
         ("POST", "/imports", table(TESTS, last)),
         ("POST", "/imports", table(TESTS[2:], last, "new-", 1.001)),
@@ -85,7 +85,7 @@ def test_the_result_is_that_of_some_serial_order_and_of_a_rebuild(
         facts, life = without_order(station), station.get("/life")
 
         with client.app.state.lab.database.writing() as session:
-            session.execute(update(CellRow).values(track=None, traces=None, traced_cycle=None, marks=None))
+            session.execute(update(CellRow).values(track=None, traces=None, traced_age=None, marks=None))
             session.execute(delete(ModelRow))
             session.execute(
                 update(CampaignRow).filter_by(name="lfp").values(data_version=CampaignRow.data_version + 1)

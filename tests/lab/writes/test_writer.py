@@ -13,7 +13,7 @@ from tests.support import Station, fading, rows, simulated, stored_facts
 
 TESTS = simulated(6, eta=150)
 TABLE = "cell,cycle,capacity_ah\n" + "".join(
-    f"{t.name},{c},{v}\n" for t in TESTS for c, v in zip(t.cycles[:130], t.values, strict=False)
+    f"{t.name},{c},{v}\n" for t in TESTS for c, v in zip(t.ages[:130], t.values, strict=False)
 )
 LIVE = fading(400, 60)
 RELABEL = {"cycles": {"from": 10, "to": 39}, "kind": "reference"}

@@ -28,7 +28,7 @@ def gp(records):
 def dense(prior, rows, spacing):
     """scikit-learn's GP on every point, and a function giving its posterior."""
     x = np.concatenate([np.arange(1.0, len(row) + 1) * spacing for row in rows])
-    kernel = ConstantKernel(prior.signal_variance) * RBF(prior.length_scale_cycles)
+    kernel = ConstantKernel(prior.signal_variance) * RBF(prior.length_scale_age)
     model = GaussianProcessRegressor(kernel, alpha=prior.noise(x), optimizer=None)
     model.fit(x[:, None], np.concatenate(rows) - prior.mean(x))
 
@@ -52,7 +52,7 @@ def test_grouped_gp_equals_scikit_learns_dense_one(records, gp):
 
 
 def test_incremental_cell_gp_equals_a_dense_fit_from_scratch(records, gp):
-    cell_gp, wear, state = CellGP(gp.prior, gp.groups.cycles), rows_of(records, gp)[2], []
+    cell_gp, wear, state = CellGP(gp.prior, gp.groups.ages), rows_of(records, gp)[2], []
     for seen in range(1, len(wear) + 1):
         state = cell_gp.update(state, wear[seen - 1 : seen])
         scratch = dense(gp.prior, [wear[:seen]], gp.groups.spacing)[1](AHEAD)
@@ -64,14 +64,14 @@ def test_incremental_cell_gp_equals_a_dense_fit_from_scratch(records, gp):
 def test_divergence_equals_the_papers_formula_on_dense_gps(records, gp, pooled):
     spacing, pool = gp.groups.spacing, rows_of(records, gp)
     wear = pool[3][:12] * (1 if pooled else 1.2)
-    ahead = np.linspace(12 * spacing, gp.extent_cycles, POINTS)
+    ahead = np.linspace(12 * spacing, gp.extent, POINTS)
     mean1, cov1 = dense(gp.prior, pool if pooled else [*pool, wear], spacing)[1](ahead)
     mean2, cov2 = dense(gp.prior, [wear], spacing)[1](ahead)
     cov1, cov2 = cov1 + JITTER * np.eye(POINTS), cov2 + JITTER * np.eye(POINTS)
     inverse, gap = np.linalg.inv(cov1), mean1 - mean2
     log_ratio = np.linalg.slogdet(cov1)[1] - np.linalg.slogdet(cov2)[1]
     expected = (np.trace(inverse @ cov2) + gap @ inverse @ gap - POINTS + log_ratio) / 2
-    divergence = Divergence(gp, gp.extent_cycles)
+    divergence = Divergence(gp, gp.extent)
     assert divergence(divergence.cell_gp.update([], wear), pooled=pooled) == pytest.approx(expected, rel=1e-5)
 
 
@@ -88,13 +88,13 @@ def test_b_lives_of_straight_fades_equal_the_known_quantiles():
 
 def test_cells_leaving_at_failure_do_not_inflate_b10():
     cells = [record_of(test) for test in simulated(60, beta=4)]
-    truth = np.quantile([cell.age_cycles for cell in cells], 0.1)
+    truth = np.quantile([cell.age for cell in cells], 0.1)
     assert GPLife(fit_campaign(cells)).b_life(0.1, 0.9).value == pytest.approx(truth, rel=0.15)
 
 
 def test_nor_do_cells_that_leave_just_before_it_inflate_b50():
     tests = simulated(60, beta=4)
-    lives = [record_of(test).age_cycles for test in tests]
+    lives = [record_of(test).age for test in tests]
     cells = [record_of(test, until=0.98 * life) for test, life in zip(tests, lives, strict=True)]
     assert not any(cell.failed for cell in cells)
     assert GPLife(fit_campaign(cells)).b_life(0.5, 0.9).value == pytest.approx(np.median(lives), rel=0.15)

@@ -66,7 +66,7 @@ def test_each_noise_is_recovered_and_has_the_highest_likelihood(name):
 def test_three_pieces_find_two_knees():
     wear = 0.2 * X + 1.5 * np.maximum(X - 0.35, 0) + 4 * np.maximum(X - 0.7, 0)
     prior = train(groups_of(wear), Design(mean="piecewise_power_law", pieces=3)).prior
-    assert prior.knee_cycles == pytest.approx([280, 560], abs=16)
+    assert prior.knee_ages == pytest.approx([280, 560], abs=16)
 
 
 def test_matern_equals_scikit_learns():

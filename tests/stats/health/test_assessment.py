@@ -159,20 +159,20 @@ def test_a_record_of_which_much_is_left_out_needs_a_person():
 
 
 def test_a_curve_has_a_bounded_number_of_checkpoints():
-    assert 64 < len(track_of(simulated(1, eta=9000)[0].values)[0].curve().cycles) <= 129
+    assert 64 < len(track_of(simulated(1, eta=9000)[0].values)[0].curve().ages) <= 129
 
 
 @needs_shared
 def test_attia_failures_are_not_at_the_dips():
     cells = cohort("attia2020")
     for name, published_life in [("p2r4", 1089), ("p4r3", 1166)]:
-        found = life(cells[name].values, cells[name].cycles, value=0.88)
+        found = life(cells[name].values, cells[name].ages, value=0.88)
         assert published_life - 1.5 <= found <= published_life + 0.5
 
 
 @needs_shared
 def test_twenty_harris_cells_fail_as_published():
-    assert sum(bool(life(t.values, t.cycles, ended=True)) for t in cohort("harris2017").values()) == 20
+    assert sum(bool(life(t.values, t.ages, ended=True)) for t in cohort("harris2017").values()) == 20
 
 
 @needs_shared
@@ -180,5 +180,5 @@ def test_twenty_harris_cells_fail_as_published():
 def test_real_cells_without_steps_need_nobody_at_any_age(name):
     for test in cohort(name).values():
         for count in np.linspace(2, len(test.values), 12).astype(int):
-            track, _ = track_of(test.values[:count], test.cycles[:count])
+            track, _ = track_of(test.values[:count], test.ages[:count])
             assert not any(d.needs_person for d in doubts_in(track, ended=False)), (test.name, count)

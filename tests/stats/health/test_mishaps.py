@@ -41,7 +41,7 @@ def rests(rng, cycles, life):
 def test_no_mishap_stops_a_healthy_cell_or_bends_its_life_unnoticed(mishap, with_a_dip):
     rng, right = np.random.default_rng(0), 0
     for test in simulate_cells(rng.uniform(300, 700, 25), rng):
-        life, cycles = track_of(test.values)[0].failure(ended=True).age, np.array(test.cycles)
+        life, cycles = track_of(test.values)[0].failure(ended=True).age, np.array(test.ages)
         values = test.values * mishap(rng, cycles, life) * (dip(rng, cycles, life) if with_a_dip else 1)
         for count in range(10, int(0.97 * life), 17):
             assert track_of(values[:count])[0].failure(ended=False) is None

@@ -29,7 +29,7 @@ def first_failure(values, **more):
 def test_a_step_that_moves_the_life_needs_a_person_and_stops_no_cell_on_the_shorter_one(factor, noise):
     values = stepped(GRADUAL, factor) * np.random.default_rng(0).normal(1, noise, 800)
     [doubt] = doubts_in(track_of(values)[0], ended=False)
-    assert (doubt.cycle, doubt.needs_person) == (250, True)
+    assert (doubt.age, doubt.needs_person) == (250, True)
     assert np.exp(doubt.size) == pytest.approx(factor, abs=0.01)
     assert first_failure(values) >= 490
 
@@ -66,7 +66,7 @@ def test_a_step_too_small_to_tell_is_seen_where_the_channel_changes():
 def test_a_lasting_fall_is_no_failure_until_it_is_ruled_real(level):
     values = [1.0] * 50 + [level] * 200
     track, _ = track_of(values)
-    assert (track.failure(ended=True), doubts_in(track, ended=True)[0].cycle) == (None, 51)
+    assert (track.failure(ended=True), doubts_in(track, ended=True)[0].age) == (None, 51)
     assert 50 < track_of(values, fraction=0.8, real=((51, 52),))[0].failure(ended=False).age < 51
 
 

@@ -86,7 +86,7 @@ def test_the_shape_carries_over_to_another_life_scale(median):
 def test_a_past_is_read_again_at_another_failure_level(fraction):
     tests = lot(1)[0]
     moved, direct = at_limit(training_of(tests), fraction), training_of(tests, fraction=fraction)
-    assert [c.life_cycles for c in moved] == pytest.approx([c.life_cycles for c in direct], rel=0.03)
+    assert [c.life for c in moved] == pytest.approx([c.life for c in direct], rel=0.03)
 
 
 def test_pasts_that_cannot_serve_are_set_aside():

@@ -28,7 +28,7 @@ def test_the_fade_regression_is_scikit_learns_ridge_about_the_prior():
     cells = tuple(
         TrainingCell(record_of(t).curve, life) for t, life in zip(population()[::6], LIVES[::6], strict=True)
     )
-    x = np.vstack([fade.features(cell.curve, fade.SHARES_OF_LIFE * cell.life_cycles) for cell in cells])
+    x = np.vstack([fade.features(cell.curve, fade.SHARES_OF_LIFE * cell.life) for cell in cells])
     y = np.tile(np.log(1 / fade.SHARES_OF_LIFE - 1), len(cells))
     mean, sd = fade.PRIOR[:, 0], np.hypot(fade.PRIOR[:, 1], [fade.CAMPAIGN_SD, 0, 0, 0])
     ridge = Ridge(len(fade.SHARES_OF_LIFE) * fade.CELL_SD**2, fit_intercept=False).fit(x * sd, y - x @ mean)

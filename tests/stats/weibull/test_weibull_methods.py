@@ -171,18 +171,18 @@ def test_p_values_allow_for_the_fitting():
 
 @pytest.mark.parametrize(("confidence", "published"), [(0.95, 540.4), (0.68, 443.7)])
 def test_weibayes_plans_equal_harris_and_noacks(confidence, published):
-    cycles = weibayes.cycles_to_demonstrate(4.9, 600, 5, confidence)
+    cycles = weibayes.age_to_demonstrate(4.9, 600, 5, confidence)
     assert cycles == pytest.approx(published, abs=0.05)
     assert weibayes.scale(LifeData.of((), [cycles] * 5), 4.9, confidence).lower == pytest.approx(600)
 
 
 def test_a_plan_that_allows_failures_has_the_binomial_risk():
-    cycles = weibayes.cycles_to_demonstrate(4, 500, 12, 0.9, failures=2)
+    cycles = weibayes.age_to_demonstrate(4, 500, 12, 0.9, failures=2)
     assert stats.binom.cdf(2, 12, TRUTH.cdf(cycles)) == pytest.approx(0.1)
 
 
 def test_running_to_the_cycles_to_decide_just_decides():
-    cycles = weibayes.cycles_to_decide(LifeData.of([400], [100, 200, 300]), [200, 300], 4, 500, 0.9)
+    cycles = weibayes.age_to_decide(LifeData.of([400], [100, 200, 300]), [200, 300], 4, 500, 0.9)
     assert weibayes.judge(
         LifeData.of([400], [100, cycles, cycles]), 4, 500, 0.9
     ).confidence_better == pytest.approx(0.9)

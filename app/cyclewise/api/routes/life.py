@@ -4,9 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from cyclewise.api.parameters import Confidence, Paging, Percents, TheLab, Wait
+from cyclewise.api.parameters import Confidence, Paging, Percents, Seen, TheLab, Wait
 from cyclewise.lab.figures import forecasts, life, savings, schedule
-from cyclewise.lab.records import cells
 from cyclewise.lab.schemas.cells import CellCurve
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.figures import (
@@ -28,13 +27,14 @@ router = APIRouter(prefix="/campaigns/{campaign}", tags=["life"])
 def get_life(
     lab: TheLab,
     campaign: str,
+    view: Seen,
     b: Percents = DEFAULT_PERCENTS,
     confidence: Confidence = DEFAULT_CONFIDENCE,
     method: Method | None = None,
     wait: Wait = False,
 ) -> Life:
     """B-lives with intervals. Without `method`, the best answer for the data so far."""
-    return life.life(lab, campaign, percents=b, confidence=confidence, method=method, wait=wait)
+    return life.life(lab, campaign, percents=b, confidence=confidence, method=method, wait=wait, view=view)
 
 
 @router.get("/life/history")
@@ -47,26 +47,27 @@ def get_life_history(lab: TheLab, campaign: str, window: Paging, wait: Wait = Fa
 def get_failure_pdf(
     lab: TheLab,
     campaign: str,
+    view: Seen,
     method: Method | None = None,
     as_slice: Annotated[bool, Query(alias="slice", description="The papers' variant of `gp`.")] = False,
     wait: Wait = False,
 ) -> FailurePdf:
     """The distribution behind `/life`, as arrays to plot."""
-    return life.failure_pdf(lab, campaign, method=method, as_slice=as_slice, wait=wait)
+    return life.failure_pdf(lab, campaign, method=method, as_slice=as_slice, wait=wait, view=view)
 
 
 @router.get("/curve")
 def get_curve(
-    lab: TheLab, campaign: str, confidence: Confidence = DEFAULT_CONFIDENCE, wait: Wait = False
+    lab: TheLab, campaign: str, view: Seen, confidence: Confidence = DEFAULT_CONFIDENCE, wait: Wait = False
 ) -> Curve:
     """The campaign's GP curve, with the band in which a single cell lies."""
-    return forecasts.campaign_curve(lab, campaign, confidence=confidence, wait=wait)
+    return forecasts.campaign_curve(lab, campaign, confidence=confidence, wait=wait, view=view)
 
 
 @router.get("/curves")
-def list_curves(lab: TheLab, campaign: str, window: Paging) -> Page[CellCurve]:
+def list_curves(lab: TheLab, campaign: str, window: Paging, view: Seen) -> Page[CellCurve]:
     """Each included cell's own curve, at its checkpoints."""
-    return cells.list_curves(lab, campaign, window)
+    return life.cell_curves(lab, campaign, window, view)
 
 
 @router.get("/schedule")
@@ -77,5 +78,5 @@ def get_schedule(lab: TheLab, campaign: str, window: Paging, wait: Wait = False)
 
 @router.get("/savings")
 def get_savings(lab: TheLab, campaign: str) -> Savings:
-    """The channel cycles and days that stopping early has saved."""
+    """The channel time that stopping early has saved."""
     return savings.savings(lab, campaign)

@@ -5,18 +5,19 @@ from typing import Annotated
 from fastapi import APIRouter, Path
 from fastapi.concurrency import run_in_threadpool
 
+from cyclewise.ages import MAX_AGE
 from cyclewise.api.large_posts import LargePostRoute
 from cyclewise.api.parameters import Paging, TheLab, TheMetrics, Wait
 from cyclewise.lab.corrections.measurements import exclude_measurement as set_exclusion
 from cyclewise.lab.intake import posts
 from cyclewise.lab.records import cells
 from cyclewise.lab.schemas.cells import Cell, Exclusion
-from cyclewise.lab.schemas.common import MAX_CYCLE, Page
+from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.measurements import Measurement, Post, Receipt
 
 router = APIRouter(prefix="/campaigns/{campaign}", tags=["measurements"], route_class=LargePostRoute)
 
-CycleInPath = Annotated[int, Path(ge=0, le=MAX_CYCLE)]
+CycleInPath = Annotated[float, Path(ge=0, le=MAX_AGE, description="Its age, in the campaign's unit.")]
 
 
 @router.post("/measurements")
@@ -35,7 +36,7 @@ async def post_measurements(
 
 @router.get("/cells/{cell}/measurements")
 def list_measurements(lab: TheLab, campaign: str, cell: str, window: Paging) -> Page[Measurement]:
-    """By cycle, with flags and exclusions."""
+    """By age, with flags and exclusions."""
     return cells.list_measurements(lab, campaign, cell, window)
 
 

@@ -7,11 +7,12 @@ from fastapi import APIRouter, Depends, Form, Query, Request, Response
 from fastapi.responses import FileResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
+from cyclewise.ages import AgeUnit
 from cyclewise.api.browsers import KEY_COOKIE, PageResponse
-from cyclewise.api.parameters import Percent, TheLab
+from cyclewise.api.parameters import OptionalAge, OptionalCycles, Percent, TheLab, one_age
 from cyclewise.api.sites import is_from_another_site
 from cyclewise.lab.operations.keys import read_keyring
-from cyclewise.lab.schemas.common import MAX_CYCLE, MAX_NAME_LENGTH
+from cyclewise.lab.schemas.common import MAX_NAME_LENGTH
 from cyclewise.lab.studies.figures import conditions_from
 from cyclewise.web import pages, study_pages
 from cyclewise.web.pages import Visit
@@ -52,14 +53,17 @@ def campaign_page(
     lab: TheLab,
     visit: TheVisit,
     campaign: str,
-    cycles: Annotated[float | None, Query(ge=1, le=MAX_CYCLE)] = None,
+    cycles: OptionalCycles = None,
+    age: OptionalAge = None,
+    unit: AgeUnit | None = None,
     b: Percent | None = None,
 ) -> Response:
-    return PageResponse(pages.campaign_page(lab, visit, campaign, cycles, b))
+    age = one_age(lab, campaign, cycles=cycles, age=age)
+    return PageResponse(pages.campaign_page(lab, visit, campaign, age, b, unit))
 
 
 @router.get("/campaigns/{campaign}/cells/{cell}")
-def cell_page(lab: TheLab, visit: TheVisit, campaign: str, cell: str, until: int | None = None) -> Response:
+def cell_page(lab: TheLab, visit: TheVisit, campaign: str, cell: str, until: float | None = None) -> Response:
     return PageResponse(pages.cell_page(lab, visit, campaign, cell, until))
 
 
@@ -71,10 +75,12 @@ def comparison_page(
 
 
 @router.get("/studies/{study}")
-def study_page(lab: TheLab, visit: TheVisit, study: str, request: Request) -> Response:
+def study_page(
+    lab: TheLab, visit: TheVisit, study: str, request: Request, age: OptionalAge = None
+) -> Response:
     """Its form sends `at.temperature_c=30`."""
     given = [f"{name[3:]}:{value}" for name, value in request.query_params.items() if name.startswith("at.")]
-    return PageResponse(study_pages.study_page(lab, visit, study, conditions_from(given)))
+    return PageResponse(study_pages.study_page(lab, visit, study, conditions_from(given), age))
 
 
 @router.get("/static/plotly.min.js")

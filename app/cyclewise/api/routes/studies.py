@@ -5,23 +5,25 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse
 
-from cyclewise.api.parameters import At, Confidence, Paging, Percent, Percents, TheLab, Wait
+from cyclewise.ages import MAX_AGE
+from cyclewise.api.parameters import At, Confidence, OptionalAge, Paging, Percent, Percents, TheLab, Wait
 from cyclewise.api.uploads import UPLOAD, Upload, attachment
 from cyclewise.lab.intake.groups import import_groups
 from cyclewise.lab.records import studies
-from cyclewise.lab.schemas.common import Page
+from cyclewise.lab.schemas.common import LEAST_LIFETIME, Page
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS
 from cyclewise.lab.schemas.studies import (
     Comparison,
     Study,
     StudyCheck,
     StudyCreate,
+    StudyHealth,
     StudyImport,
     StudyImportRequest,
     StudyLife,
     StudyUpdate,
 )
-from cyclewise.lab.studies import comparison, figures
+from cyclewise.lab.studies import comparison, fade, figures
 from cyclewise.web.study_pages import study_report
 
 router = APIRouter(tags=["studies"])
@@ -83,6 +85,19 @@ def get_study_life(
     return figures.life(lab, study, figures.conditions_from(at), percents=b, confidence=confidence, wait=wait)
 
 
+@router.get("/studies/{study}/health")
+def get_study_health(
+    lab: TheLab,
+    study: str,
+    age: Annotated[float, Query(ge=LEAST_LIFETIME, le=MAX_AGE, description="In the campaigns' unit.")],
+    at: At = (),
+    confidence: Confidence = DEFAULT_CONFIDENCE,
+    wait: Wait = False,
+) -> StudyHealth:
+    """What a typical cell has left at any age and conditions, as after ten years in storage."""
+    return fade.health(lab, study, age, figures.conditions_from(at), confidence=confidence, wait=wait)
+
+
 @router.get("/studies/{study}/check")
 def check_study(
     lab: TheLab, study: str, confidence: Confidence = DEFAULT_CONFIDENCE, wait: Wait = False
@@ -92,10 +107,10 @@ def check_study(
 
 
 @router.get("/studies/{study}/report", response_class=HTMLResponse)
-def get_study_report(lab: TheLab, study: str, at: At = ()) -> HTMLResponse:
+def get_study_report(lab: TheLab, study: str, at: At = (), age: OptionalAge = None) -> HTMLResponse:
     """One self-contained HTML file. A stress that `at` leaves out is taken at its middle value."""
     return HTMLResponse(
-        study_report(lab, study, figures.conditions_from(at)), headers=attachment(f"{study}-report.html")
+        study_report(lab, study, figures.conditions_from(at), age), headers=attachment(f"{study}-report.html")
     )
 
 
@@ -103,5 +118,5 @@ def get_study_report(lab: TheLab, study: str, at: At = ()) -> HTMLResponse:
 def import_study(
     lab: TheLab, study: str, options: Annotated[StudyImportRequest, Query()], upload: Upload
 ) -> StudyImport:
-    """Reads a table with a `group` column as a campaign for each group. The study is created if need be."""
+    """Reads a table as a campaign for each group or set of conditions. The study is created if need be."""
     return import_groups(lab, study, upload.file, upload.named(options))

@@ -4,17 +4,23 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from cyclewise.api.parameters import Confidence, Percent, Percents, TheLab, Wait
+from cyclewise.api.parameters import (
+    Confidence,
+    OptionalAge,
+    OptionalCycles,
+    Percent,
+    Percents,
+    TheLab,
+    Wait,
+    one_age,
+)
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.figures import warranty
 from cyclewise.lab.figures.verdict import verdict
-from cyclewise.lab.schemas.common import MAX_CYCLE
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE
 from cyclewise.lab.schemas.promises import PromiseMethod, SecondLife, Verdict, Warranty
 
 router = APIRouter(prefix="/campaigns/{campaign}", tags=["warranty"])
-
-OptionalCycles = Annotated[float | None, Query(ge=1, le=MAX_CYCLE)]
 
 
 @router.get("/warranty")
@@ -22,14 +28,21 @@ def get_warranty(
     lab: TheLab,
     campaign: str,
     cycles: OptionalCycles = None,
+    age: OptionalAge = None,
     b: Percent | None = None,
     confidence: Confidence = DEFAULT_CONFIDENCE,
     method: PromiseMethod | None = None,
     wait: Wait = False,
 ) -> Warranty:
-    """The fraction failed by `cycles`, and the longest warranty under which at most `b` percent fail."""
+    """The fraction failed by an age, and the longest warranty under which at most `b` percent fail."""
     return warranty.warranty(
-        lab, campaign, cycles=cycles, percent=b, confidence=confidence, method=method, wait=wait
+        lab,
+        campaign,
+        age=one_age(lab, campaign, cycles=cycles, age=age),
+        percent=b,
+        confidence=confidence,
+        method=method,
+        wait=wait,
     )
 
 
@@ -37,15 +50,18 @@ def get_warranty(
 def get_second_life(
     lab: TheLab,
     campaign: str,
-    survived_cycles: Annotated[float, Query(ge=1, le=MAX_CYCLE)],
+    survived_cycles: OptionalCycles = None,
+    survived_age: OptionalAge = None,
     b: Percents = warranty.SECOND_LIFE_PERCENTS,
     confidence: Confidence = DEFAULT_CONFIDENCE,
     method: PromiseMethod | None = None,
     wait: Wait = False,
 ) -> SecondLife:
     """The remaining life of cells that have survived so far."""
+    if (age := one_age(lab, campaign, survived_cycles=survived_cycles, survived_age=survived_age)) is None:
+        raise InvalidInputError("survived_cycles: required; or survived_age, where age is not in cycles.")
     return warranty.second_life(
-        lab, campaign, survived_cycles, percents=b, confidence=confidence, method=method, wait=wait
+        lab, campaign, age, percents=b, confidence=confidence, method=method, wait=wait
     )
 
 
@@ -56,18 +72,20 @@ def get_verdict(
     b: Percent | None = None,
     precision: Annotated[float | None, Query(ge=0.001, le=1, description="0.1 asks for ±10%.")] = None,
     warranty_cycles: OptionalCycles = None,
+    warranty_age: OptionalAge = None,
     confidence: Confidence = DEFAULT_CONFIDENCE,
     wait: Wait = False,
 ) -> Verdict:
     """Is there enough evidence for a precision or a warranty? Defaults come from the campaign's target."""
-    if precision is not None and warranty_cycles is not None:
+    age = one_age(lab, campaign, warranty_cycles=warranty_cycles, warranty_age=warranty_age)
+    if precision is not None and age is not None:
         raise InvalidInputError("precision: give either precision or warranty_cycles, not both.")
     return verdict(
         lab,
         campaign,
         percent=b,
         precision=precision,
-        warranty_cycles=warranty_cycles,
+        warranty_age=age,
         confidence=confidence,
         wait=wait,
     )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import accumulate
 from statistics import median, median_low
 
 from cyclewise.cyclers.found import CycleRow, Found, Notes, Resume, join_runs, listed
@@ -23,6 +24,7 @@ PART_CHARGED_SHARE = 0.9
 CUT_OFF_TOLERANCE = 0.003
 OTHER_CURRENT = 1.5  # a factor; a constant-voltage tail or constant power moves the mean by less
 RIVAL_TOLERANCE = 0.05
+SECONDS_A_DAY, MOST_SECONDS = 86_400, 5e8  # more than that is a date, and no test's clock
 HEAD_CYCLES, MOST_HEAD_CYCLES = 12, 100
 TAIL_CYCLES = 4  # one is cut into, one must agree with what is stored, and two may yet change
 
@@ -43,6 +45,7 @@ class _Cycle:
     current_sum: float = 0.0
     charge_ah: float = 0.0
     lost_its_start: bool = False
+    discharged_at_s: float = math.nan  # the rest that may follow a check-up is no part of its age
     sums: Sums = field(default_factory=Sums)
 
     def add(self, step: Step) -> None:
@@ -58,6 +61,7 @@ class _Cycle:
             if self.charged_last or not self.discharges:
                 self.discharges.append([0.0, 0.0])
             self.discharge_steps, self.charged_last = self.discharge_steps + 1, False
+            self.discharged_at_s = step.last_time_s
         elif step.under_current:
             self.charged_first, self.charged_last = self.charged_first or not self.discharges, True
         if _size(step) > 0:
@@ -106,7 +110,7 @@ def read_records(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
     for run in runs:
         _settle_counter(run, notes)
     cycles = [cycle for run in runs for cycle in run]
-    rows = join_runs([_rows(run, layout, notes) for run in runs], options.append, notes)
+    rows = join_runs([_with_ages(_rows(run, layout, notes), run) for run in runs], options.append, notes)
     if "kind" not in layout.columns:
         rows = _with_check_ups(rows, cycles, notes)
     rows = with_signals(rows, [c.sums for c in cycles], has_temperature="temperature" in layout.columns)
@@ -258,6 +262,19 @@ def _rows(run: list[_Cycle], layout: RecordLayout, notes: Notes) -> list[CycleRo
             kind = "partial"
         rows.append(CycleRow(cycle.number, capacity_ah or None, max(energy_wh, 0) or None, kind))
     return rows
+
+
+def _with_ages(rows: list[CycleRow], run: list[_Cycle]) -> list[CycleRow]:
+    """Each as of the end of its discharge."""
+    totals = accumulate(row.capacity_ah or 0.0 for row in rows)
+    days = (
+        round(s / SECONDS_A_DAY, 6) if 0 <= s < MOST_SECONDS else None
+        for s in (c.discharged_at_s for c in run)
+    )
+    return [
+        row._replace(days=day, throughput_ah=float(f"{total:.10g}") or None)
+        for row, day, total in zip(rows, days, totals, strict=True)
+    ]
 
 
 def _is_cut_short(cycle: _Cycle, previous: _Cycle | None, row_per_step: bool) -> bool:

@@ -42,6 +42,7 @@ class Step(NamedTuple):
     charge_ah: float  # where the same counter shows it
     stamp: int
     last_row: int
+    last_time_s: float  # on the test's clock; NaN without one
     sums: Sums
 
 
@@ -151,6 +152,9 @@ def _steps_in(block: Block, layout: RecordLayout, is_first: bool) -> Iterator[tu
         np.maximum.reduceat(charged, starts),
         block.get("stamp", nothing - 1)[lasts].astype(int),
         block["row"][lasts].astype(int),
+        block["time"][lasts] * SECONDS.get(layout.columns["time"].unit, np.nan)
+        if "time" in block
+        else voltage[lasts] * np.nan,
     )
     charges = gains["charge"] if "charge" in gains else _charges(block, layout, direction, begins, after_gap)
     sums = _sums(block, layout, capacity, charges, starts, lasts)

@@ -71,6 +71,9 @@ def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayou
         if role == "cycle" or not _has_a_column_per_cell(sheet, options)
     }
     found |= {role: headings.first(header, *patterns) for role, patterns in EXTRAS.items()}
+    found |= {name: headings.first(header, pattern) for name, pattern in headings.AGES.items()}
+    if not options.age_unit.is_whole and _holds_no_cycles(sheet, found["cycle"], found["efc"]):
+        found["cycle"] = None
     found["direction"] = direction_column(sheet)
     columns = {role: column for role, column in found.items() if column}
     amounts = {role: column for role in AMOUNTS if (column := _amount_column(sheet, role, options))}
@@ -91,6 +94,11 @@ def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayou
     return TableLayout(
         columns, scaled, numbers, signal_columns(sheet, taken, notes) if None in scaled else {}
     )
+
+
+def _holds_no_cycles(sheet: Sheet, cycle: Column | None, efc: Column | None) -> bool:
+    """An export of a campaign that has no cycles keeps their column, empty."""
+    return cycle is None or (efc is not None and cycle.at == efc.at) or not any(sheet.sampled(cycle))
 
 
 def names_an_amount(sheet: Sheet) -> bool:

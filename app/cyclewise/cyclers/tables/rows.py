@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
 from operator import itemgetter
 
+from cyclewise.ages import MAX_AGE
 from cyclewise.cyclers import headings
 from cyclewise.cyclers.found import CycleRow, Found, Notes
 from cyclewise.cyclers.headings import Column, plain
 from cyclewise.cyclers.moments import with_times
 from cyclewise.cyclers.options import LARGEST_SIGNAL, Limits, ReadOptions, option
-from cyclewise.cyclers.sheet import Row, Sheet, check_cycle_count, check_row_count
+from cyclewise.cyclers.sheet import NoTableError, Row, Sheet, check_cycle_count, check_row_count
 from cyclewise.cyclers.spreadsheet import SIGNAL_PREFIX, unguarded
 from cyclewise.cyclers.tables.layout import SUMMARY, Amount, table_layout
 from cyclewise.cyclers.tables.series import FIELDS, in_order, with_unfinished_last
@@ -38,11 +39,13 @@ def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
         raise InvalidInputError(
             "The table has no readings" + (f" in group {options.group!r}." if options.group else ".")
         )
-    labelled, telling = table.has_labels, cache(table.telling_column)
+    labelled, telling, has_cycles = table.has_labels, cache(table.telling_column), table.counter == "cycle"
     for cell, rows in cells.items():
-        rows = in_order(
-            with_times(rows, stamps[cell], options.timezone, notes), cell, options, notes, telling
-        )
+        rows = with_times(rows, stamps[cell], options.timezone, notes)
+        if not has_cycles:
+            cells[cell] = [row._replace(cycle=count) for count, row in enumerate(rows, 1)]
+            continue
+        rows = in_order(rows, cell, options, notes, telling)
         cells[cell] = rows if labelled else with_unfinished_last(rows, notes)
     columns = {role: column.heading for role, column in table.layout.columns.items()}
     columns |= {role: amount.column.heading for role, amount in table.layout.amounts.get(None, {}).items()}
@@ -51,7 +54,17 @@ def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
     }
     opening = None if vendor is UNKNOWN else str(next(iter(cells.values()))[0][:2])
     return Found(
-        vendor.name, cells, columns, table.rows, notes, opening, labelled, table.over_charge, table.groups
+        vendor.name,
+        cells,
+        columns,
+        table.rows,
+        notes,
+        opening,
+        labelled,
+        table.over_charge,
+        table.groups,
+        None,
+        has_cycles,
     )
 
 
@@ -61,6 +74,9 @@ class _Table:
         self.layout = table_layout(sheet, options, notes)
         if options.group is not None and "group" not in self.layout.columns:
             raise InvalidInputError(f"{option('group')} needs a column named 'group'.")
+        self.counter = "cycle" if "cycle" in self.layout.columns else options.age_unit.field  # a role
+        if self.counter not in self.layout.columns:
+            raise NoTableError(f"No column holds the age in {options.age_unit}, or the cycle number.")
         self.rows = 0
         self.groups: dict[str, str] = {}
         self.signals_seen: set[str] = set()
@@ -148,6 +164,9 @@ class _Table:
             self._extra(text, "temperature_c"),
             self._extra(text, "resistance_ohm"),
             self._signals(row) if self.layout.signals else None,
+            self._age(text, "days"),
+            self._age(text, "throughput_ah"),
+            self._age(text, "efc"),
         )
         for cell, amounts in self.layout.amounts.items():
             values = [self._amount(row, amounts.get(role)) for role in FIELDS]
@@ -160,7 +179,11 @@ class _Table:
             if "charge" in text and cell is None and "capacity" in amounts:
                 self._compare_with_charge(text["charge"], row, amounts["capacity"].column)
             self._note_group(cell or name, text.get("group"))
-            yield cell or name, CycleRow(cycle, values[0], values[1], *extras), text.get("measured_at", "")
+            yield (
+                cell or name,
+                CycleRow(round(cycle), values[0], values[1], *extras),
+                text.get("measured_at", ""),
+            )
 
     def _note_group(self, cell: str | None, group: str | None) -> None:
         if cell and group and self.groups.setdefault(cell, group) != group:
@@ -177,10 +200,10 @@ class _Table:
         if charge and given and same_unit and math.isfinite(charge):
             self.over_charge.append(abs(given / charge))
 
-    def _cycle(self, row: Row, text: dict[str, str]) -> int | None:
+    def _cycle(self, row: Row, text: dict[str, str]) -> float | None:
         """None for a row that is no reading."""
-        column, numbers = self.layout.columns["cycle"], self.layout.numbers
-        cycle = numbers.one(text["cycle"])
+        column, numbers = self.layout.columns[self.counter], self.layout.numbers
+        cycle = numbers.one(text[self.counter])
         numbered = cycle is not None and not math.isnan(cycle)
         exported = "excluded" in text  # by Cyclewise, so that a cell called Total is one
         labels = row if not numbered else [] if exported else [text.get("cell", "")]
@@ -193,10 +216,14 @@ class _Table:
                 for roles in self.layout.amounts.values()
                 for a in roles.values()
             )
-            if plain(text["cycle"]) != plain(column.heading) and any(
+            if plain(text[self.counter]) != plain(column.heading) and any(
                 v is not None and v == v for v in values
             ):
-                self._stray = self._stray or self._bad(column, text["cycle"], "is no cycle number")
+                self._stray = self._stray or self._bad(
+                    column,
+                    text[self.counter],
+                    "is no cycle number" if self.counter == "cycle" else "is no age",
+                )
                 if not self._after_empty_row:
                     raise self._stray
             if any(field.strip() for field in row):
@@ -205,13 +232,15 @@ class _Table:
         if self._stray is not None:
             raise self._stray
         self._after_empty_row = False
+        if self.counter != "cycle":
+            return cycle
         if not cycle.is_integer() and plain(column.heading).startswith(("efc", "equivalent")):
             self._notes.add("{count} equivalent full cycles were rounded to whole cycles.")
         elif not cycle.is_integer() or cycle < 0:
-            raise self._bad(column, text["cycle"], "is not a whole number of zero or more")
+            raise self._bad(column, text[self.counter], "is not a whole number of zero or more")
         return round(cycle)
 
-    def _cell(self, field: str, cycle: int) -> str:
+    def _cell(self, field: str, cycle: float) -> str:
         name = unguarded(field)
         if not name:
             above, cycle_above = self._before
@@ -234,6 +263,11 @@ class _Table:
         if value is None or math.isnan(value):
             return None
         return value * headings.SCALES[self.layout.columns[role].unit]
+
+    def _age(self, text: dict[str, str], role: str) -> float | None:
+        """Doubt about such a column refuses no file: a campaign that needs it says so."""
+        value = self.layout.numbers.one(text[role]) if role in text else None
+        return value if value is not None and 0 <= value <= MAX_AGE else None
 
     def _signals(self, row: Row) -> dict[str, float] | None:
         values = ((name, self.layout.numbers.one(row[c.at])) for name, c in self.layout.signals.items())

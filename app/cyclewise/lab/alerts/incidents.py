@@ -1,7 +1,7 @@
 """Gathers what is seen in single cells into incidents, and closes those that have passed."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
@@ -30,6 +30,7 @@ FROM_DOUBTS = {
 STEPS = ("drop", "rise", "dead_cell")
 WHOLE_RECORD = ("left_out", "below_limit")
 SAME_STEP_CYCLES = 15
+SAME_STEP_SHARE = 0.05  # of the age, in any other unit
 ONE_OCCASION = timedelta(hours=6)
 
 
@@ -48,15 +49,15 @@ def open_alerts(campaign: CampaignState, kinds: Sequence[str]) -> Sequence[Alert
 
 
 def match_alerts_to_doubts(campaign: CampaignState) -> None:
-    query = select(CellRow.name, CellRow.last_cycle, CellRow.doubts).where(
+    query = select(CellRow.name, CellRow.last_age, CellRow.doubts).where(
         CellRow.campaign_id == campaign.row.id, CellRow.doubts.is_not(None)
     )
     now: dict[str, dict[str, Sighting]] = {kind: {} for kind in FROM_DOUBTS.values()}
-    for name, last_cycle, doubts in campaign.session.execute(query.order_by(CellRow.id)):
+    for name, last_age, doubts in campaign.session.execute(query.order_by(CellRow.id)):
         for doubt in stored_doubts(doubts):
             if doubt.needs_person and doubt.kind in FROM_DOUBTS:
                 now[FROM_DOUBTS[doubt.kind]][name] = Sighting(
-                    doubt.cycle, doubt.size, last_cycle - doubt.cycle, doubt.note
+                    doubt.age, doubt.size, last_age - doubt.age, doubt.note
                 )
     match_alerts(campaign, now)
 
@@ -69,8 +70,14 @@ def match_alerts(campaign: CampaignState, now: Mapping[str, Mapping[str, Sightin
         for row in (row for row in rows if row.kind == kind):
             before = sightings_of(row)
             # More readings can shift where a step seems to lie.
-            slack = SAME_STEP_CYCLES if kind in STEPS else math.inf if kind in WHOLE_RECORD else 0
-            lasting = [n for n in before if n in current and abs(current[n].cycle - before[n].cycle) <= slack]
+            slack = (
+                _step_slack(campaign, before.values())
+                if kind in STEPS
+                else math.inf
+                if kind in WHOLE_RECORD
+                else 0
+            )
+            lasting = [n for n in before if n in current and abs(current[n].age - before[n].age) <= slack]
             incidents.append(_Incident(row, {name: current[name] for name in lasting}))
         listed = {name for incident in incidents for name in incident.seen}
         for name in (name for name in current if name not in listed):
@@ -115,12 +122,20 @@ def _place(campaign: CampaignState, kind: str, incidents: list[_Incident], name:
     )
 
 
+def _step_slack(campaign: CampaignState, seen: Iterable[Sighting]) -> float:
+    return (
+        SAME_STEP_CYCLES
+        if campaign.unit.is_whole
+        else SAME_STEP_SHARE * max((s.age for s in seen), default=0)
+    )
+
+
 def _belongs(campaign: CampaignState, incident: _Incident, new: Sighting) -> bool:
-    """Cells on test together are seldom at the same cycle, but have run as many since a common step."""
+    """Cells on test together are seldom of the same age, but have run as long since a common step."""
     row, first = incident.row, next(iter(incident.seen.values()))
     if row.kind in STEPS:
-        return (
-            min(abs(first.cycle - new.cycle), abs(first.cycles_since - new.cycles_since)) <= SAME_STEP_CYCLES
+        return min(abs(first.age - new.age), abs(first.age_since - new.age_since)) <= _step_slack(
+            campaign, [first]
         )
     return row.dismissed_at is None and (
         row.kind in FROM_DOUBTS.values() or campaign.now - row.since < ONE_OCCASION
@@ -136,4 +151,6 @@ def _store(campaign: CampaignState, incident: _Incident) -> None:
     if row not in campaign.session:
         campaign.session.add(row)
         campaign.session.flush()
-        campaign.log("alert", {"alert": row.id, "message": message_of(row.kind, incident.seen)})
+        campaign.log(
+            "alert", {"alert": row.id, "message": message_of(row.kind, incident.seen, campaign.unit)}
+        )

@@ -9,9 +9,9 @@ from cyclewise.store.tables import AlertRow
 
 @dataclass(frozen=True)
 class Sighting:
-    cycle: int
+    age: float
     size: float = 0.0  # of a step, in log value
-    cycles_since: int = 0
+    age_since: float = 0
     note: str = ""
     at: datetime | None = None
 

@@ -4,38 +4,39 @@ import math
 from collections.abc import Mapping
 from statistics import median
 
+from cyclewise.ages import AgeUnit
 from cyclewise.lab.alerts.sightings import Sighting
 from cyclewise.lab.schemas.alerts import Choice, Ruling
 from cyclewise.lab.schemas.messages import named
 
 MESSAGES = {
-    "common_drop": "{cells} fell together by about {size} at {cycle}, which points to the lab, not to wear. "
+    "common_drop": "{cells} fell together by about {size} at {age}, which points to the lab, not to wear. "
     "{notes}No cell is stopped for it. Check the chamber and the schedule.",
-    "drop": "{cells} fell by about {size} at {cycle}, too suddenly for wear. {notes}The cell is not stopped "
+    "drop": "{cells} fell by about {size} at {age}, too suddenly for wear. {notes}The cell is not stopped "
     "for it. Check its contacts, its channel and the cell itself.",
-    "rise": "{cells} rose by about {size} at {cycle} and stayed there. {notes}No cell is stopped early on "
+    "rise": "{cells} rose by about {size} at {age} and stayed there. {notes}No cell is stopped early on "
     "those readings. Check the calibration, the chamber and the schedule.",
     "left_out": "{cells} had over a third of the readings left out, as dips, check-ups or drop-outs. Check "
     "on the cell's page that the curve follows the right ones.",
     "below_limit": "{cells} last read well below the limit, but the curve shows no failure. Check the last "
     "readings on the cell's page.",
-    "swapped_names": "{cells} jumped onto each other's curves at {cycle}, as if put back under each other's "
+    "swapped_names": "{cells} jumped onto each other's curves at {age}, as if put back under each other's "
     "names. The later readings are not used, and stop no cell. Check the labels and the station.",
     "duplicate_data": "{cells} have the same readings, digit for digit, so one cell counts more than once. "
     "Check the names in the station, or the files that were imported.",
-    "dead_cell": "{cells} gave next to nothing from {cycle} on. That counts as no failure until you say so. "
+    "dead_cell": "{cells} gave next to nothing from {age} on. That counts as no failure until you say so. "
     "Check the leads and the fuse, then the cell.",
     "dead_on_arrival": "{cells} gave next to nothing from the start, so the fits do not use the readings. "
     "Check the leads and the unit, then the cell.",
-    "late_start": "{cells} first reported at {cycle}, in mid-test, so the initial value is not known and the "
+    "late_start": "{cells} first reported at {age}, in mid-test, so the initial value is not known and the "
     "rule gives no early stop. Import the earlier cycles, or state the initial value.",
     "initial_value": "{cells} started far from the other cells, or below the failure value, so the rule "
     "gives no early stop. Check the cell type, the unit and the campaign's limit.",
-    "cycle_jump": "{cells} jumped far ahead in the cycle count after {cycle}. The later readings are stored "
+    "cycle_jump": "{cells} jumped far ahead in age after {age}. The later readings are stored "
     "but not used. Check the station's counter.",
-    "counter_restart": "{cells} began counting again after {cycle}. Those posts are refused, so that no life "
+    "counter_restart": "{cells} began counting again after {age}. Those posts are refused, so that no life "
     "is cut short. Check that it is the same cell; once you have ruled, have the station send them again.",
-    "doubtful_stop": "{cells} got a stop at {cycle} for a failure that the readings no longer show. The stop "
+    "doubtful_stop": "{cells} got a stop at {age} for a failure that the readings no longer show. The stop "
     "stands until you release it. Check what made the readings low.",
     "mistyped_name": "{notes}The cell has its channel back, and the new name is left out of the fits. Merge "
     "the two, and check the name in the station.",
@@ -95,9 +96,9 @@ def shown_kind(kind: str, cells: int) -> str:
     return "common_drop" if kind == "drop" and cells > 1 else kind
 
 
-def message_of(kind: str, seen: Mapping[str, Sighting]) -> str:
-    cycles, notes = (
-        sorted({s.cycle for s in seen.values()}),
+def message_of(kind: str, seen: Mapping[str, Sighting], unit: AgeUnit) -> str:
+    ages, notes = (
+        sorted({s.age for s in seen.values()}),
         list(dict.fromkeys(s.note for s in seen.values())),
     )
     return (
@@ -105,7 +106,7 @@ def message_of(kind: str, seen: Mapping[str, Sighting]) -> str:
         .format(
             cells=f"Cell {named(seen)}" if len(seen) == 1 else f"{len(seen)} cells ({named(seen, 4)})",
             names=named(seen),
-            cycle=f"cycle {cycles[0]}" if len(cycles) == 1 else f"cycles {cycles[0]} to {cycles[-1]}",
+            age=unit.stretch(ages[0], ages[-1]),
             size=f"{abs(math.expm1(median(s.size for s in seen.values()))):.0%}",
             notes=named(notes, 4) if kind == "quiet" else "".join(f"{note} " for note in notes[:3] if note),
         )
@@ -113,7 +114,7 @@ def message_of(kind: str, seen: Mapping[str, Sighting]) -> str:
     )
 
 
-def choices_for(kind: str) -> list[Choice]:
-    return [
-        Choice(ruling=r, label=label, effect=effect) for r, (label, effect) in CHOICES.get(kind, {}).items()
-    ]
+def choices_for(kind: str, unit: AgeUnit) -> list[Choice]:
+    """Only cycles can be renumbered."""
+    fitting = {r: words for r, words in CHOICES.get(kind, {}).items() if unit.is_whole or r != "count_on"}
+    return [Choice(ruling=r, label=label, effect=effect) for r, (label, effect) in fitting.items()]

@@ -59,7 +59,7 @@ def analyse(request: AcceleratedLifeRequest) -> AcceleratedLife:
             value, lower, upper = (
                 _exp(x) for x in vars(fit.log_life(place, percent / 100, request.confidence)).values()
             )
-            result.b_lives.append(Percentile(percent=percent, cycles=value, lower=lower, upper=upper))
+            result.b_lives.append(Percentile(percent=percent, value=value, lower=lower, upper=upper))
         beyond = stresses.extrapolation(design, request.at)
         result.extrapolated, result.warnings = bool(beyond), result.warnings + beyond
     return result

@@ -2,10 +2,12 @@
 
 from itertools import takewhile
 
+from cyclewise.errors import InvalidInputError
 from cyclewise.lab.figures.life import read_fit
 from cyclewise.lab.fits.b_lives import cell_counts
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.records.campaigns import list_campaigns
+from cyclewise.lab.records.campaigns import get_campaign, list_campaigns
+from cyclewise.lab.records.studies import differing_units
 from cyclewise.lab.schemas.analyses.acceleration import (
     Acceleration,
     AccelerationRequest,
@@ -25,6 +27,8 @@ FEW_FAILURES_FOR_A_SHAPE = 10
 
 def compare(lab: Lab, request: AccelerationRequest, *, wait: bool = False) -> Acceleration:
     confidence, groups = request.confidence, sorted(request.groups, key=lambda group: group.stress)
+    if problem := differing_units([get_campaign(lab, group.campaign) for group in groups if group.campaign]):
+        raise InvalidInputError(f"groups: {problem}")
     fits, counts = zip(*(_fit(lab, group, wait) for group in groups), strict=True)
     levels = [_level(*level, fits[0], confidence) for level in zip(groups, fits, counts, strict=True)]
     warnings = [
@@ -58,6 +62,7 @@ def list_shapes(
         fit = None if isinstance(fitted.weibull, str) else fitted.weibull
         return CampaignShape(
             campaign=name,
+            unit=fitted.unit,
             stale=stale,
             cells=cell_counts(fitted),
             beta=fit and Bounded.of(fit.shape(confidence)),

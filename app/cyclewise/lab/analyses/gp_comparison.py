@@ -3,6 +3,7 @@
 import math
 from typing import get_args
 
+from cyclewise.errors import InvalidInputError
 from cyclewise.lab.analyses.series import screened, series_of
 from cyclewise.lab.figures.forecasts import knees_of
 from cyclewise.lab.figures.life import read_fit
@@ -20,6 +21,7 @@ from cyclewise.stats.gp.kernels import KernelName
 from cyclewise.stats.gp.life import GPLife
 from cyclewise.stats.gp.means import MeanName
 from cyclewise.stats.gp.noises import NoiseName
+from cyclewise.stats.health.record import Criterion
 
 OPTIONS = {"mean": get_args(MeanName), "noise": get_args(NoiseName), "kernel": get_args(KernelName)}
 CAVEAT = (
@@ -29,9 +31,11 @@ CAVEAT = (
 
 
 def analyse(request: GPComparisonRequest) -> GPComparison:
+    if (request.failure.fraction or 0) >= 1 or request.failure.also:
+        raise InvalidInputError("failure: this analysis takes one limit, which the values fall to.")
     cells = []
     for series in request.cells:
-        track = screened(series, request.failure.criterion)[0]
+        track = screened(series, Criterion(request.failure.fraction, request.failure.value))[0]
         failure = track.failure(ended=True)
         cells.append(CellRecord(track.curve(), failure.age if failure else track.last_age, bool(failure)))
     varied = (GPDesign.model_validate({part: name}) for part, names in OPTIONS.items() for name in names)
@@ -50,7 +54,12 @@ def from_campaign(lab: Lab, name: str, options: GPComparisonOptions) -> GPCompar
     stopped = read_fit(lab, name, wait=True)[0].stopped_by_rule > 0
     with lab.viewing(name) as campaign:
         cells, failure = series_of(campaign), campaign.settings.failure
-    return GPComparisonRequest(cells=cells, failure=failure, stopped_on_curves=stopped, **dict(options))
+    return GPComparisonRequest(
+        cells=cells,
+        failure=failure.model_copy(update={"also": ()}),
+        stopped_on_curves=stopped,
+        **dict(options),
+    )
 
 
 def _score(design: GPDesign, gp: CampaignGP) -> DesignScore:

@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from cyclewise.ages import AgeUnit
+from cyclewise.errors import InvalidInputError
 from cyclewise.lab.figures.life import read_fit
 from cyclewise.lab.fits.estimate import FEW_FAILURES
 from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.campaigns import get_campaign
 from cyclewise.lab.schemas.analyses.planning import PlannedEffort, TestPlan, TestPlanRequest
 from cyclewise.stats import planning
 from cyclewise.stats.planning import Effort, Quantile
-from cyclewise.stopping.early_failure import expected_cycles, expected_end
+from cyclewise.stopping.early_failure import expected_age, expected_end
 
 DEFAULT_PRECISION = 0.1
 ROUGH = (
@@ -18,24 +21,39 @@ ROUGH = (
 
 
 def plan(lab: Lab, request: TestPlanRequest, *, wait: bool = False) -> TestPlan:
+    request = _in_one_unit(lab, request)
+    unit = request.age_unit or AgeUnit.CYCLES
     if (life_at := _lives(lab, request, wait)) is None:
-        return TestPlan(
-            status="not_estimable",
-            warnings=[f"Fewer than three cells of {request.like} have failed. Give life_cycles instead."],
-        )
-    found = (
-        _for_precision(life_at, request)
-        if request.warranty_cycles is None
-        else _for_warranty(life_at, request, request.warranty_cycles)
-    )
-    found.b_life_cycles = round(float(life_at(np.array([request.percent / 100]))[0]), 1)
-    return found
+        guess = "life_cycles" if unit.is_whole else "life"
+        warning = f"Fewer than three cells of {request.like} have failed. Give {guess} instead."
+        return TestPlan(unit=unit, status="not_estimable", warnings=[warning])
+    if request.warranty is None:
+        found = _for_precision(life_at, request)
+    else:
+        found = _for_warranty(life_at, request, request.warranty)
+    found.b_life = float(f"{life_at(np.array([request.percent / 100]))[0]:.5g}")
+    return found.counted_in(unit)
+
+
+def _in_one_unit(lab: Lab, request: TestPlanRequest) -> TestPlanRequest:
+    """With `age_unit` and `hours_per_unit` filled in."""
+    like_unit = get_campaign(lab, request.like).age_unit if request.like else None
+    unit = request.age_unit or like_unit or AgeUnit.CYCLES
+    if like_unit not in (None, unit):
+        raise InvalidInputError(f"like: {request.like!r} counts age in {like_unit}, and the plan in {unit}.")
+    twins = {"life_cycles": "life", "warranty_cycles": "warranty_age", "hours_per_cycle": "hours_per_unit"}
+    for name, twin in twins.items():
+        if getattr(request, name) is not None and not unit.is_whole:
+            raise InvalidInputError(f"{name}: the plan counts age in {unit}, so give {twin}.")
+    if not (hours := 24 if unit is AgeUnit.DAYS else request.hours_per_unit or request.hours_per_cycle):
+        raise InvalidInputError(f"hours_per_{'cycle' if unit.is_whole else 'unit'}: required, for the times.")
+    return request.model_copy(update={"age_unit": unit, "hours_per_unit": hours})
 
 
 def _lives(lab: Lab, request: TestPlanRequest, wait: bool) -> Quantile | None:
     if request.like is None:
         return lambda fractions: (
-            (request.life_cycles or 0.0) * (-np.log2(1 - fractions)) ** (1 / request.beta)
+            (request.median_life or 0.0) * (-np.log2(1 - fractions)) ** (1 / request.beta)
         )
     fitted = read_fit(lab, request.like, wait=wait)[0]
     return (
@@ -51,7 +69,7 @@ def _for_precision(life_at: Quantile, request: TestPlanRequest) -> TestPlan:
             f"±{wanted:.1%} on B{request.percent:g} takes over {planning.MOST_CELLS:,} cells. Ask for less."
         )
         return TestPlan(status="not_estimable", warnings=[too_many])
-    until, mean = (by(life_at, cells, request.percent) for by in (expected_end, expected_cycles))
+    until, mean = (by(life_at, cells, request.percent) for by in (expected_end, expected_age))
     return TestPlan(
         status="ok",
         with_rule=_planned(planning.effort(life_at, cells, request.channels, until, mean), request),
@@ -60,17 +78,18 @@ def _for_precision(life_at: Quantile, request: TestPlanRequest) -> TestPlan:
     )
 
 
-def _for_warranty(life_at: Quantile, request: TestPlanRequest, cycles: int) -> TestPlan:
+def _for_warranty(life_at: Quantile, request: TestPlanRequest, age: float) -> TestPlan:
     fractions = np.geomspace(1e-6, 1 - 1e-9, 2000)
-    failing = float(np.interp(cycles, life_at(fractions), fractions))
+    failing = float(np.interp(age, life_at(fractions), fractions))
     cells, allowed, chance = planning.cells_for_warranty(failing, request.percent / 100, request.confidence)
+    within = (request.age_unit or AgeUnit.CYCLES).amount(age, exact=True)
     unlikely = (
-        f"By this guess, {failing:.1%} of cells fail within {cycles} cycles, so no test of a practical size "
+        f"By this guess, {failing:.1%} of cells fail within {within}, so no test of a practical size "
         "is likely to show the warranty. This is the smallest that could."
     )
     return TestPlan(
         status="ok",
-        with_rule=_planned(planning.effort(life_at, cells, request.channels, cycles), request),
+        with_rule=_planned(planning.effort(life_at, cells, request.channels, age), request),
         without_rule=_planned(planning.effort(life_at, cells, request.channels), request),
         allowed_failures=allowed,
         chance_to_pass=round(chance, 3),
@@ -79,10 +98,10 @@ def _for_warranty(life_at: Quantile, request: TestPlanRequest, cycles: int) -> T
 
 
 def _planned(effort: Effort, request: TestPlanRequest) -> PlannedEffort:
-    days_per_cycle = request.hours_per_cycle / 24
+    days_per_unit = (request.hours_per_unit or 0) / 24
     return PlannedEffort(
         cells=effort.cells,
-        cycles=round(effort.total_cycles),
-        weeks=round(effort.elapsed_cycles * days_per_cycle / 7, 1),
-        channel_days=round(effort.total_cycles * days_per_cycle, 1),
+        age=(request.age_unit or AgeUnit.CYCLES).rounded(effort.total_age),
+        weeks=round(effort.elapsed * days_per_unit / 7, 1),
+        channel_days=round(effort.total_age * days_per_unit, 1),
     )

@@ -5,7 +5,12 @@ import numpy as np
 from cyclewise.errors import ConflictError
 from cyclewise.lab.figures.life import read_fit
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.schemas.analyses.sudden_death import SuddenDeath, SuddenDeathOptions, SuddenDeathRequest
+from cyclewise.lab.schemas.analyses.sudden_death import (
+    Option,
+    SuddenDeath,
+    SuddenDeathOptions,
+    SuddenDeathRequest,
+)
 from cyclewise.stats.weibull import sudden_death
 from cyclewise.stats.weibull.data import LifeData, NotEstimableError
 from cyclewise.stats.weibull.fitting import fit_weibull
@@ -38,7 +43,7 @@ def analyse(request: SuddenDeathRequest) -> SuddenDeath:
     return SuddenDeath(
         status="ok",
         reference="population" if request.cells else "all_lives",
-        options=options,
+        options=[Option(unit=request.age_unit, **vars(option)) for option in options],
         warnings=warnings,
     )
 
@@ -51,6 +56,11 @@ def from_campaign(lab: Lab, name: str, options: SuddenDeathOptions) -> SuddenDea
         raise ConflictError(f"Campaign {name!r} has no lives to plan from yet.")
     if isinstance(fit, str) or data.suspensions.min(initial=np.inf) >= data.failures.max():
         return SuddenDeathRequest(
-            failures=tuple(data.failures), suspensions=tuple(data.suspensions), **dict(options)
+            failures=tuple(data.failures),
+            suspensions=tuple(data.suspensions),
+            age_unit=fitted.unit,
+            **dict(options),
         )
-    return SuddenDeathRequest(beta=fit.beta, eta=fit.eta, cells=data.count, **dict(options))
+    return SuddenDeathRequest(
+        beta=fit.beta, eta=fit.eta, cells=data.count, age_unit=fitted.unit, **dict(options)
+    )

@@ -35,14 +35,14 @@ def analyse(request: VariabilityRequest) -> Variability:
             for found in fits.values():
                 found.append(None)
             continue
-        cycles, values = np.array(readings, dtype=float).T
+        ages, values = np.array(readings, dtype=float).T
         healthy = np.minimum.accumulate(values) >= request.down_to_health * track.initial_value
-        cycles, values = cycles[healthy], values[healthy]
-        knee = fit_cell("linexp", cycles, 100 * values / track.initial_value)
-        linear = cycles <= (knee.values[1] if knee and request.before_knee else np.inf)
+        ages, values = ages[healthy], values[healthy]
+        knee = fit_cell("linexp", ages, 100 * values / track.initial_value)
+        linear = ages <= (knee.values[1] if knee and request.before_knee else np.inf)
         for model, found in fits.items():
             percent = 100 * values / (nominal if model == "linear2" else track.initial_value)
-            found.append(knee if model == "linexp" else fit_cell(model, cycles[linear], percent[linear]))
+            found.append(knee if model == "linexp" else fit_cell(model, ages[linear], percent[linear]))
     models = [_summarise(model, found, request) for model, found in fits.items()]
     return Variability(
         status="ok" if any(model.parameters for model in models) else "not_estimable",

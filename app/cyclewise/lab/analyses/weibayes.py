@@ -3,6 +3,8 @@
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.figures.life import read_fit
 from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.campaigns import get_campaign
+from cyclewise.lab.records.studies import differing_units
 from cyclewise.lab.schemas.analyses.weibayes import Plan, PlanOptions, PlanRequest, Weibayes, WeibayesRequest
 from cyclewise.lab.schemas.common import Bounded
 from cyclewise.stats.weibull import weibayes
@@ -17,11 +19,11 @@ def plan(request: PlanRequest) -> Plan:
 
 
 def plan_against(lab: Lab, baseline: str, options: PlanOptions, *, wait: bool = False) -> Plan:
-    fit = _baseline_fit(lab, baseline, wait)
+    fit, unit = _baseline_fit(lab, baseline, wait), get_campaign(lab, baseline).age_unit
     if isinstance(fit, str):
         asked = options.model_dump(exclude={"improvement"})
-        return Plan(status="not_estimable", cycles=None, beta=None, eta=None, warnings=[fit], **asked)
-    return _plan(options, fit.beta, fit.eta)
+        return Plan(unit=unit, status="not_estimable", age=None, beta=None, eta=None, warnings=[fit], **asked)
+    return _plan(options, fit.beta, fit.eta).counted_in(unit)
 
 
 def judge(request: WeibayesRequest) -> Weibayes:
@@ -35,10 +37,12 @@ def judge_campaign(
 ) -> Weibayes:
     if baseline == name:
         raise InvalidInputError("baseline: name another campaign than the one that is judged.")
+    if problem := differing_units([get_campaign(lab, name), get_campaign(lab, baseline)]):
+        raise InvalidInputError(f"baseline: {problem}")
     fitted, _ = read_fit(lab, name, wait=wait)
     fit = _baseline_fit(lab, baseline, wait)
     if isinstance(fit, str):
-        return Weibayes(verdict="undecided", confidence=confidence, warnings=[fit])
+        return Weibayes(unit=fitted.unit, verdict="undecided", confidence=confidence, warnings=[fit])
     data, running = fitted.lives.observed, [age for age in fitted.running if age > 0]
     result = _judge(data, running, fit.beta, fit.eta * improvement, confidence)
     shape, scale = fit.shape(confidence), fit.scale(confidence)
@@ -60,7 +64,7 @@ def judge_campaign(
         result.warnings.append(
             "Strong cells were stopped early, which counts against this campaign. Use rule none."
         )
-    return result
+    return result.counted_in(fitted.unit)
 
 
 def _baseline_fit(lab: Lab, name: str, wait: bool) -> WeibullFit | str:
@@ -70,9 +74,9 @@ def _baseline_fit(lab: Lab, name: str, wait: bool) -> WeibullFit | str:
 
 def _plan(options: PlanOptions, beta: float, eta: float) -> Plan:
     eta *= options.improvement
-    cycles = weibayes.cycles_to_demonstrate(beta, eta, options.cells, options.confidence, options.failures)
+    age = weibayes.age_to_demonstrate(beta, eta, options.cells, options.confidence, options.failures)
     asked = options.model_dump(exclude={"improvement", "beta", "eta"})
-    return Plan(status="ok", cycles=cycles, beta=beta, eta=eta, warnings=[SAME_SHAPE], **asked)
+    return Plan(status="ok", age=age, beta=beta, eta=eta, warnings=[SAME_SHAPE], **asked)
 
 
 def _judge(data: LifeData, running: list[float], beta: float, eta: float, confidence: float) -> Weibayes:
@@ -85,8 +89,6 @@ def _judge(data: LifeData, running: list[float], beta: float, eta: float, confid
         beta=beta,
         required_eta=eta,
         eta=Bounded.of(weibayes.scale(data, beta, confidence)) if data.count else None,
-        cycles_to_decide=weibayes.cycles_to_decide(data, running, beta, eta, confidence)
-        if undecided
-        else None,
+        age_to_decide=weibayes.age_to_decide(data, running, beta, eta, confidence) if undecided else None,
         warnings=[SAME_SHAPE],
     )

@@ -68,11 +68,11 @@ def of_campaign(lab: Lab, name: str, options: WeibullOptions, *, wait: bool = Fa
         result.warnings[:0] = stopping_warnings(fitted)
         if fitted.lives.predicted is not None:  # they set the ranks, but are no observations to plot
             seen = lives.observed.at_midpoints().failures
-            result.plot_points = [point for point in result.plot_points if point.cycles in seen]
+            result.plot_points = [point for point in result.plot_points if point.age in seen]
     except NotEstimableError as error:
         result = _no_fit(str(error), options)
-    result.warnings += fitted.caveats.warnings()
-    return CampaignWeibull(**dict(result), stale=stale, cells=cell_counts(fitted))
+    result.warnings += fitted.caveats.warnings(fitted.unit)
+    return CampaignWeibull(**dict(result), stale=stale, cells=cell_counts(fitted)).counted_in(fitted.unit)
 
 
 def convergence(data: LifeData, confidence: float) -> Convergence:
@@ -84,7 +84,7 @@ def convergence(data: LifeData, confidence: float) -> Convergence:
         np.unique(np.linspace(0, len(times) - 1, min(len(times), MAX_STEPS)).round().astype(int))
     ]:
         known = data.until(time)
-        step = Step(failures=known.failure_count, cycles=time, beta=None, eta=None, b10=None)
+        step = Step(failures=known.failure_count, age=time, beta=None, eta=None, b10=None)
         with suppress(NotEstimableError):
             fit = fit_weibull(known)
             figures = fit.shape(confidence), fit.scale(confidence), fit.b_life(0.1, confidence)
@@ -98,7 +98,7 @@ def convergence(data: LifeData, confidence: float) -> Convergence:
 
 def campaign_convergence(lab: Lab, name: str, confidence: float, *, wait: bool = False) -> Convergence:
     fitted, _ = read_fit(lab, name, wait=wait)
-    result = convergence(fitted.lives.observed, confidence)
+    result = convergence(fitted.lives.observed, confidence).counted_in(fitted.unit)
     if fitted.stopped_by_rule:
         result.warnings.append(
             "Cells stopped on their curves count as plain suspensions, which biases later steps."
@@ -141,20 +141,18 @@ def _describe(
 
     def percentile(percent: float) -> Percentile:
         found = fit.b_life(percent / 100, confidence)
-        return Percentile(percent=percent, cycles=found.value, lower=found.lower, upper=found.upper)
+        return Percentile(percent=percent, value=found.value, lower=found.lower, upper=found.upper)
 
-    def at_time(cycles: float) -> AtTime:
-        failed = fit.failed_by(cycles, confidence)
+    def at_time(age: float) -> AtTime:
+        failed = fit.failed_by(age, confidence)
         survival = Estimate(*(1 - (share or 0.0) for share in (failed.value, failed.upper, failed.lower)))
-        return AtTime(
-            cycles=cycles, survival=Bounded.of(survival), hazard=Bounded.of(fit.hazard(cycles, confidence))
-        )
+        return AtTime(age=age, survival=Bounded.of(survival), hazard=Bounded.of(fit.hazard(age, confidence)))
 
     b_lives = [percentile(percent) for percent in options.b]
     warnings = few_failures_warnings(
         data.failure_count if failures is None else failures, confidence, options.bounds
     )
-    if far := [f"B{b.percent:g}" for b in b_lives if b.cycles is None or b.cycles > data.longest]:
+    if far := [f"B{b.percent:g}" for b in b_lives if b.value is None or b.value > data.longest]:
         warnings.append(f"Beyond the longest time tested: {', '.join(far)}.")
     resampled = options.bounds != "bootstrap" or data.failure_count >= MIN_FAILURES_FOR_BOOTSTRAP
     return WeibullResult(
@@ -167,12 +165,12 @@ def _describe(
         b_lives=b_lives,
         mean_life=Bounded.of(fit.mean_life(confidence)),
         hazard_coefficient=fit.hazard_coefficient,
-        at=[at_time(cycles) for cycles in options.at],
+        at=[at_time(age) for age in options.at],
         log_likelihood=maximum_likelihood(data).log_likelihood,
         goodness=goodness,
         plot_points=[
-            PlotPoint(cycles=cycles, rank=rank, fraction=fraction)
-            for cycles, rank, fraction in zip(points.times, points.ranks, points.fractions, strict=True)
+            PlotPoint(age=age, rank=rank, fraction=fraction)
+            for age, rank, fraction in zip(points.times, points.ranks, points.fractions, strict=True)
         ],
         warnings=warnings + _option_warnings(options, data.failure_count) + _fit_warnings(goodness),
     )

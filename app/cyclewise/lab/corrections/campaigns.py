@@ -26,6 +26,11 @@ def update_campaign(lab: Lab, name: str, update: CampaignUpdate, intent: Intent)
             after = update.model_dump(mode="json", include=update.model_fields_set - {"name", "reason"})
             for part in ("stopping", "target", "gp"):
                 after[part] = before[part] | getattr(update, part).model_dump(mode="json", exclude_unset=True)
+            sent = update.failure.model_fields_set
+            kept = ({"also"} - sent) | ({"fraction", "value"} if sent == {"also"} else set())
+            after["failure"] = after.get("failure", before["failure"]) | {
+                n: before["failure"][n] for n in kept
+            }
             step = SettingsChange(**differing(before, after))
             return _words(step), change_settings(campaign, step, self.origin) if step.after else None
 
@@ -69,7 +74,13 @@ def _words(step: SettingsChange) -> str:
     return f"Change {'; '.join(changes) or 'nothing'}."
 
 
+def _limits(limits: list[dict[str, object]]) -> str | None:
+    return named([f"{each['metric']} at {each['fraction'] or each['value']}" for each in limits]) or None
+
+
 def _change(name: str, before: object, after: object) -> str:
+    if isinstance(before, list) and isinstance(after, list):
+        before, after = _limits(before), _limits(after)
     was, now = (
         {None: "none", True: "yes", False: "no"}[value] if value is None or isinstance(value, bool) else value
         for value in (before, after)

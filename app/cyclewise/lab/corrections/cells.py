@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import func, select
 
+from cyclewise.errors import ConflictError
 from cyclewise.lab.corrections.correcting import Correcting, correct
 from cyclewise.lab.corrections.merging import merging
 from cyclewise.lab.corrections.rulings import setting_offset
@@ -57,6 +58,10 @@ def update_cell(lab: Lab, campaign: str, name: str, sent: CellUpdate, intent: In
         if "initial_value" in facts:
             steps.append(rulings_change(cell, initial_value=sent.initial_value))
         home = CampaignState.named(cell.campaign.session, new_home)
+        if home.unit != cell.campaign.unit:
+            raise ConflictError(
+                f"campaign: {new_home!r} counts age in {home.unit}, and this one in {cell.campaign.unit}."
+            )
         kind, where = ("rename", "") if new_home == campaign else ("move", f" in campaign {new_home}")
         other, readings = home.find([new_name]).get(new_name), 0
         if other is None:
@@ -125,7 +130,7 @@ def undo_end(lab: Lab, campaign: str, name: str, *, wait: bool = False) -> Cell:
             None,
             row,
         )
-        return cell_change(row, reported_failure_cycle=None, ended_reason="removed" if is_taken else None)
+        return cell_change(row, reported_failure_age=None, ended_reason="removed" if is_taken else None)
 
     return _change(
         lab, campaign, name, Intent(wait=wait), f"Undo the end of cell {name}.", ("end_undone", {}), step

@@ -50,7 +50,7 @@ class Correcting:
         """Under the same lock."""
 
     def amendment(self, row: CellRow, **fields: Any) -> Amendment:
-        return Amendment(self.origin, given_name(row.name), row.id, cost_of_reading(row.last_cycle), **fields)
+        return Amendment(self.origin, given_name(row.name), row.id, cost_of_reading(row.last_age), **fields)
 
 
 def correct(

@@ -16,14 +16,12 @@ class Standing(NamedTuple):
     campaign_id: int
     on_test: bool
     told_to_stop: bool
-    failure_cycle: float | None  # as the fits see it
+    failure_age: float | None  # as the fits see it
 
 
 def standings_of(session: Session, campaign_ids: Collection[int]) -> dict[int, Standing]:
     query = select(CellRow.id, CellRow.name, CellRow.campaign_id, CellRow.ended_reason.is_(None))
-    query = query.add_columns(
-        CellRow.stop_reason.is_not(None), CellRow.failure_cycle, CellRow.excluded_reason
-    )
+    query = query.add_columns(CellRow.stop_reason.is_not(None), CellRow.failure_age, CellRow.excluded_reason)
     rows = session.execute(query.where(CellRow.campaign_id.in_(campaign_ids)).order_by(CellRow.id))
     return {at: Standing._make((*state, None if excluded else life)) for at, *state, life, excluded in rows}
 
@@ -39,7 +37,7 @@ def effect_of(effect: Effect, before: Mapping[int, Standing], after: Mapping[int
         was_told = was is not None and was.on_test and was.told_to_stop
         if now is not None and now.on_test and now.told_to_stop != was_told:
             (stopped if now.told_to_stop else resumed).append(cell.name)
-        if (was and was.failure_cycle) != (now and now.failure_cycle):
+        if (was and was.failure_age) != (now and now.failure_age):
             failures.append(cell.name)
     will = "would be" if dry_run else "are"
     sentences = [summary]
@@ -50,7 +48,7 @@ def effect_of(effect: Effect, before: Mapping[int, Standing], after: Mapping[int
     if resumed and dry_run:  # otherwise the rule has yet to speak, and may stop them again
         sentences.append(f"{len(resumed)} stop(s) would be taken back: {named(resumed)}.")
     if failures:
-        counts = (sum(cell.failure_cycle is not None for cell in side.values()) for side in (before, after))
+        counts = (sum(cell.failure_age is not None for cell in side.values()) for side in (before, after))
         sentences.append("Failures: {} before, {} after; changed for {}.".format(*counts, named(failures)))
     changes = {"stopped": stopped, "resumed": resumed, "failures_changed": failures}
     return effect.model_copy(update=changes | {"message": " ".join(sentences)})

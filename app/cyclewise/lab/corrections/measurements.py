@@ -1,4 +1,4 @@
-"""Relabelling or excluding a range of cycles, and replacing a wrong reading."""
+"""Relabelling or excluding a range of readings, and replacing a wrong reading."""
 
 import json
 from collections import defaultdict
@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import select
-from sqlalchemy.orm import Session
 
 from cyclewise.errors import InvalidInputError, NotFoundError
 from cyclewise.lab.corrections.correcting import Correcting, correct
 from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.campaigns import get_campaign
 from cyclewise.lab.records.cells import get_cell
 from cyclewise.lab.schemas.cells import Cell
 from cyclewise.lab.schemas.corrections import Effect, Intent, MeasurementsUpdate
@@ -22,7 +22,7 @@ from cyclewise.lab.writes.steps import ReadingsChange, Step, count_in, spans_of
 from cyclewise.store.queries import cell_named
 from cyclewise.store.tables import CellRow, MeasurementRow
 
-REPLACED = ("capacity_ah", "energy_wh")
+REPLACED = ("capacity_ah", "energy_wh", "resistance_ohm")
 FIELDS = ("kind", "excluded_reason", *REPLACED)
 
 Wanted = dict[str, Any]
@@ -33,24 +33,26 @@ def update_measurements(lab: Lab, campaign: str, sent: MeasurementsUpdate, inten
         raise InvalidInputError("Give what shall change: kind, excluded_reason, capacity_ah or energy_wh.")
     if wanted.get("kind", "ageing") in (None, "partial"):
         raise InvalidInputError("kind: give ageing, formation or reference.")
-    is_one = len(sent.cells or ()) == 1 and sent.cycles.first == sent.cycles.last
+    unit, span = get_campaign(lab, campaign).age_unit, sent.ages or sent.cycles
+    if span is None or (sent.cycles and (sent.ages or not unit.is_whole)):
+        field = "cycles" if unit.is_whole else "ages"
+        raise InvalidInputError(f"{field}: give the range by this field alone, as age is counted in {unit}.")
+    is_one = len(sent.cells or ()) == 1 and span.first == span.last
     if not is_one and (value := next((name for name in REPLACED if name in wanted), None)):
         raise InvalidInputError(f"{value}: a value replaces one reading. Name one cell and one cycle.")
-    revision = _Revision(
-        sent.cells and dict.fromkeys(sent.cells), sent.cycles.first, sent.cycles.last, wanted
-    )
+    revision = _Revision(sent.cells and dict.fromkeys(sent.cells), span.first, span.last, wanted)
     intent = intent.because(sent.reason or intent.reason or sent.excluded_reason)
     return correct(lab, campaign, revision, intent, lambda _, effect: effect)
 
 
 def exclude_measurement(
-    lab: Lab, campaign: str, name: str, cycle: int, reason: str | None, *, wait: bool
+    lab: Lab, campaign: str, name: str, age: float, reason: str | None, *, wait: bool
 ) -> Cell:
     """Leaves the measurement out of the cell's curve; a `reason` of None takes it back in."""
-    revision = _Revision([name], cycle, cycle, {"excluded_reason": reason})
+    revision = _Revision([name], age, age, {"excluded_reason": reason})
     revision.event = (
         f"measurement_{'included' if reason is None else 'excluded'}",
-        {"cycle": cycle, "reason": reason},
+        {"age": age, "reason": reason},
     )
     return correct(
         lab,
@@ -62,19 +64,19 @@ def exclude_measurement(
 
 
 class _Revision(Correcting):
-    def __init__(self, cells: Any, first: int, last: int, wanted: Wanted) -> None:
+    def __init__(self, cells: Any, first: float, last: float, wanted: Wanted) -> None:
         super().__init__("readings", cells or None)
         self._first, self._last, self._wanted = first, last, wanted
         self.event: tuple[str, Wanted] | None = None
 
     def size_of(self, name: str) -> int:
-        return min(self._last - self._first + 1, 2000)
+        return min(int(self._last - self._first) + 1, 2000)
 
     def plan(self, campaign: CampaignState, names: Sequence[str]) -> dict[str, Amendment]:
         rows, parts = campaign.find(names), {}
         for name in names if self.cells else rows:
             row = rows.get(name) or cell_named(campaign.session, campaign.row, name)
-            steps = revising(campaign.session, row, self._wanted, (self._first, self._last))
+            steps = revising(campaign, row, self._wanted, (self._first, self._last))
             changed = sum(
                 count_in(s.spans) for s in steps if isinstance(s, ReadingsChange) and s.before != s.after
             )
@@ -83,11 +85,9 @@ class _Revision(Correcting):
         return {name: part for name, part in parts.items() if part.steps}
 
     def begin(self, campaign: CampaignState, parts: list[Amendment]) -> tuple[str, list[Part] | None]:
-        cycles = (
-            f"cycle {self._first}" if self._first == self._last else f"cycles {self._first} to {self._last}"
-        )
+        ages = campaign.unit.stretch(self._first, self._last, exact=True)
         if not parts:
-            raise NotFoundError(f"cycles: none of these cells has a reading at {cycles}. Check the numbers.")
+            raise NotFoundError(f"cycles: none of these cells has a reading at {ages}. Check the numbers.")
         verbs = []
         for name, value in self._wanted.items():
             if name == "kind":
@@ -98,26 +98,26 @@ class _Revision(Correcting):
                 verbs.append(f"replace {name} {step.before[name]} by {value} at")
         names = named([part.cell or "" for part in parts if part.readings]) or "no cell"
         readings = sum(part.readings for part in parts)
-        summary = f"{', and '.join(verbs)} {cycles} of {names}: {readings:,} reading(s)."
+        summary = f"{', and '.join(verbs)} {ages} of {names}: {readings:,} reading(s)."
         return summary[0].upper() + summary[1:], [] if readings else None
 
 
 def revising(
-    session: Session, row: CellRow, wanted: Mapping[Any, Any], span: tuple[int, int] | None = None
+    campaign: CampaignState, row: CellRow, wanted: Mapping[Any, Any], span: tuple[float, float] | None = None
 ) -> list[Step]:
-    """What is `wanted` of all readings in a `span`, or else of each by its cycle.
+    """What is `wanted` of all readings in a `span`, or else of each by its age.
 
     Readings that change alike share a step. One that is already as wanted has a step too, so that it stays
     so if an earlier correction is undone.
     """
-    query = select(*(getattr(MeasurementRow, name) for name in ("cycle", "as_sent", *FIELDS)))
+    query = select(*(getattr(MeasurementRow, name) for name in ("age", "as_sent", *FIELDS)))
     first, last = span or (min(wanted, default=0), max(wanted, default=-1))
     query, alike = (
-        query.filter_by(cell_id=row.id).where(MeasurementRow.cycle.between(first, last)),
+        query.filter_by(cell_id=row.id).where(MeasurementRow.age.between(first, last)),
         defaultdict(list),
     )
-    for reading in session.connection().execute(query).mappings():
-        after = dict(wanted if span else wanted.get(reading["cycle"], {}))
+    for reading in campaign.session.connection().execute(query).mappings():
+        after = dict(wanted if span else wanted.get(reading["age"], {}))
         if reading["kind"] == "partial":  # it must stay open to its completion
             after.pop("kind", None)
         originals = {name: reading[name] for name in after if name != "excluded_reason"} | (
@@ -127,9 +127,9 @@ def revising(
             n: sent for n, sent in originals.items() if sent != after.get(n, reading[n])
         } or None
         alike[json.dumps({"before": {name: reading[name] for name in after}, "after": after})].append(
-            reading["cycle"]
+            reading["age"]
         )
     return [
-        ReadingsChange(cell_id=row.id, spans=spans_of(at), **json.loads(change))
+        ReadingsChange(cell_id=row.id, spans=spans_of(at, campaign.unit), **json.loads(change))
         for change, at in alike.items()
     ]

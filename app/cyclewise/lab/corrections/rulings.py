@@ -6,7 +6,7 @@ from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.alerts.incidents import FROM_DOUBTS, STEPS
 from cyclewise.lab.alerts.wording import CHOICES
 from cyclewise.lab.corrections.correcting import Correcting, correct
-from cyclewise.lab.decide.placing import cycle_of_fault
+from cyclewise.lab.decide.placing import age_of_fault
 from cyclewise.lab.decide.starts import usual_start
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.alerts import campaign_of, get_alert
@@ -74,25 +74,17 @@ class _Settling(Correcting):
         if about in ("cycle_jump", "counter_restart"):
             return _on_counter(cell, about, is_real=is_real)
         if about in STEPS:
-            track, tail = cell.track, cell.track.tail
-            steps = (
-                [tail]
-                if about == "dead_cell" and tail
-                else track.steps_in_doubt(ended=bool(row.ended_reason))
-            )
-            cycles = [int(step.age) for step in steps]
+            tails = [track.tail for track in cell.tracks.values() if track.tail and about == "dead_cell"]
+            ages = [each.age for each in tails] or [
+                s.age for s in cell.steps_in_doubt(ended=bool(row.ended_reason))
+            ]
+            last_age = max(track.last_age for track in cell.tracks.values())
             if is_real:
-                return [
-                    rulings_change(
-                        cell, real=(*rulings.real, *((c, int(track.last_age)) for c in cycles[:1]))
-                    )
-                ]
-            return [rulings_change(cell, lab_steps=(*rulings.lab_steps, *cycles))]
+                return [rulings_change(cell, real=(*rulings.real, *((age, last_age) for age in ages[:1])))]
+            return [rulings_change(cell, lab_steps=(*rulings.lab_steps, *ages))]
         if is_real and about in ("dead_on_arrival", "below_limit"):
             return [
-                cell_change(
-                    row, ended_reason="failed", held=False, reported_failure_cycle=cycle_of_fault(cell)
-                )
+                cell_change(row, ended_reason="failed", held=False, reported_failure_age=age_of_fault(cell))
             ]
         if self._ruling == "leave_out" and about in (*STARTS, "swapped_names", "duplicate_data"):
             copy_of = cell.campaign.find([cell.findings.copy_of or ""]).values()
@@ -127,26 +119,31 @@ def _on_counter(cell: CellState, about: str, *, is_real: bool) -> list[Step]:
             if restart and not is_real
             else rulings.cycle_offset
         )
-        return [rulings_change(cell, counter_trusted_to_cycle=cell.row.last_cycle, cycle_offset=offset)]
+        return [rulings_change(cell, counter_trusted_to_cycle=cell.row.last_age, cycle_offset=offset)]
     if track.tail is None or track.tail.kind != "leap":
         return []
-    first, follows_at = int(track.tail.age), int(track.last_age) + max(round(track.mean_gap), 1)
+    first, follows_at = track.tail.age, track.last_age + max(round(track.mean_gap), 1)
     if is_real:
         return [rulings_change(cell, real=(*rulings.real, (first, first)))]
-    return setting_offset(cell, rulings.cycle_offset + follows_at - first)
+    return setting_offset(cell, rulings.cycle_offset + int(follows_at - first))
 
 
 def setting_offset(cell: CellState, offset: int) -> list[Step]:
     """Readings that wait behind a jump in the count were posted by the same counter, and move with it."""
+    if offset and not cell.campaign.unit.is_whole:
+        raise InvalidInputError(
+            f"cycle_offset: this campaign counts age in {cell.campaign.unit}. Exclude the readings whose age "
+            "is wrong, and send them again."
+        )
     steps: list[Step] = [rulings_change(cell, cycle_offset=offset)]
     shift, tail = offset - cell.rulings.cycle_offset, cell.track.tail
     if tail and tail.kind == "leap" and shift and cell.restart is None:
         first = int(tail.age)
-        before = cell.highest_cycle(below=first, excluded_too=True)
-        if first + shift <= before or cell.row.highest_stored_cycle + shift > MAX_CYCLE:
+        before = int(cell.highest_age(below=first, excluded_too=True))
+        if first + shift <= before or cell.row.highest_stored_age + shift > MAX_CYCLE:
             raise InvalidInputError(
                 f"cycle_offset: it would turn cycle {first} into {first + shift}, which must lie between "
                 f"{before + 1} and {MAX_CYCLE:,}."
             )
-        steps.append(Renumbering(cell_id=cell.row.id, first_cycle=first, shift=shift))
+        steps.append(Renumbering(cell_id=cell.row.id, first_age=first, shift=shift))
     return steps

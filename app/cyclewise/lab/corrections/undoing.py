@@ -22,8 +22,8 @@ from cyclewise.lab.writes.steps import (
     SettingsChange,
     Step,
     Transfer,
+    ages_in,
     count_in,
-    cycles_in,
     spans_of,
 )
 from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow, CorrectionRow, MeasurementRow, given_name
@@ -67,13 +67,13 @@ class _Undo(Correcting):
         ids = [cell_id for step in steps for cell_id in step.cell_ids]
         for step in (step for step in steps if step.cell_ids):
             self._steps[ids[0] if self._root.kind == "merge" else step.cell_ids[0]].append(step)
-        rows = select(CellRow.id, CellRow.name, CellRow.campaign_id, CellRow.last_cycle)
+        rows = select(CellRow.id, CellRow.name, CellRow.campaign_id, CellRow.last_age)
         cells = {row.id: row for row in session.execute(rows.where(CellRow.id.in_(set(ids))))}
         self._ids: dict[str, list[int]] = defaultdict(list)
         for cell_id in self._steps:
             self._ids[given_name(cells[cell_id].name)].append(cell_id)
         self._sizes = {
-            name: sum(cells[at].last_cycle for at in of_name) // 4 for name, of_name in self._ids.items()
+            name: sum(cells[at].last_age for at in of_name) // 4 for name, of_name in self._ids.items()
         }
         homes = {step.after.get("campaign_id") for step in steps if isinstance(step, CellChange)}
         homes |= {cell.campaign_id for cell in cells.values()}
@@ -90,7 +90,7 @@ class _Undo(Correcting):
             steps, readings, withdraws = [], 0, False
             for row in rows:
                 if self._is_replayed:
-                    steps += revising(campaign.session, row, _replayed(self._steps[row.id], history[row.id]))
+                    steps += revising(campaign, row, _replayed(self._steps[row.id], history[row.id]))
                     continue
                 for step in self._steps[row.id]:
                     if isinstance(step, Transfer) and step.to_cell_id is None:
@@ -141,24 +141,22 @@ class _Undo(Correcting):
         return found
 
 
-def _replayed(undone: list[Step], history: list[tuple[ReadingsChange, bool]]) -> dict[int, Wanted]:
+def _replayed(undone: list[Step], history: list[tuple[ReadingsChange, bool]]) -> dict[float, Wanted]:
     """What these readings would be, had only the corrections that stand been made. So any order will do."""
     changes = [step for step in undone if isinstance(step, ReadingsChange)]
-    fields = {cycle: set(step.after) - {"as_sent"} for step in changes for cycle in cycles_in(step.spans)}
-    wanted: dict[int, Wanted] = defaultdict(dict)
+    fields = {age: set(step.after) - {"as_sent"} for step in changes for age in ages_in(step.spans)}
+    wanted: dict[float, Wanted] = defaultdict(dict)
     for step, stands in history:
-        for cycle in cycles_in(step.spans):
-            for name in fields.get(cycle, set()) & set(step.after):
-                wanted[cycle][name] = (
-                    step.after[name] if stands else wanted[cycle].get(name, step.before[name])
-                )
+        for age in ages_in(step.spans):
+            for name in fields.get(age, set()) & set(step.after):
+                wanted[age][name] = step.after[name] if stands else wanted[age].get(name, step.before[name])
     return wanted
 
 
 def _only_imported(campaign: CampaignState, step: Transfer) -> tuple[Transfer, bool]:
     """Without the readings that a station has also posted; and whether they are all that the cell has."""
-    query = select(MeasurementRow.cycle, MeasurementRow.also_posted).filter_by(cell_id=step.from_cell_id)
+    query = select(MeasurementRow.age, MeasurementRow.also_posted).filter_by(cell_id=step.from_cell_id)
     stored = dict(campaign.session.connection().execute(query).all())
-    spans = spans_of(cycle for cycle in cycles_in(step.spans) if not stored.get(cycle))
+    spans = spans_of((age for age in ages_in(step.spans) if not stored.get(age)), campaign.unit)
     is_here = campaign.session.get_one(CellRow, step.from_cell_id).campaign_id == campaign.row.id
-    return step.model_copy(update={"spans": spans}), is_here and spans == spans_of(stored)
+    return step.model_copy(update={"spans": spans}), is_here and spans == spans_of(stored, campaign.unit)

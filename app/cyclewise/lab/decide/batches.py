@@ -15,7 +15,7 @@ IN_PLAY = (
     CellRow.ended_reason.is_(None)
     & CellRow.stop_reason.is_(None)
     & CellRow.excluded_reason.is_(None)
-    & CellRow.failure_cycle.is_(None)
+    & CellRow.failure_age.is_(None)
     & ~CellRow.held
 )
 
@@ -26,7 +26,7 @@ def batches_for(campaign: CampaignState, new_cells: int) -> list[int]:
         return []
     ours = CellRow.campaign_id == campaign.row.id
     summary = select(
-        CellRow.batch, func.count(), func.count(CellRow.failure_cycle), func.count(CellRow.ended_reason)
+        CellRow.batch, func.count(), func.count(CellRow.failure_age), func.count(CellRow.ended_reason)
     )
     latest = campaign.session.execute(
         summary.where(ours).group_by(CellRow.batch).order_by(CellRow.batch.desc()).limit(1)
@@ -49,17 +49,17 @@ def stop_batches(campaign: CampaignState) -> None:
 def _sudden_death(campaign: CampaignState) -> None:
     ours = CellRow.campaign_id == campaign.row.id
     first = (
-        select(CellRow.batch, func.min(CellRow.failure_cycle).label("cycle"))
+        select(CellRow.batch, func.min(CellRow.failure_age).label("age"))
         .where(ours, CellRow.excluded_reason.is_(None))
         .group_by(CellRow.batch)
         .subquery()
     )
-    due = select(CellRow, first.c.cycle).join(first, first.c.batch == CellRow.batch)
-    for row, failure_cycle in campaign.session.execute(
-        due.where(ours, IN_PLAY, CellRow.last_cycle >= first.c.cycle)
+    due = select(CellRow, first.c.age).join(first, first.c.batch == CellRow.batch)
+    for row, failure_age in campaign.session.execute(
+        due.where(ours, IN_PLAY, CellRow.last_age >= first.c.age)
     ).all():
         cell = CellState.of(campaign, row)
-        if (advice := sudden_death.judge(cell.survived_cycles, failure_cycle)).stop:
+        if (advice := sudden_death.judge(cell.survived_age, failure_age, campaign.unit)).stop:
             _stop(cell, advice)
 
 
@@ -71,7 +71,7 @@ def _whole_batch(campaign: CampaignState) -> None:
     for row in rows:
         cell = CellState.of(campaign, row)
         advice = cell.rule_state.advice
-        if advice is None or not advice.stop or row.judged_cycle < cell.survived_cycles:
+        if advice is None or not advice.stop or row.judged_age < cell.survived_age:
             return
         ready.append((cell, advice))
     for cell, advice in ready:
@@ -80,5 +80,5 @@ def _whole_batch(campaign: CampaignState) -> None:
 
 def _stop(cell: CellState, advice: Advice) -> None:
     cell.rule_state = replace(cell.rule_state, advice=advice)
-    cell.row.stop_reason, cell.row.stop_cycle = advice.reason, cell.survived_cycles
+    cell.row.stop_reason, cell.row.stop_age = advice.reason, cell.survived_age
     decide(cell)

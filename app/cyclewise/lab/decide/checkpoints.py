@@ -27,7 +27,9 @@ def judge(cell: CellState, rule: Rule | Advice, version: int, *, again: bool = F
         return
     if isinstance(rule, Advice):
         cell.rule_state = replace(cell.rule_state.without_gp(), advice=rule, model_version=version)
-    elif cell.row.excluded_reason is None and cell.row.start_doubt is None and not cell.has_step_in_doubt:
+    elif cell.row.excluded_reason is None and not (
+        cell.row.start_doubt or cell.has_step_in_doubt or cell.unwatched_metric
+    ):
         try:
             _judge_new_checkpoints(cell, rule, version, again and cell.rule_state.advice is not None)
         except SQLAlchemyError:
@@ -35,40 +37,40 @@ def judge(cell: CellState, rule: Rule | Advice, version: int, *, again: bool = F
         except Exception:
             logger.exception("The rule failed on cell %r", cell.row.name)
             cell.rule_state = replace(cell.rule_state.without_gp(), advice=FIT_FAILED)
-    cell.row.judged_cycle = max(cell.row.judged_cycle, cell.settled_cycle)
+    cell.row.judged_age = max(cell.row.judged_age, cell.settled_age)
 
 
-def rewind(cell: CellState, cycle: int) -> None:
-    """After a correction, lets the rule judge the checkpoints past `cycle` again."""
+def rewind(cell: CellState, age: float) -> None:
+    """After a correction, lets the rule judge the checkpoints past `age` again."""
     row = cell.row
-    row.judged_cycle = min(row.judged_cycle, cycle)
-    ahead = (EvaluationRow.cell_id == row.id) & (EvaluationRow.cycle > row.judged_cycle)
+    row.judged_age = min(row.judged_age, age)
+    ahead = (EvaluationRow.cell_id == row.id) & (EvaluationRow.age > row.judged_age)
     cell.campaign.session.execute(delete(EvaluationRow).where(ahead))
 
 
 def _judge_new_checkpoints(cell: CellState, rule: Rule, version: int, again: bool) -> None:
     row, settings = cell.row, cell.campaign.settings
-    failed_cycle = cell.crossing and cell.crossing.confirmed_age
+    failed_age = cell.crossing and cell.crossing.confirmed_age
     for curve in _new_curves(cell, rule, again):
-        cycle = int(curve.settled_cycles[-1])
-        if cycle >= min(failed_cycle or math.inf, settings.horizon_cycles or math.inf):
+        age = float(curve.settled_ages[-1])
+        if age >= min(failed_age or math.inf, settings.horizon or math.inf):
             return
         state = cell.rule_state if cell.rule_state.model_version == version else cell.rule_state.without_gp()
         advice, memory = rule.judge(
             Snapshot(curve, state.memory, row.first_on_channel, priority_of(row.name))
         )
-        stops, is_new = advice.stop and not row.held, cycle > row.judged_cycle
+        stops, is_new = advice.stop and not row.held, age > row.judged_age
         if stops and not is_new:  # the history must show what a stop rested on
-            rewind(cell, cycle - 1)
+            rewind(cell, cell.campaign.unit.just_before(age))
         if (is_new or stops) and advice.kl is not None and advice.threshold is not None:
             if not math.isfinite(advice.kl + advice.threshold):
                 raise FloatingPointError(f"KL {advice.kl}, threshold {advice.threshold}")
-            evaluation = {"cell_id": row.id, "cycle": cycle, "rule": settings.stopping.rule}
+            evaluation = {"cell_id": row.id, "age": age, "rule": settings.stopping.rule}
             figures = {"kl": advice.kl, "threshold": advice.threshold, "model_version": version}
             cell.campaign.session.connection().execute(insert(EvaluationRow), evaluation | figures)
-        cell.rule_state, row.judged_cycle = RuleState(memory, version, advice), max(row.judged_cycle, cycle)
+        cell.rule_state, row.judged_age = RuleState(memory, version, advice), max(row.judged_age, age)
         if stops and not settings.stopping.whole_batch:
-            row.stop_reason, row.stop_cycle = advice.reason, cycle
+            row.stop_reason, row.stop_age = advice.reason, age
             return
 
 
@@ -77,9 +79,13 @@ def _new_curves(cell: CellState, rule: Rule, again: bool) -> Iterator[FadeCurve]
     if (curve := cell.curve()) is None:
         return
     curve = curve.coarsened(rule.spacing)
-    settled = curve.settled_cycles
-    judged_cycle = min(cell.row.judged_cycle, max(settled[-1] - 1, 0)) if again else cell.row.judged_cycle
-    new = (settled > judged_cycle).nonzero()[0]
+    settled = curve.settled_ages
+    judged_age = (
+        min(cell.row.judged_age, max(cell.campaign.unit.just_before(settled[-1]), 0))
+        if again
+        else cell.row.judged_age
+    )
+    new = (settled > judged_age).nonzero()[0]
     for at in new[-1:] if rule.latest_only else new:
         if at + 1 == len(settled) or settled[at + 1] > settled[at]:
-            yield cell.with_signals(curve.until(curve.cycles[at]), curve.cycles[at])
+            yield cell.with_signals(curve.until(curve.ages[at]), curve.ages[at])

@@ -8,6 +8,7 @@ from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.decisions import Decision
 from cyclewise.lab.state.cell import CellState, RuleState
 from cyclewise.stopping.base import Advice, Outlook
+from cyclewise.store.column_types import Json
 from cyclewise.store.queries import find_channel
 from cyclewise.store.tables import CellRow
 
@@ -19,10 +20,11 @@ def decide(cell: CellState) -> Decision:
     rule_advice = cell.rule_state.advice or WITHOUT_MODEL[campaign.settings.stopping.rule]
     reason, message = _stop_words(cell, rule_advice) if cell.finished else _continue_words(cell, rule_advice)
     decision = Decision(
+        unit=campaign.unit,
         campaign=campaign.row.name,
         channel=_channel(cell),
         cell=row.name,
-        cycle=row.last_cycle,
+        age=row.last_age,
         action="stop" if cell.finished else "continue",
         reason=reason,
         message=message,
@@ -32,16 +34,20 @@ def decide(cell: CellState) -> Decision:
         model_version=cell.rule_state.model_version,
         decided_at=campaign.now,
     )
-    if rule_advice.outlook is not None and cell.failure_cycle is None:
+    if rule_advice.outlook is not None and cell.failure_age is None:
         _add_outlook(decision, rule_advice.outlook, campaign.settings)
     before = None if row.decision is None else stored_decision(row)
     changed = before is None or (before.action, before.reason) != (decision.action, decision.reason)
-    if before is not None and not changed and (cell.finished or before.cycle == decision.cycle):
+    if before is not None and not changed and (cell.finished or before.age == decision.age):
         decision.decided_at = before.decided_at
     row.decision = decision.model_dump(mode="json")
     if changed:
-        evidence = {"value": cell.latest_value, "initial_value": cell.track.initial_value}
-        evidence |= {"failure_cycle": cell.failure_cycle, "stop_cycle": row.stop_cycle}
+        evidence: Json = {"value": cell.latest_value, "initial_value": cell.track.initial_value}
+        evidence |= {
+            "failure_age": cell.failure_age,
+            "failure_cause": cell.failure_cause,
+            "stop_age": row.stop_age,
+        }
         if row.ended_reason is None and decision.action != (before.action if before else "continue"):
             evidence["turned"] = True  # what notices are sent for
         campaign.log("decision", row.decision | evidence, row)
@@ -64,12 +70,13 @@ def forget_rule(cell: CellState) -> None:
 
 
 def _add_outlook(decision: Decision, outlook: Outlook, settings: CampaignSettings) -> None:
-    if (outlook.life_cycles.value or 0) >= decision.cycle:  # a cell that is judged no more may outlive it
-        decision.predicted_life_cycles = Bounded.of(outlook.life_cycles)
+    if (outlook.life.value or 0) >= decision.age:  # a cell that is judged no more may outlive it
+        figures = {name: age and decision.unit.rounded(age) for name, age in vars(outlook.life).items()}
+        decision.predicted_life = Bounded(**figures)
     decision.early_failure_probability = outlook.early_failure_probability
-    ends = (settings.horizon_cycles, outlook.life_cycles.value if settings.stopping.at_failure else None)
+    ends = (settings.horizon, outlook.life.value if settings.stopping.at_failure else None)
     if known := [end for end in ends if end is not None]:
-        decision.cycles_freed = max(round(min(known)) - decision.cycle, 0)
+        decision.age_freed = decision.unit.rounded(max(min(known) - decision.age, 0))
 
 
 def _stop_at_failure_or_horizon(cell: CellState) -> None:
@@ -77,15 +84,15 @@ def _stop_at_failure_or_horizon(cell: CellState) -> None:
     if cell.finished or row.held:
         return
     if settings.stopping.at_failure and (crossing := cell.crossing) is not None:
-        row.stop_reason, row.stop_cycle = "failed", int(crossing.confirmed_age or crossing.below_age)
-    elif settings.horizon_cycles is not None and _has_reached(cell, settings.horizon_cycles):
-        row.stop_reason, row.stop_cycle = "horizon", settings.horizon_cycles
+        row.stop_reason, row.stop_age = "failed", crossing.confirmed_age or crossing.below_age
+    elif settings.horizon is not None and _has_reached(cell, settings.horizon):
+        row.stop_reason, row.stop_age = "horizon", settings.horizon
 
 
-def _has_reached(cell: CellState, cycle: int) -> bool:
+def _has_reached(cell: CellState, age: float) -> bool:
     """The number that a cell starts with may be mistyped, and nothing before it would tell."""
     started = cell.opening_value is not None and cell.row.start_doubt != "late_start"
-    return started and cell.track.last_age >= cycle
+    return started and cell.track.last_age >= age
 
 
 def _channel(cell: CellState) -> str | None:
@@ -96,10 +103,15 @@ def _channel(cell: CellState) -> str | None:
     return cell.row.channel if channel is not None and channel.cell_id == cell.row.id else None
 
 
+def _failure_in_words(cell: CellState, age: float) -> str:
+    cause = f" by its {cell.failure_cause}" if len(cell.tracks) > 1 and cell.crossing else ""
+    return f"the cell failed at {cell.campaign.unit.point(age)}{cause}"
+
+
 def _stop_words(cell: CellState, rule_advice: Advice) -> tuple[str, str]:
     row = cell.row
-    if cell.failure_cycle is not None:
-        return "failed", f"Stop: the cell failed at cycle {cell.failure_cycle:.0f}."
+    if cell.failure_age is not None:
+        return "failed", f"Stop: {_failure_in_words(cell, cell.failure_age)}."
     if row.stop_reason == rule_advice.reason:
         return rule_advice.reason, rule_advice.message
     if row.stop_reason == "failed":
@@ -107,7 +119,11 @@ def _stop_words(cell: CellState, rule_advice: Advice) -> tuple[str, str]:
             "Stop stands, but the data no longer shows a failure: release or hold the cell to go on."
         )
     if row.stop_reason == "horizon":
-        return "horizon", f"Stop: the cell has reached the planned {row.stop_cycle} cycles."
+        return (
+            "horizon",
+            "Stop: the cell has reached the planned "
+            f"{cell.campaign.unit.amount(row.stop_age or 0, exact=True)}.",
+        )
     if row.stop_reason == "manual":
         return "manual", "Stop: a manager stopped this cell."
     if row.ended_reason == "replaced":
@@ -117,26 +133,31 @@ def _stop_words(cell: CellState, rule_advice: Advice) -> tuple[str, str]:
 
 def _continue_words(cell: CellState, rule_advice: Advice) -> tuple[str, str]:
     track = cell.track
-    if cell.failure_cycle is not None:
+    if cell.failure_age is not None:
         why = "a manager holds it on test" if cell.row.held else "this campaign keeps failed cells cycling"
-        return "failed", f"Continue: the cell failed at cycle {cell.failure_cycle:.0f}, but {why}."
+        return "failed", f"Continue: {_failure_in_words(cell, cell.failure_age)}, but {why}."
     if cell.row.held:
         return "held", "Continue: a manager holds this cell on test."
     if track.starts_below_limit:
         return "starts_below_limit", (
             "Continue: the cell was below the failure value from the start; check that value and the unit."
         )
-    if cell.doubted_from_cycle is not None:
+    if cell.doubted_from_age is not None:
         return "suspect_reading", (
-            f"Continue: the readings from cycle {cell.doubted_from_cycle} on are off the cell's trend, so "
-            "it is not stopped on them; check the channel, and the alerts."
+            f"Continue: the readings from {cell.campaign.unit.point(cell.doubted_from_age)} on are off the "
+            "cell's trend, so it is not stopped on them; check the channel, and the alerts."
         )
     if cell.row.start_doubt is not None and cell.row.excluded_reason is None:
         return "doubtful_start", "Continue: the cell's initial value is in doubt, so no rule judges it."
-    if track.crossing is not None:
-        return "confirming_failure", "Continue: the cell is below its limit, but not yet for long enough."
+    if any(each.crossing is not None for each in cell.tracks.values()):
+        return "confirming_failure", "Continue: the cell is past its limit, but not yet for long enough."
     if cell.row.excluded_reason is not None:
         return "excluded", "Continue: the cell is excluded from the fits, so no rule judges it."
+    if (metric := cell.unwatched_metric) is not None:
+        return (
+            "warming_up",
+            f"Continue: {metric} can end its life, and has too few recent readings to judge by.",
+        )
     if rule_advice.stop:
         return "waiting_for_batch", "Continue: this cell adds little, but others on test with it still do."
     return rule_advice.reason, rule_advice.message

@@ -15,12 +15,12 @@ from cyclewise.store.tables import CellRow
 
 def compare_cells(campaign: CampaignState) -> None:
     """It reads only the cells' marks, and none of their measurements."""
-    query = select(CellRow.id, CellRow.name, CellRow.marks, CellRow.findings, CellRow.last_cycle)
+    query = select(CellRow.id, CellRow.name, CellRow.marks, CellRow.findings, CellRow.last_age)
     query = query.add_columns(CellRow.ended_reason, CellRow.excluded_reason).order_by(CellRow.id)
     rows = campaign.session.execute(query.where(CellRow.campaign_id == campaign.row.id)).all()
     included = [row for row in rows if row.excluded_reason is None]
     marks = {row.name: from_json(Marks, row.marks) for row in included if row.marks is not None}
-    sharing = sharing_steps(marks, [row.last_cycle if row.ended_reason else math.inf for row in included])
+    sharing = sharing_steps(marks, [row.last_age if row.ended_reason else math.inf for row in included])
     swapped, copied = swaps(marks), copies(marks)
     for row in rows:
         findings = Findings(row.name in sharing, swapped.get(row.name), copied.get(row.name))

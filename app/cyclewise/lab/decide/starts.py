@@ -22,7 +22,7 @@ MISSED_READINGS = 8  # some labs take no check-up at the start
 @dataclass(frozen=True)
 class UsualStart:
     initial_values: list[float]
-    first_cycle: int | None
+    first_age: float | None
     last_peer_id: float  # infinite while further cells would count
 
     @property
@@ -31,7 +31,7 @@ class UsualStart:
 
 
 def usual_start(campaign: CampaignState, *, sound_only: bool = False) -> UsualStart:
-    query = select(CellRow.initial_value, CellRow.first_cycle, CellRow.id).where(
+    query = select(CellRow.initial_value, CellRow.first_age, CellRow.id).where(
         CellRow.campaign_id == campaign.row.id,
         CellRow.excluded_reason.is_(None),
         CellRow.initial_value.is_not(None),
@@ -39,17 +39,17 @@ def usual_start(campaign: CampaignState, *, sound_only: bool = False) -> UsualSt
     if sound_only:
         query = query.where(CellRow.start_doubt.is_(None))
     peers = campaign.session.execute(query.order_by(CellRow.id).limit(PEERS)).all()
-    values, cycles = [p.initial_value for p in peers if p.initial_value], [p.first_cycle or 0 for p in peers]
+    values, ages = [p.initial_value for p in peers if p.initial_value], [p.first_age or 0 for p in peers]
     last_peer_id = peers[-1].id if len(peers) == PEERS else math.inf
-    return UsualStart(values, median_low(cycles) if cycles else None, last_peer_id)
+    return UsualStart(values, median_low(ages) if ages else None, last_peer_id)
 
 
 def check_start(cell: CellState, *, again: bool = False) -> None:
     """Call before a rule sees the cell. It costs a query only while the first readings change."""
     row, first_age = cell.row, cell.track.first_age
-    start = (None if first_age is None else int(first_age), cell.opening_value)
-    if again or start != (row.first_cycle, row.initial_value):
-        row.first_cycle, row.initial_value = start
+    start = first_age, cell.opening_value
+    if again or start != (row.first_age, row.initial_value):
+        row.first_age, row.initial_value = start
         row.start_doubt = _doubt(cell, usual_start(cell.campaign))
 
 
@@ -70,19 +70,22 @@ def _doubt(cell: CellState, usual: UsualStart) -> StartDoubt | None:
     if track.trend is None or cell.rulings.start_accepted:
         return None
     stated = track.stated_value
-    if own and own < DEAD_SHARE * (
-        stated or cell.campaign.settings.failure.value or usual.initial_value or 0
+    if (
+        own
+        and track.sign > 0
+        and own < DEAD_SHARE * (stated or cell.campaign.settings.failure.value or usual.initial_value or 0)
     ):
         return "dead_on_arrival"
     if track.starts_below_limit:
         return "odd_start"
     if stated is not None:
         return None
-    first_cycle = track.first_age or 0
-    others_are_new = usual.first_cycle is not None and usual.first_cycle <= NEW_UNTIL_CYCLE
-    missed_many = first_cycle > MISSED_READINGS * track.mean_gap > 0
-    if first_cycle > NEW_UNTIL_CYCLE and (others_are_new or missed_many):
+    first_age, new_until = track.first_age or 0, NEW_UNTIL_CYCLE * track.cycle_age
+    others_are_new = usual.first_age is not None and usual.first_age <= new_until
+    missed_many = first_age > MISSED_READINGS * track.mean_gap > 0
+    if first_age > new_until and (others_are_new or missed_many):
         return "late_start"
-    if own and usual.initial_value and len(usual.initial_values) > 2:
+    # Sound cells and their contacts differ far more in resistance than in capacity.
+    if own and track.sign > 0 and usual.initial_value and len(usual.initial_values) > 2:
         return "odd_start" if abs(math.log(own / usual.initial_value)) > 2 * LARGE_STEP else None
     return None

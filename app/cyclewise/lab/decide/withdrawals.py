@@ -12,7 +12,7 @@ def read_again(cell: CellState) -> None:
     """After a correction of the cell's own data."""
     cell.rebuild(corrected=True)
     check_start(cell, again=True)
-    rewind(cell, cell.settled_cycle)
+    rewind(cell, cell.settled_age)
 
 
 def reconsider(cell: CellState, *, by_rule_too: bool) -> None:
@@ -23,6 +23,6 @@ def reconsider(cell: CellState, *, by_rule_too: bool) -> None:
     if row.stop_reason in BY_A_RULE:
         if not by_rule_too:
             return
-        rewind(cell, (row.stop_cycle or 0) - 1)
+        rewind(cell, cell.campaign.unit.just_before(row.stop_age or 0))
         forget_advice(cell)
-    row.stop_reason = row.stop_cycle = None
+    row.stop_reason = row.stop_age = None

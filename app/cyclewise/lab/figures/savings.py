@@ -1,4 +1,4 @@
-"""The channel cycles that stopping early has saved."""
+"""The channel time that stopping early has saved."""
 
 from datetime import timedelta
 from statistics import median
@@ -9,13 +9,14 @@ from cyclewise.lab.figures.pace import paces
 from cyclewise.lab.fits.b_lives import b_lives_of
 from cyclewise.lab.fits.estimate import answer_by
 from cyclewise.lab.lab import Lab
+from cyclewise.lab.schemas.decisions import Decision
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, Savings
 from cyclewise.store.tables import CellRow
 
 STOPPED_EARLY = (
     CellRow.stop_reason.in_(("low_information", "sudden_death"))
     & CellRow.ended_reason.is_not(None)
-    & CellRow.failure_cycle.is_(None)
+    & CellRow.failure_age.is_(None)
 )
 
 
@@ -25,26 +26,31 @@ def savings(lab: Lab, name: str) -> Savings:
         query = select(CellRow.id, CellRow.decision).where(
             CellRow.campaign_id == campaign.row.id, STOPPED_EARLY
         )
-        stopped = {cell_id: decision for cell_id, decision in campaign.session.execute(query) if decision}
+        stopped = {
+            cell_id: Decision.model_validate(decision)
+            for cell_id, decision in campaign.session.execute(query)
+            if decision
+        }
         pace_of, decisions = paces(campaign, STOPPED_EARLY), stopped.values()
         fitted, settings = lab.fits.campaign_fit(campaign), campaign.settings
-    ends: list[float | None] = [settings.horizon_cycles]
-    if settings.stopping.at_failure and any(decision["cycles_freed"] is None for decision in decisions):
-        ends.append(b_lives_of(fitted, answer_by(fitted, None), [50.0], DEFAULT_CONFIDENCE)[0].cycles)
-    usual_end = round(min((end for end in ends if end is not None), default=0))
+    ends: list[float | None] = [settings.horizon]
+    if settings.stopping.at_failure and any(decision.age_freed is None for decision in decisions):
+        ends.append(b_lives_of(fitted, answer_by(fitted, None), [50.0], DEFAULT_CONFIDENCE)[0].value)
+    usual_end = settings.age_unit.rounded(min((end for end in ends if end is not None), default=0))
     freed = [
-        max(usual_end - decision["cycle"], 0)
-        if decision["cycles_freed"] is None
-        else decision["cycles_freed"]
+        max(usual_end - decision.age, 0) if decision.age_freed is None else decision.age_freed
         for decision in decisions
     ]
-    cycle_days = {cell_id: pace.usual / timedelta(days=1) for cell_id, pace in pace_of.items()}
+    days_per_unit = {cell_id: pace.usual / timedelta(days=1) for cell_id, pace in pace_of.items()}
     days = None
-    if cycle_days:
-        usual = median(cycle_days.values())
+    if days_per_unit:
+        usual = median(days_per_unit.values())
         days = sum(
-            cycles * cycle_days.get(cell_id, usual) for cell_id, cycles in zip(stopped, freed, strict=True)
+            age * days_per_unit.get(cell_id, usual) for cell_id, age in zip(stopped, freed, strict=True)
         )
     return Savings(
-        stopped_cells=len(freed), saved_cycles=sum(freed), saved_channel_days=days if freed else 0.0
+        unit=settings.age_unit,
+        stopped_cells=len(freed),
+        saved_age=settings.age_unit.rounded(sum(freed)),
+        saved_channel_days=days if freed else 0.0,
     )

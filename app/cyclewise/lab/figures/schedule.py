@@ -18,15 +18,15 @@ from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.paging import EVERYTHING, Window
 from cyclewise.stats.life import Estimate
-from cyclewise.stopping.early_failure import early_share, release_cycles
+from cyclewise.stopping.early_failure import early_share, release_ages
 from cyclewise.store.tables import CellRow
 
 FURTHEST_DAYS = 50 * 365
 RUN_TO_FAILURE = ("likely_early_failure", "near_failure")
 ON_TEST = CellRow.ended_reason.is_(None)
 
-Cycles = tuple[float, float, float]  # expected, early and late; infinite where nothing sets an end
-ENDLESS: Cycles = (math.inf, math.inf, math.inf)
+Ages = tuple[float, float, float]  # expected, early and late; infinite where nothing sets an end
+ENDLESS: Ages = (math.inf, math.inf, math.inf)
 
 
 def schedule(lab: Lab, name: str, window: Window = EVERYTHING, *, wait: bool = False) -> Schedule:
@@ -53,30 +53,32 @@ def _slot(campaign: CampaignState, row: CellRow, pace: Pace | None, fitted: Camp
         told_at = stored_decision(row).decided_at
         free_at = When(value=told_at, lower=told_at, upper=told_at)
     elif pace is not None and not row.held:
-        horizon = campaign.settings.horizon_cycles or math.inf
+        horizon = campaign.settings.horizon or math.inf
         ends = (_failure(campaign, row, fitted), _release(campaign, row, b), (horizon,) * 3)
-        value, early, late = (max(min(cycles), row.last_cycle + 1) for cycles in zip(*ends, strict=True))
+        value, early, late = (
+            max(min(ages), row.last_age + campaign.unit.finest) for ages in zip(*ends, strict=True)
+        )
         free_at = When(
             value=_time_of(value, pace, pace.usual),
             lower=_time_of(min(early, value), pace, pace.quick),
             upper=_time_of(max(late, value), pace, pace.slow),
         )
     per_day = pace and timedelta(days=1) / pace.usual
-    return Slot(channel=row.channel, cell=row.name, free_at=free_at, cycles_per_day=per_day)
+    return Slot(unit=campaign.unit, channel=row.channel, cell=row.name, free_at=free_at, age_per_day=per_day)
 
 
-def _failure(campaign: CampaignState, row: CellRow, fitted: CampaignFit) -> Cycles:
+def _failure(campaign: CampaignState, row: CellRow, fitted: CampaignFit) -> Ages:
     if not campaign.settings.stopping.at_failure:
         return ENDLESS
-    life = stored_decision(row).predicted_life_cycles
-    if life is None or (life.value or 0) <= row.last_cycle:
-        life = forecast_of(CellState.of(campaign, row), fitted).life_cycles
+    life = stored_decision(row).predicted_life
+    if life is None or (life.value or 0) <= row.last_age:
+        life = forecast_of(CellState.of(campaign, row), fitted).life
     return (
         (life.value or math.inf, life.lower or 0, life.upper or math.inf) if life else (math.inf, 0, math.inf)
     )
 
 
-def _release(campaign: CampaignState, row: CellRow, b: BLife) -> Cycles:
+def _release(campaign: CampaignState, row: CellRow, b: BLife) -> Ages:
     """When the rule lets the cell go."""
     stopping, reason = campaign.settings.stopping, stored_decision(row).reason
     is_judged = row.excluded_reason is None and row.start_doubt is None
@@ -84,12 +86,12 @@ def _release(campaign: CampaignState, row: CellRow, b: BLife) -> Cycles:
         return ENDLESS
     if stopping.rule != "early_failure" or not stopping.fraction:
         return math.inf, 0, math.inf
-    b_life, warranty = Estimate(b.cycles, b.lower, b.upper), campaign.settings.target.warranty_cycles or 0
-    return release_cycles(b_life, row.last_cycle, warranty, is_sentinel=reason == "sentinel")
+    b_life, warranty = Estimate(b.value, b.lower, b.upper), campaign.settings.target.warranty or 0
+    return release_ages(b_life, row.last_age, warranty, is_sentinel=reason == "sentinel")
 
 
-def _time_of(cycle: float, pace: Pace, cycle_time: timedelta) -> datetime | None:
-    days = (cycle - pace.cycle) * (cycle_time / timedelta(days=1))
+def _time_of(age: float, pace: Pace, unit_time: timedelta) -> datetime | None:
+    days = (age - pace.age) * (unit_time / timedelta(days=1))
     return (pace.at + timedelta(days=days)).replace(microsecond=0) if days < FURTHEST_DAYS else None
 
 

@@ -31,33 +31,34 @@ def verdict(
     *,
     percent: float | None = None,
     precision: float | None = None,
-    warranty_cycles: float | None = None,
+    warranty_age: float | None = None,
     confidence: float = DEFAULT_CONFIDENCE,
     wait: bool = False,
 ) -> Verdict:
     """Judges a warranty if one is named, here or in the campaign's target; else the precision."""
     target = get_campaign(lab, name).target
     if precision is None:
-        warranty_cycles = warranty_cycles or target.warranty_cycles
+        warranty_age = warranty_age or target.warranty
     wanted = precision or target.precision
     fitted, stale = read_fit(lab, name, wait=wait)
     answer = answer_by(fitted, None)
     [b] = b_lives_of(fitted, answer, [percent or target.percent], confidence)
-    if warranty_cycles is None:
+    if warranty_age is None:
         found = _on_precision(fitted, b, wanted)
     else:
-        found = _on_warranty(fitted, b, warranty_cycles, confidence)
+        found = _on_warranty(fitted, b, warranty_age, confidence)
     counted = found.basis == "counting"
-    unsettled = fitted.caveats.cells_that_could_move(warranty_cycles if counted else b.upper)
+    unsettled = fitted.caveats.cells_that_could_move(warranty_age if counted else b.upper)
     if unsettled and found.need.outcome != "not_enough":
         doubt = f"B{b.percent:g} could move with what is in doubt about {named(unsettled)}: see the alerts."
         found = _Finding(UNDECIDED, doubt, found.basis)
     if found.need.outcome != "not_enough" and fitted.caveats.on_mixing():
         found = _on_mixed_cells(fitted, found)
-    if counted and warranty_cycles is not None and found.need.outcome != "not_enough":
-        b = _in_line_with_count(b, warranty_cycles, shown=found.need.outcome == "enough")
+    if counted and warranty_age is not None and found.need.outcome != "not_enough":
+        b = _in_line_with_count(b, warranty_age, shown=found.need.outcome == "enough")
     bounds = _bounds(b)
     return Verdict(
+        unit=fitted.unit,
         verdict=found.need.outcome,
         basis=found.basis,
         message=found.message + _more_cells(fitted, found.need),
@@ -68,8 +69,8 @@ def verdict(
         confidence=confidence,
         b_life=b,
         precision=bounds and precision_of(*bounds),
-        wanted_precision=wanted if warranty_cycles is None else None,
-        warranty_cycles=warranty_cycles,
+        wanted_precision=wanted if warranty_age is None else None,
+        warranty_age=warranty_age,
         # A count does not rest on the model, so the model's warnings do not bear on it.
         warnings=warnings_on_cells(fitted) if counted else warnings_for(fitted, answer, [b]),
     )
@@ -86,11 +87,11 @@ def _on_mixed_cells(fitted: CampaignFit, found: _Finding) -> _Finding:
 
 
 def _bounds(b: BLife) -> tuple[float, float, float] | None:
-    return None if b.cycles is None or b.lower is None or b.upper is None else (b.cycles, b.lower, b.upper)
+    return None if b.value is None or b.lower is None or b.upper is None else (b.value, b.lower, b.upper)
 
 
 def _on_precision(fitted: CampaignFit, b: BLife, wanted: float) -> _Finding:
-    if b.cycles is not None and len(fitted.failures) < FEW_FAILURES:
+    if b.value is not None and len(fitted.failures) < FEW_FAILURES:
         advice = ": keep testing" if fitted.running else ", and none is left on test"
         return _Finding(UNDECIDED, f"Fewer than three cells have failed{advice}.")
     if (bounds := _bounds(b)) is None:
@@ -100,45 +101,44 @@ def _on_precision(fitted: CampaignFit, b: BLife, wanted: float) -> _Finding:
     return _Finding(need_for_precision(precision, wanted, fitted.cell_count), message)
 
 
-def _on_warranty(fitted: CampaignFit, b: BLife, cycles: float, confidence: float) -> _Finding:
-    claim = f"A warranty of {cycles:g} cycles with at most {b.percent:g}% failing"
-    count, bounds = count_at(fitted.cells, cycles), _bounds(b)
+def _on_warranty(fitted: CampaignFit, b: BLife, age: float, confidence: float) -> _Finding:
+    claim = f"A warranty of {fitted.unit.amount(age, exact=True)} with at most {b.percent:g}% failing"
+    count, bounds = count_at(fitted.cells, age), _bounds(b)
     outcome, failed = count.outcome(b.percent / 100, confidence), count.failed + count.straddling
     if outcome == "not_enough" and bounds is not None and len(fitted.failures) >= FEW_FAILURES:
-        return _by_model(fitted, b, bounds, cycles, claim)
+        return _by_model(fitted, b, bounds, age, claim)
     message = f"{claim} {WORDS[outcome]} by counting: {count.passed} cell(s) passed it, and {failed} failed."
     if outcome != "not_enough":
         return _Finding(Need(outcome, 0 if outcome == "enough" else None), message, "counting")
     if count.stopped_early:
         return _Finding(UNDECIDED, f"{message} Others were stopped before it.", "counting")
     needed = count.survivors_needed(b.percent / 100, confidence)
-    on_their_way = sum(age < cycles for age in fitted.running)
+    on_their_way = sum(so_far < age for so_far in fitted.running)
     more = max(needed - count.passed - on_their_way, 0) or None
     return _Finding(Need(outcome, more), f"{message} {needed} must pass, and no other fail.", "counting")
 
 
 def _by_model(
-    fitted: CampaignFit, b: BLife, bounds: tuple[float, float, float], cycles: float, claim: str
+    fitted: CampaignFit, b: BLife, bounds: tuple[float, float, float], age: float, claim: str
 ) -> _Finding:
-    need = need_for_warranty(*bounds, cycles, fitted.cell_count)
-    if cycles > fitted.tested_cycles and need.outcome != "refuted":
+    need = need_for_warranty(*bounds, age, fitted.cell_count)
+    if age > fitted.tested_age and need.outcome != "refuted":
         return _Finding(UNDECIDED, f"{claim} cannot be judged: no cell has been tested that far.")
-    figures = f"B{b.percent:g} is {b.cycles:.0f} ({b.lower:.0f} to {b.upper:.0f})"
+    figures = "B{:g} is {} ({} to {})".format(b.percent, *map(fitted.unit.figure, bounds))
     for other in disagreeing(fitted, [b]) if need.outcome != "not_enough" else ():
-        if (other.cycles < cycles) == (need.outcome == "enough"):
+        if (other.value < age) == (need.outcome == "enough"):
             return _Finding(
-                UNDECIDED, f"{claim} is not settled: {figures}, but {other.cycles:.0f} by {other.name}."
+                UNDECIDED,
+                f"{claim} is not settled: {figures}, but {fitted.unit.figure(other.value)} by {other.name}.",
             )
     return _Finding(need, f"{claim} {WORDS[need.outcome]} by the model: {figures}.")
 
 
-def _in_line_with_count(b: BLife, cycles: float, *, shown: bool) -> BLife:
+def _in_line_with_count(b: BLife, age: float, *, shown: bool) -> BLife:
     """The count bounds the B-life on one side, whatever the model makes of it."""
     bound, side = (max, "lower") if shown else (min, "upper")
-    figures = {
-        name: value and bound(value, cycles) for name, value in b if name in ("cycles", "lower", "upper")
-    }
-    return b.model_copy(update=figures | {side: figures[side] or cycles})
+    figures = {name: value and bound(value, age) for name, value in b if name in ("value", "lower", "upper")}
+    return b.model_copy(update=figures | {side: figures[side] or age})
 
 
 def _more_cells(fitted: CampaignFit, need: Need) -> str:

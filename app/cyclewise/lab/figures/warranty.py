@@ -21,36 +21,39 @@ def warranty(
     lab: Lab,
     name: str,
     *,
-    cycles: float | None = None,
+    age: float | None = None,
     percent: float | None = None,
     confidence: float = DEFAULT_CONFIDENCE,
     method: PromiseMethod | None = None,
     wait: bool = False,
 ) -> Warranty:
-    """`cycles` and `percent` default to the campaign's target."""
+    """`age` and `percent` default to the campaign's target."""
     target = get_campaign(lab, name).target
-    cycles, percent = cycles or target.warranty_cycles, percent or target.percent
+    age, percent = age or target.warranty, percent or target.percent
     fitted, stale = read_fit(lab, name, wait=wait)
     answer = answer_by(fitted, method)
     [b_life] = b_lives_of(fitted, answer, [percent], confidence)
     warnings, failed = warnings_for(fitted, answer, [b_life]), None
-    if cycles is not None and isinstance(answer.distribution, SurvivalModel):
-        failed = Bounded.of(answer.distribution.failed_by(cycles, confidence))
+    if age is not None and isinstance(answer.distribution, SurvivalModel):
+        failed = Bounded.of(answer.distribution.failed_by(age, confidence))
         if len(fitted.failures) < FEW_FAILURES:  # the model may not promise more than the cells have shown
-            failed.upper = max(failed.upper or 0, count_at(fitted.cells, cycles).most_failing(confidence))
+            failed.upper = max(failed.upper or 0, count_at(fitted.cells, age).most_failing(confidence))
             failed.lower = failed.lower if fitted.failures else 0.0
-        warnings = warnings + _reach_warnings(fitted, cycles)
+        warnings = warnings + _reach_warnings(fitted, age)
         if (failed.value or 0) * fitted.cell_count < 1:
-            warnings.append(f"The fraction failed by cycle {cycles:g} rests on an assumed tail.")
+            warnings.append(
+                f"The fraction failed by {fitted.unit.point(age, exact=True)} rests on an assumed tail."
+            )
     return Warranty(
+        unit=fitted.unit,
         method=answer.method,
         status=answer.status,
         stale=stale,
         confidence=confidence,
-        cycles=cycles,
+        age=age,
         fraction_failed=failed,
         b_life=b_life,
-        longest_warranty_cycles=_longest(fitted, b_life, confidence),
+        longest_warranty=_longest(fitted, b_life, confidence),
         warnings=warnings,
     )
 
@@ -58,7 +61,7 @@ def warranty(
 def second_life(
     lab: Lab,
     name: str,
-    survived_cycles: float,
+    survived_age: float,
     *,
     percents: Sequence[float] = SECOND_LIFE_PERCENTS,
     confidence: float = DEFAULT_CONFIDENCE,
@@ -70,30 +73,38 @@ def second_life(
     model = answer.distribution if isinstance(answer.distribution, SurvivalModel) else None
 
     def remaining(percent: float) -> RemainingLife:
-        found = model.remaining_life(survived_cycles, percent / 100, confidence) if model else Estimate(None)
+        found = model.remaining_life(survived_age, percent / 100, confidence) if model else Estimate(None)
         upper = found.upper if fitted.failures else None
-        return RemainingLife(percent=percent, cycles=found.value, lower=found.lower, upper=upper)
+        return RemainingLife(
+            unit=fitted.unit, percent=percent, value=found.value, lower=found.lower, upper=upper
+        )
 
-    beyond: list[str] = _reach_warnings(fitted, survived_cycles) if model else []
+    beyond: list[str] = _reach_warnings(fitted, survived_age) if model else []
     return SecondLife(
+        unit=fitted.unit,
         method=answer.method,
         status="extrapolated" if beyond else answer.status,
         stale=stale,
         confidence=confidence,
-        survived_cycles=survived_cycles,
+        survived_age=survived_age,
         remaining=[remaining(percent) for percent in percents],
         warnings=answer.warnings + beyond,
     )
 
 
-def _longest(fitted: CampaignFit, b_life: BLife, confidence: float) -> int | None:
+def _longest(fitted: CampaignFit, b_life: BLife, confidence: float) -> float | None:
     """Until a few cells have failed, only counting can show one."""
     counted = longest_shown(fitted.cells, b_life.percent / 100, confidence)
     if b_life.lower is None or len(fitted.failures) < FEW_FAILURES:
-        return counted
-    return max(int(min(b_life.lower, fitted.tested_cycles)), counted or 0)
+        return counted and fitted.unit.rounded(counted, down=True)
+    return fitted.unit.rounded(max(min(b_life.lower, fitted.tested_age), counted or 0), down=True)
 
 
-def _reach_warnings(fitted: CampaignFit, cycles: float) -> list[str]:
-    beyond = cycles > fitted.tested_cycles
-    return [f"Cycle {cycles:g} is beyond the {fitted.tested_cycles:.0f} cycles tested."] if beyond else []
+def _reach_warnings(fitted: CampaignFit, age: float) -> list[str]:
+    beyond = age > fitted.tested_age
+    at = fitted.unit.point(age, exact=True)
+    return (
+        [f"{at[0].upper()}{at[1:]} is beyond the {fitted.unit.amount(fitted.tested_age)} tested."]
+        if beyond
+        else []
+    )

@@ -16,7 +16,7 @@ OTHER_METHODS: dict[Method, str] = {"weibull": "the Weibull fit", "gp": "the fad
 class Disagreement(NamedTuple):
     name: str
     b_life: BLife
-    cycles: float
+    value: float
 
 
 def cell_counts(fitted: CampaignFit) -> CellCounts:
@@ -37,10 +37,11 @@ def b_lives_of(
         trusted = fitted.failures or borrowed
         return BLife(
             percent=percent,
-            cycles=found.value,
-            lower=found.lower if trusted else found.lower and min(found.lower, fitted.tested_cycles),
+            unit=fitted.unit,
+            value=found.value,
+            lower=found.lower if trusted else found.lower and min(found.lower, fitted.tested_age),
             upper=found.upper if borrowed or answer.method == "weibull" else _upper(fitted, percent, found),
-            extrapolated=found.value is None or found.value > fitted.tested_cycles or not fitted.failures,
+            extrapolated=found.value is None or found.value > fitted.tested_age or not fitted.failures,
             assumed_tail=percent * fitted.cell_count < 100,
         )
 
@@ -48,9 +49,9 @@ def b_lives_of(
 
 
 def _upper(fitted: CampaignFit, percent: float, found: Estimate) -> float | None:
-    """Past the cycles tested, and far past the failures seen, only fade that is speeding up gives a bound."""
+    """Past the ages tested, and far past the failures seen, only fade that is speeding up gives a bound."""
     unseen = percent / 100 * fitted.cell_count > 2 * len(fitted.failures)
-    if not unseen or (fitted.failures and (found.upper or 0) <= fitted.tested_cycles):
+    if not unseen or (fitted.failures and (found.upper or 0) <= fitted.tested_age):
         return found.upper
     return found.upper if fitted.is_speeding_up and not fitted.failures and percent <= EARLY_PERCENT else None
 
@@ -58,10 +59,12 @@ def _upper(fitted: CampaignFit, percent: float, found: Estimate) -> float | None
 def warnings_for(fitted: CampaignFit, answer: Answer, b_lives: Sequence[BLife]) -> list[str]:
     if answer.distribution is None:
         return answer.warnings
-    given = [b for b in b_lives if b.cycles is not None]
+    given = [b for b in b_lives if b.value is not None]
     notes = {
-        "Too far beyond the cycles tested for a figure": [b for b in b_lives if b.cycles is None],
-        f"Beyond the {fitted.tested_cycles:.0f} cycles tested": [
+        f"Too far beyond the {fitted.unit.label} tested for a figure": [
+            b for b in b_lives if b.value is None
+        ],
+        f"Beyond the {fitted.unit.amount(fitted.tested_age)} tested": [
             b for b in given if b.extrapolated and fitted.failures
         ],
         "Too far past the failures seen for an upper bound": [
@@ -77,8 +80,9 @@ def warnings_for(fitted: CampaignFit, answer: Answer, b_lives: Sequence[BLife]) 
     # The other methods know nothing of the past, so before any failure they have no say against it.
     compares = answer.method == "passage" and bool(fitted.failures or not fitted.borrowing.leans_on_past)
     differing = [
-        f"The methods disagree: by {name}, B{b.percent:g} is {cycles:.0f}, not {b.cycles:.0f}."
-        for name, b, cycles in (disagreeing(fitted, given) if compares else [])
+        f"The methods disagree: by {name}, B{b.percent:g} is {fitted.unit.figure(value)}, not "
+        f"{fitted.unit.figure(b.value or 0)}."
+        for name, b, value in (disagreeing(fitted, given) if compares else [])
     ]
     return answer.warnings + listed + differing
 
@@ -90,9 +94,9 @@ def disagreeing(fitted: CampaignFit, b_lives: Sequence[BLife]) -> list[Disagreem
     for method, name in OTHER_METHODS.items():
         others = b_lives_of(fitted, answer_by(fitted, method), [b.percent for b in compared], 0.9)
         gaps = {
-            abs(other.cycles / b.cycles - 1): Disagreement(name, b, other.cycles)
+            abs(other.value / b.value - 1): Disagreement(name, b, other.value)
             for b, other in zip(compared, others, strict=True)
-            if b.cycles and other.cycles
+            if b.value and other.value
         }
         if gaps and max(gaps) > DISAGREEMENT:
             found.append(gaps[max(gaps)])

@@ -15,6 +15,7 @@ from cyclewise.stats.prediction.predictor import Prediction
 from cyclewise.stats.signals import MOST_SIGNALS
 
 OBJECTIONS: dict[Objection, str] = {
+    "other_terms": "it counts age in another unit, or other metrics end its cells' lives",
     "too_few_lives": "too few of its cells have worn out",
     "limit_too_deep": "its cells were not tested nearly as far as this campaign's failure level",
     "other_shape": "its cells faded in another way than these do",
@@ -36,8 +37,7 @@ class Borrowing:
         curves = [cell.curve for cell in cells if cell.curve]
         sent = Counter(name for curve in curves for name in curve.signals)
         uses = {
-            name: SignalUse(name=name, gain=None, at_cycles=None)
-            for name, _ in sent.most_common(MOST_SIGNALS)
+            name: SignalUse(name=name, gain=None, at_age=None) for name, _ in sent.most_common(MOST_SIGNALS)
         }
         share = 0.0
         if prediction is not None and (correction := (predictor := prediction.predictor).correction):
@@ -48,7 +48,7 @@ class Borrowing:
                 at = now if now >= 0 and term.gain[now] else int(term.gain.argmax())
                 gain = round(1 - math.sqrt(1 - term.gain[at]), 3)
                 uses[term.name] = SignalUse(
-                    name=term.name, gain=gain, at_cycles=round(predictor.landmarks[at])
+                    name=term.name, gain=gain, at_age=float(f"{predictor.landmarks[at]:.4g}")
                 )
             shares = np.maximum(predictor.gains[reached], predictor.fade.borrowed_share)
             share = float(shares.mean()) if len(shares) else 0.0

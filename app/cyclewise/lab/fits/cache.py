@@ -4,6 +4,7 @@ import logging
 import threading
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from sqlalchemy import delete, insert, select
@@ -37,7 +38,7 @@ class FitCache:
             return None
 
         def build() -> Rule | Advice:
-            return build_rule(campaign.settings.stopping, _load(campaign, "rule", RuleModel))
+            return build_rule(campaign.settings, _load(campaign, "rule", RuleModel))
 
         try:
             return self._cached(campaign, "rule", campaign.row.rule_version, build)
@@ -53,10 +54,21 @@ class FitCache:
         return _load(campaign, "rule", RuleModel) if campaign.session.scalar(query) == version else None
 
     def campaign_fit(self, campaign: CampaignState) -> CampaignFit:
-        version = campaign.row.fit_version
-        return self._cached(
-            campaign, CAMPAIGN_FIT, version, lambda: _load(campaign, CAMPAIGN_FIT, CampaignFit)
+        fitted = self._cached(
+            campaign,
+            CAMPAIGN_FIT,
+            campaign.row.fit_version,
+            lambda: _load(campaign, CAMPAIGN_FIT, CampaignFit),
         )
+        return (
+            fitted if fitted.unit == campaign.unit else replace(fitted, unit=campaign.unit)
+        )  # none is stored yet
+
+    def other_fit(
+        self, campaign: CampaignState, view: object, build: Callable[[], CampaignFit]
+    ) -> CampaignFit:
+        """The same cells seen in another way. It is renewed when the stored fit is."""
+        return self._cached(campaign, repr(view), campaign.row.fit_version, build)
 
     def training_cells(self, campaign: CampaignState, generation: int, build: Callable[[], Group]) -> Group:
         return self._cached(campaign, f"training {generation}", campaign.row.data_version, build)
@@ -78,7 +90,7 @@ class FitCache:
     def _make_room(self) -> None:
         """Drops the models used longest ago, but never the latest."""
         if len(self._cache) > CACHED_MODELS:
-            self._cache.popitem(last=False)
+            self._unpacking.pop(self._cache.popitem(last=False)[0], None)
         sizes = {
             key: len(model.cells) for key, (_, model) in self._cache.items() if isinstance(model, CampaignFit)
         }

@@ -7,6 +7,7 @@ from functools import cached_property
 from statistics import median
 from typing import TypeVar
 
+from cyclewise.ages import AgeUnit
 from cyclewise.lab.fits.borrowing import Borrowing
 from cyclewise.lab.fits.caveats import Caveats
 from cyclewise.lab.fits.weibull_input import CampaignLives, CellLife
@@ -34,6 +35,8 @@ Model = TypeVar("Model")
 @dataclass(frozen=True)
 class CampaignFit:
     cells: tuple[CellLife, ...] = ()
+    unit: AgeUnit = AgeUnit.CYCLES
+    has_several_criteria: bool = False
     cells_with_curves: int = 0
     abrupt_failures: int = 0  # that the fade curve does not show
     excluded: int = 0
@@ -43,30 +46,30 @@ class CampaignFit:
     unborrowed_lives: StoredFloats | None = None  # (draws, cells) without the pasts; None if that gives none
     gp: CampaignGP | None = None
     fit_failed: bool = False
-    misled_until_cycles: float = 0.0
+    misled_until_age: float = 0.0
     is_speeding_up: bool = False
     borrowing: Borrowing = field(default_factory=Borrowing)
     caveats: Caveats = field(default_factory=Caveats)
 
     @cached_property
     def failures(self) -> list[float]:
-        return [cell.age_cycles for cell in self.cells if cell.failed]
+        return [cell.age for cell in self.cells if cell.failed]
 
     @cached_property
     def suspended(self) -> list[float]:
-        return [cell.age_cycles for cell in self.cells if not cell.failed and not cell.running]
+        return [cell.age for cell in self.cells if not cell.failed and not cell.running]
 
     @cached_property
     def running(self) -> list[float]:
-        return [cell.age_cycles for cell in self.cells if not cell.failed and cell.running]
+        return [cell.age for cell in self.cells if not cell.failed and cell.running]
 
     @cached_property
     def stopped_by_rule(self) -> int:
         return sum(cell.stopped_by_rule for cell in self.cells)
 
     @cached_property
-    def tested_cycles(self) -> float:
-        return max((cell.age_cycles for cell in self.cells), default=0.0)
+    def tested_age(self) -> float:
+        return max((cell.age for cell in self.cells), default=0.0)
 
     @property
     def cell_count(self) -> int:
@@ -108,16 +111,20 @@ class CampaignFit:
             return str(error)
 
 
-def fit_lives(cells: Sequence[CellRecord], draws: int, pasts: Sequence[Past] = ()) -> CampaignFit:
+def fit_lives(
+    cells: Sequence[CellRecord], draws: int, pasts: Sequence[Past] = (), unit: AgeUnit = AgeUnit.CYCLES
+) -> CampaignFit:
     """The part of the fit that needs no fade GP."""
     fitting, checks = _attempt(lambda: check_pasts(pasts, cells))[0] or ([], ())
     prediction, fit_failed = _attempt(lambda: predict(cells, draws, fitting))
     curves = [cell.curve for cell in cells if cell.curve is not None]
     return CampaignFit(
         cells=tuple(
-            CellLife(c.age_cycles, c.failed, c.running, c.stopped_by_rule and not c.failed, c.failed_between)
+            CellLife(c.age, c.failed, c.running, c.stopped_by_rule and not c.failed, c.failed_between)
             for c in cells
         ),
+        unit=unit,
+        has_several_criteria=any(curve.others for curve in curves),
         cells_with_curves=sum(curve.reading_count >= MIN_READINGS for curve in curves),
         abrupt_failures=sum(c.failed and not c.worn_out for c in cells),
         limit_health=median(curve.limit_health for curve in curves) if curves else None,
@@ -135,16 +142,16 @@ def fit_all(
     settings: CampaignSettings,
     pasts: Sequence[Past] = (),
 ) -> CampaignFit:
-    fitted = fit_lives(cells, FIT_DRAWS, pasts)
+    fitted = fit_lives(cells, FIT_DRAWS, pasts, settings.age_unit)
     gp, fit_failed = _attempt(
         lambda: fit_campaign(cells, settings.gp.design, balanced=fitted.stopped_by_rule > 0)
     )
     initial_value = median(initial_values) if initial_values else None
     fit_failed |= fitted.fit_failed
-    misled_until_cycles, unborrowed = 0.0, None
+    misled_until_age, unborrowed = 0.0, None
     if fitted.prediction and fitted.passage_life and fitted.failures:
         b_life = fitted.passage_life.b_life(early_share(settings.target.percent), 0.9)
-        misled_until_cycles = fitted.prediction.predictor.misleading_until(b_life.value or 0)
+        misled_until_age = fitted.prediction.predictor.misleading_until(b_life.value or 0)
     if fitted.borrowing.pasts_in_use:
         unborrowed = _attempt(lambda: predict(cells, FIT_DRAWS // 5))[0]
     return replace(
@@ -154,7 +161,7 @@ def fit_all(
         fit_failed=fit_failed,
         excluded=excluded,
         initial_value=initial_value,
-        misled_until_cycles=misled_until_cycles,
+        misled_until_age=misled_until_age,
     )
 
 

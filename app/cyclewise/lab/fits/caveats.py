@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+from cyclewise.ages import AgeUnit
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.doubts import Doubt, DoubtKind
 from cyclewise.stats.populations import Split
@@ -14,7 +15,7 @@ WARNINGS: dict[DoubtKind, str] = {
     "dead_on_arrival": "Dead from the start, and left out until someone rules on it",
     "late_start": "First seen in mid-test, so the life may be too long until the initial value is stated",
     "odd_start": "Started far from the others or below the limit, so the life is in doubt",
-    "cycle_jump": "Jumped in the cycle count, so the later readings are not used",
+    "cycle_jump": "Jumped far ahead in age, so the later readings are not used",
     "left_out": "Over a third of the readings are left out, so the life is in doubt",
     "below_limit": "Read well below the limit at the end, but not counted as failed",
     "swapped": "Seem to have swapped names, and counted as surviving up to there",
@@ -31,7 +32,7 @@ class Caveats:
     groups: tuple[str, ...] = ()  # that the cells came from
     split: Split | None = None
 
-    def on_mixing(self) -> list[str]:
+    def on_mixing(self, unit: AgeUnit = AgeUnit.CYCLES) -> list[str]:
         found = []
         if len(self.groups) > 1:
             found.append(
@@ -40,26 +41,24 @@ class Caveats:
             )
         if (split := self.split) is not None:
             found.append(
-                f"The lives look like two populations: {split.early_cells} cells failed around cycle "
-                f"{split.early_cycles:.0f}, and {split.late_cells} around {split.late_cycles:.0f}. Check for "
-                "mixed lots or conditions."
+                f"The lives look like two populations: {split.early_cells} cells failed around "
+                f"{unit.point(split.early_age)}, and {split.late_cells} around "
+                f"{unit.figure(split.late_age)}. Check for mixed lots or conditions."
             )
         return found
 
-    def cells_that_could_move(self, cycles: float | None) -> list[str]:
+    def cells_that_could_move(self, age: float | None) -> list[str]:
         """Those in doubt that may have failed by then."""
-        moving = (
-            name for name, d in self.doubts if d.kind in WARNINGS and (cycles is None or d.cycle <= cycles)
-        )
+        moving = (name for name, d in self.doubts if d.kind in WARNINGS and (age is None or d.age <= age))
         return list(dict.fromkeys(moving))
 
-    def warnings(self) -> list[str]:
+    def warnings(self, unit: AgeUnit) -> list[str]:
         names = defaultdict(list)
         for name, doubt in self.doubts:
             names[doubt.kind].append(name)
         found = [f"{text}: {named(names[kind], 50)}." for kind, text in WARNINGS.items() if kind in names]
         return (
-            self.on_mixing()
+            self.on_mixing(unit)
             + found
             + [f"Readings during a dip are left out: {named(self.dipped)}."] * bool(self.dipped)
             + [f"A step is taken out of the readings: {named(self.offset)}."] * bool(self.offset)

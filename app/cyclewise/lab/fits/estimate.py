@@ -40,7 +40,9 @@ def answer_by(fitted: CampaignFit, method: Method | None) -> Answer:
 
 def warnings_on_cells(fitted: CampaignFit) -> list[str]:
     """Those that hold whichever way the cells are evaluated."""
-    return fitted.caveats.warnings() + [f"{cells(fitted.excluded)} excluded by hand."] * bool(fitted.excluded)
+    return fitted.caveats.warnings(fitted.unit) + [f"{cells(fitted.excluded)} excluded by hand."] * bool(
+        fitted.excluded
+    )
 
 
 def cells(count: int) -> str:
@@ -63,7 +65,7 @@ def gp_warnings(fitted: CampaignFit) -> list[str]:
         )
     if fitted.stopped_by_rule:
         warnings.append(
-            f"{cells(fitted.stopped_by_rule)} stopped early by the rule, so those seen at high cycles are "
+            f"{cells(fitted.stopped_by_rule)} stopped early by the rule, so those seen at high ages are "
             "not a random sample. The curve is corrected for that, but only in part."
         )
     if fitted.abrupt_failures:
@@ -86,17 +88,17 @@ def _passage(fitted: CampaignFit) -> Answer:
             f"{count - failures} of the {count} lives are predicted. The rule runs the early failures to "
             "the end, so later B-lives lean more on the model."
         )
-    if fitted.misled_until_cycles:
+    if fitted.misled_until_age:
         warnings.append(
-            f"Early fade misleads here: up to cycle {fitted.misled_until_cycles:.0f}, cells that looked "
-            "strong went on to fail first. The default rule stops no cell on its rank before that age."
+            f"Early fade misleads here: up to {fitted.unit.point(fitted.misled_until_age)}, cells that "
+            "looked strong went on to fail first. The default rule stops no cell on its rank before that age."
         )
     if gaps := [
         cell.failed_between[1] - cell.failed_between[0] for cell in fitted.cells if cell.failed_between
     ]:
         warnings.append(
-            f"{len(gaps)} failure(s) are interpolated between check-ups up to {max(gaps)} cycles apart. "
-            "The interval does not allow for the error of that."
+            f"{len(gaps)} failure(s) are interpolated between check-ups up to "
+            f"{fitted.unit.amount(max(gaps))} apart. The interval does not allow for the error of that."
         )
     if count < FEW_CELLS:
         warnings.append(f"The spread between cells rests on only {count} of them.")
@@ -105,12 +107,14 @@ def _passage(fitted: CampaignFit) -> Answer:
 
 def _gp(fitted: CampaignFit) -> Answer:
     life = fitted.gp_life
+    if fitted.has_several_criteria:
+        return Answer(
+            "gp", "insufficient_data", None, ["The fade GP follows one metric. Name it with criterion."]
+        )
     if life is None:
         return Answer("gp", "insufficient_data", None, [no_gp_warning(fitted)])
     if life.b_life(0.001 if fitted.failures else 0.5, 0.9).value is None:
-        warning = (
-            "Too little fade so far: even at ten times the cycles tested, the average cell would not fail."
-        )
+        warning = "Too little fade so far: even at ten times the age tested, the average cell would not fail."
         return Answer("gp", "insufficient_data", None, [warning])
     return Answer("gp", "ok" if fitted.failures else "extrapolated", life, gp_warnings(fitted))
 
@@ -151,7 +155,7 @@ def stopping_warnings(fitted: CampaignFit) -> list[str]:
             + ("fit. This one is pooled over their predicted lives." if pooled else "fit such as this one.")
         )
     if any(cell.failed_between for cell in fitted.cells) and not len(fitted.lives.observed.intervals):
-        warnings.append("All failures lie between the same check-ups, so their interpolated cycles are used.")
+        warnings.append("All failures lie between the same check-ups, so their interpolated ages are used.")
     if 0 in fitted.failures:
-        warnings.append("Cells that failed at cycle 0 are left out: a Weibull fit needs positive lives.")
+        warnings.append("Cells that failed at age 0 are left out: a Weibull fit needs positive lives.")
     return warnings

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cyclewise.lab.fits.campaign_fit import CampaignFit
-from cyclewise.lab.schemas.campaigns import CampaignSettings, Stopping
+from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.stopping import divergence, early_failure, sudden_death
 from cyclewise.stopping.base import Advice, Peer, Rule
 
@@ -33,21 +33,20 @@ class RuleModel:
 def fit_rule_model(settings: CampaignSettings, peers: Sequence[Peer], lives: CampaignFit) -> RuleModel:
     """`lives` is the fit of the same `peers`."""
     if settings.stopping.rule == "early_failure":
-        model = early_failure.fit(
-            peers, lives.prediction, settings.target.percent, settings.target.warranty_cycles
-        )
+        model = early_failure.fit(peers, lives.prediction, settings.target.percent, settings.target.warranty)
         return RuleModel(early_failure_model=model, fit_failed=lives.fit_failed)
     if settings.stopping.rule == "divergence":
-        return RuleModel(divergence_model=divergence.fit(peers, settings.horizon_cycles, settings.gp.design))
+        return RuleModel(divergence_model=divergence.fit(peers, settings.horizon, settings.gp.design))
     return RuleModel()
 
 
-def build_rule(stopping: Stopping, model: RuleModel) -> Rule | Advice:
+def build_rule(settings: CampaignSettings, model: RuleModel) -> Rule | Advice:
     """The rule, or the advice that stands in for it while it cannot judge."""
+    stopping = settings.stopping
     if model.fit_failed:
         return FIT_FAILED
     if model.early_failure_model is not None:
-        return early_failure.EarlyFailureRule(model.early_failure_model, stopping.fraction)
+        return early_failure.EarlyFailureRule(model.early_failure_model, stopping.fraction, settings.age_unit)
     if model.divergence_model is not None:
         return divergence.DivergenceRule(model.divergence_model, stopping.fraction)
     return WITHOUT_MODEL[stopping.rule]

@@ -13,11 +13,11 @@ POOLED_FITS = 25
 
 @dataclass(frozen=True)
 class CellLife:
-    age_cycles: float
+    age: float
     failed: bool
     running: bool
     stopped_by_rule: bool
-    failed_between: tuple[int, int] | None = None  # the check-ups around the failure
+    failed_between: tuple[float, float] | None = None  # the check-ups around the failure
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class CampaignLives:
     predicted: Floats | None = None
 
     def without_intervals(self) -> "CampaignLives":
-        """Failures at their interpolated cycles."""
+        """Failures at their interpolated ages."""
         return replace(self, cells=tuple(replace(cell, failed_between=None) for cell in self.cells))
 
     @cached_property
@@ -55,9 +55,9 @@ class CampaignLives:
         return replace(rest, failures=np.append(rest.failures, lives))
 
     def _data(self, left_out: frozenset[int]) -> LifeData:
-        cells = [cell for at, cell in enumerate(self.cells) if at not in left_out and cell.age_cycles > 0]
+        cells = [cell for at, cell in enumerate(self.cells) if at not in left_out and cell.age > 0]
         return LifeData.of(
-            [cell.age_cycles for cell in cells if cell.failed and not cell.failed_between],
-            [cell.age_cycles for cell in cells if not cell.failed],
+            [cell.age for cell in cells if cell.failed and not cell.failed_between],
+            [cell.age for cell in cells if not cell.failed],
             [cell.failed_between for cell in cells if cell.failed_between],
         )

@@ -8,15 +8,17 @@ from typing import Any
 
 from sqlalchemy import select
 
-from cyclewise.cyclers.found import CycleRow
+from cyclewise.ages import OTHER_AGES
 from cyclewise.cyclers.options import MAX_SIGNALS
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.decide.batches import batches_for
 from cyclewise.lab.decide.placing import blank_row
 from cyclewise.lab.decide.starts import PEERS, usual_start
+from cyclewise.lab.schemas.campaigns import METRIC_UNITS, RISES_WITH_WEAR
 from cyclewise.lab.schemas.measurements import MeasurementCreate
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.readings import AgedRow
 from cyclewise.lab.writes.steps import in_parts, spans_of
 from cyclewise.store.tables import MeasurementRow
 
@@ -27,10 +29,10 @@ LEAST_USUAL_VALUE = 0.1  # Ah or Wh; below it, a dead cell cannot be told from a
 AGREEING_CELLS = 3
 SAME_VALUE = 1e-5  # relative; a file that is saved again loses digits
 
-_STORED = select(*(getattr(MeasurementRow, name) for name in (*CycleRow._fields, "as_sent")))
+_STORED = select(*(getattr(MeasurementRow, name) for name in (*AgedRow._fields, "as_sent")))
 
 Values = dict[str, Any]
-Numbered = tuple[int, CycleRow]  # with its position in the post
+Numbered = tuple[float, AgedRow]  # with its position in the post, or its age in the file
 
 
 class UnitError(InvalidInputError):
@@ -39,7 +41,7 @@ class UnitError(InvalidInputError):
         self.cell = cell
 
 
-Revisions = list[tuple[CycleRow, CycleRow]]  # as stored, and as it shall be
+Revisions = list[tuple[AgedRow, AgedRow]]  # as stored, and as it shall be
 
 
 class Planner:
@@ -91,9 +93,10 @@ class Planner:
 
 
 def check_metric_is_given(
-    campaign: CampaignState, measurements: Iterable[tuple[int, MeasurementCreate]]
+    campaign: CampaignState, measurements: Iterable[tuple[float, MeasurementCreate]]
 ) -> None:
-    metric = campaign.settings.metric
+    if (metric := campaign.settings.metric) == RISES_WITH_WEAR:  # it is often measured only at check-ups
+        return
     for index, measurement in measurements:
         if metric not in measurement.model_fields_set and measurement.kind == campaign.settings.judged_on:
             raise InvalidInputError(
@@ -102,7 +105,7 @@ def check_metric_is_given(
             )
 
 
-def _check_unit(cell: CellState, values: list[tuple[int, float]], known: float | None, place: str) -> None:
+def _check_unit(cell: CellState, values: list[tuple[float, float]], known: float | None, place: str) -> None:
     metric, expected = cell.campaign.settings.metric, known or values[0][1]
     if min(v for _, v in values) / expected > 0.5 and max(v for _, v in values) / expected < 2:
         return
@@ -115,7 +118,7 @@ def _check_unit(cell: CellState, values: list[tuple[int, float]], known: float |
         before = value
         rescaled_up = 500 <= ratio <= 2000 and not _is_next_to_nothing(median(recent))
         if rescaled_up or rescaled_down:
-            unit = "Ah" if metric == "capacity_ah" else "Wh"
+            unit = METRIC_UNITS[metric]
             raise UnitError(
                 f"{place.format(index)}{metric}: {value:g} for cell {cell.row.name!r} differs by a factor "
                 f"of 1000 from the {median(recent):g} expected, as if m{unit} and {unit} were mixed. Send "
@@ -126,8 +129,8 @@ def _check_unit(cell: CellState, values: list[tuple[int, float]], known: float |
             recent = [*recent[-2:], value]
 
 
-def as_row(values: Values) -> CycleRow:
-    return CycleRow._make(values[name] for name in CycleRow._fields)
+def as_row(values: Values) -> AgedRow:
+    return AgedRow._make(values[name] for name in AgedRow._fields)
 
 
 def as_corrected(sent: Values, stored: Values | None) -> Values:
@@ -144,29 +147,30 @@ def _is_same(one: object, other: object) -> bool:
     return one == other
 
 
-def sort_out(cell: CellState, measurements: list[Numbered]) -> tuple[list[CycleRow], Revisions, int]:
+def sort_out(cell: CellState, measurements: list[Numbered]) -> tuple[list[AgedRow], Revisions, int]:
     """Gives the new readings, the revised ones, and the number of duplicates."""
-    stored = stored_values(cell, [m.cycle for _, m in measurements])
-    if not stored and len({m.cycle for _, m in measurements}) == len(measurements):
+    stored = stored_values(cell, [m.age for _, m in measurements])
+    if not stored and len({m.age for _, m in measurements}) == len(measurements):
         return [m for _, m in measurements], [], 0
     known, duplicates = dict(stored), 0
     for index, measurement in measurements:
-        before = known.get(measurement.cycle)
+        before = known.get(measurement.age)
         sent = as_corrected(measurement._asdict(), before)
         try:
-            known[measurement.cycle] = sent if before is None else _reconcile(before, sent)
+            known[measurement.age] = sent if before is None else _reconcile(before, sent)
         except _ClashError as clash:
             field, was, now = clash.args
-            where = "is stored" if measurement.cycle in stored else "is in this post"
+            at = cell.campaign.unit.point(measurement.age, exact=True)
+            where = "is stored" if measurement.age in stored else "is in this post"
             raise ConflictError(
-                f"measurements[{index}].{field}: cell {cell.row.name!r}, cycle {measurement.cycle} {where} "
-                f"with {was!r}, not {now!r}. Nothing was stored. If a "
-                "resumed test restarted its cycle numbers, add the cycles done before; if the stored value "
-                "is wrong, replace or exclude it."
+                f"measurements[{index}].{field}: cell {cell.row.name!r}, "
+                f"{at} {where} with {was!r}, not {now!r}. "
+                "Nothing was stored. If a resumed test restarted its cycle numbers, add the cycles done "
+                "before; if the stored value is wrong, replace or exclude it."
             ) from None
-        duplicates += known[measurement.cycle] == before
-    revised = [(as_row(old), as_row(known[cycle])) for cycle, old in stored.items() if known[cycle] != old]
-    return [as_row(values) for cycle, values in known.items() if cycle not in stored], revised, duplicates
+        duplicates += known[measurement.age] == before
+    revised = [(as_row(old), as_row(known[age])) for age, old in stored.items() if known[age] != old]
+    return [as_row(values) for age, values in known.items() if age not in stored], revised, duplicates
 
 
 class _ClashError(Exception):
@@ -180,14 +184,14 @@ def _reconcile(before: Values, sent: Values) -> Values:
         return before if same else sent
     if sent["kind"] == "partial" and is_part_of(sent, before):
         return before  # a retry from before the cycle was complete
-    for name in (*VALUES, "kind"):
+    for name in (*VALUES, "kind", "cycle"):
         if None not in (before[name], sent[name]) and before[name] != sent[name]:
             raise _ClashError(name, before[name], sent[name])
     signals = before["signals"] or {}
     for name, value in (sent["signals"] or {}).items():
         if signals.get(name, value) != value:
             raise _ClashError(f"signals.{name}", signals[name], value)
-    return filled(before, sent, VALUES)
+    return filled(before, sent, (*VALUES, "cycle", *OTHER_AGES))
 
 
 def filled(values: Values, others: Values, names: Iterable[str]) -> Values:
@@ -195,8 +199,8 @@ def filled(values: Values, others: Values, names: Iterable[str]) -> Values:
     signals = (values["signals"] or {}) | (others["signals"] or {}) | (values["signals"] or {})
     if len(signals) > MAX_SIGNALS:
         raise InvalidInputError(
-            f"signals: cycle {values['cycle']} would have {len(signals)} with those stored, and the limit is "
-            f"{MAX_SIGNALS}. Send fewer."
+            f"signals: the reading at {values['age']:.12g} would have {len(signals)} with those stored, and "
+            f"the limit is {MAX_SIGNALS}. Send fewer."
         )
     return (
         values | {name: others[name] for name in names if values[name] is None} | {"signals": signals or None}
@@ -207,14 +211,15 @@ def is_part_of(part: Values, whole: Values) -> bool:
     return all(part[n] is None or whole[n] is None or part[n] <= whole[n] for n in AMOUNTS)
 
 
-def stored_values(cell: CellState, cycles: list[int]) -> dict[int, Values]:
-    stored: dict[int, Values] = {}
+def stored_values(cell: CellState, ages: list[float]) -> dict[float, Values]:
+    stored: dict[float, Values] = {}
     for chosen in in_parts(
-        cell.row.id, spans_of({c for c in cycles if cell.row.id and c <= cell.row.highest_stored_cycle})
+        cell.row.id,
+        spans_of({c for c in ages if cell.row.id and c <= cell.row.highest_stored_age}, cell.campaign.unit),
     ):
         for *values, as_sent in cell.campaign.session.connection().execute(_STORED.where(chosen)):
-            reading = dict(zip(CycleRow._fields, values, strict=True))
-            stored[reading["cycle"]] = reading | {"as_sent": as_sent} if as_sent else reading
+            reading = dict(zip(AgedRow._fields, values, strict=True))
+            stored[reading["age"]] = reading | {"as_sent": as_sent} if as_sent else reading
     return stored
 
 

@@ -79,7 +79,10 @@ def cells_to_import(found: Found, request: ImportRequest) -> Cells:
 def describe(found: Found, cells: Cells, request: ImportRequest) -> ImportReceipt:
     def summary(name: str, rows: list[CycleRow]) -> ImportedCell:
         shown = rows[:PREVIEW_CYCLES] + rows[PREVIEW_CYCLES:][-PREVIEW_CYCLES:]
-        preview = [ImportedCycle.model_validate(row._asdict()) for row in shown]
+        preview = [
+            ImportedCycle.model_validate(row._asdict() | ({} if found.has_cycles else {"cycle": None}))
+            for row in shown
+        ]
         return ImportedCell(name=name, cycles=len(rows), stored=0, cycle_offset=0, preview=preview)
 
     return ImportReceipt(
@@ -99,9 +102,7 @@ def describe(found: Found, cells: Cells, request: ImportRequest) -> ImportReceip
 def _checked(name: str, rows: list[CycleRow], channel: str | None) -> list[CycleRow]:
     """By the rules for a post. Rows that have only a plain capacity need no check one by one."""
     _, values, *others = zip(*rows, strict=True)
-    is_plain = (
-        None not in values and all(len(set(column)) == 1 for column in others[:-1]) and not any(others[-1])
-    )
+    is_plain = None not in values and all(column.count(column[0]) == len(rows) for column in others)
     extremes = (
         [rows[0], rows[-1], *(rows[values.index(pick(values))] for pick in (min, max))] if is_plain else []
     )

@@ -10,8 +10,10 @@ from typing import IO, TypeVar
 from pydantic import BaseModel, ValidationError
 from sqlalchemy import select
 
+from cyclewise.ages import AgeUnit
 from cyclewise.cyclers.found import CycleRow, Found
 from cyclewise.cyclers.reading import read_file
+from cyclewise.cyclers.sheet import NoCyclesError
 from cyclewise.errors import ConflictError, InvalidInputError, NotFoundError
 from cyclewise.lab.intake.imports import Import
 from cyclewise.lab.lab import Lab
@@ -40,8 +42,8 @@ def import_groups(lab: Lab, study: str, file: IO[bytes], request: StudyImportReq
     """Every group is checked before any is stored. Sending the table again adds only what is new."""
     if request.cell is not None or request.channel is not None:
         raise InvalidInputError("cell, channel: a study's table names its own cells. Leave these out.")
-    found = read_file(file, replace(request.read_options, timezone=request.timezone or lab.timezone))
-    groups = _split(found)
+    found, request = _read(lab, file, request)
+    groups = _split(found if found.groups else _grouped_by_conditions(found))
     wanted, members = _campaigns_for(study, groups, request), _members(lab, study)
     members = _checked(
         StudyCreate, name=study, campaigns=[*(members or ()), *(c.name for c in wanted.values())]
@@ -71,10 +73,39 @@ def import_groups(lab: Lab, study: str, file: IO[bytes], request: StudyImportReq
     return answer
 
 
+def _read(lab: Lab, file: IO[bytes], request: StudyImportRequest) -> tuple[Found, StudyImportRequest]:
+    """The request comes back with its `age_unit` filled in."""
+    unit = request.age_unit or AgeUnit.CYCLES
+    options = replace(request.read_options, timezone=request.timezone or lab.timezone, age_unit=unit)
+    try:
+        return read_file(file, options), request.model_copy(update={"age_unit": unit})
+    except NoCyclesError:
+        if request.age_unit is not None:
+            raise
+        file.seek(0)
+        return _read(lab, file, request.model_copy(update={"age_unit": AgeUnit.DAYS}))
+
+
+def _grouped_by_conditions(found: Found) -> Found:
+    """Without a column of groups, cells that share their conditions form one, such as `25degC-soc0.5`."""
+    stated = {name: _constant_columns(rows) for name, rows in found.cells.items() if name is not None}
+    shared = [
+        n
+        for n in sorted(next(iter(stated.values()), {}), reverse=True)
+        if all(n in s for s in stated.values())
+    ]
+    groups = {
+        cell: "-".join(f"{own[n]:g}degC" if n == "temperature_c" else f"{n}{own[n]:g}" for n in shared)
+        for cell, own in stated.items()
+    }
+    return replace(found, groups=groups) if len(set(groups.values())) > 1 else found
+
+
 def _split(found: Found) -> dict[str, Found]:
     if loose := [name or "?" for name in found.cells if name not in found.groups]:
         raise InvalidInputError(
-            f"A study's table needs the columns 'cell' and 'group'. These have no group: {named(loose)}."
+            "A study's table needs the columns 'cell' and 'group', or conditions that differ. These have no "
+            f"group: {named(loose)}."
         )
     groups: dict[str, Found] = {}
     for name, group in found.groups.items():
@@ -90,6 +121,7 @@ def _campaigns_for(
     study: str, groups: dict[str, Found], request: StudyImportRequest
 ) -> dict[str, CampaignCreate]:
     settings = {
+        "age_unit": request.age_unit,
         "metric": request.metric,
         "failure": {"fraction": request.failure_fraction, "value": request.failure_value},
     }

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from operator import attrgetter
 
-from cyclewise.cyclers.found import CycleRow
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.decide.decision import stored_decision
 from cyclewise.lab.intake.admission import Numbered, Planner, check_metric_is_given, sort_out
+from cyclewise.lab.intake.ages import as_sent, check_order, in_own_unit
 from cyclewise.lab.intake.counters import check_counter, with_offset
 from cyclewise.lab.intake.refusals import note_refusal
 from cyclewise.lab.lab import Lab
@@ -17,7 +17,7 @@ from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.writes.parts import Intake, Origin
 from cyclewise.lab.writes.writer import Write
 
-_columns_of = attrgetter(*CycleRow._fields)
+PLACE = "measurements[{}]."
 
 
 def post_measurements(
@@ -26,20 +26,24 @@ def post_measurements(
     """Stores the post whole or not at all, and gives one decision for each cell in it."""
     by_cell: dict[str, list[Numbered]] = defaultdict(list)
     for index, measurement in enumerate(measurements):
-        by_cell[measurement.cell].append((index, CycleRow._make(_columns_of(measurement))))
+        by_cell[measurement.cell].append((index, as_sent(measurement)))
     origin, duplicates = Origin(), {}
 
     def plan(campaign: CampaignState, names: Sequence[str]) -> dict[str, Intake]:
-        check_metric_is_given(campaign, ((i, measurements[i]) for cell in names for i, _ in by_cell[cell]))
+        check_metric_is_given(
+            campaign, ((i, measurements[int(i)]) for cell in names for i, _ in by_cell[cell])
+        )
         planner, parts = Planner(campaign, names), {}
         for cell in planner.cells():
-            sent = by_cell[cell.row.name]
-            planner.check_unit(cell, sent, "measurements[{}].")
+            sent = in_own_unit(cell, by_cell[cell.row.name], PLACE)
+            planner.check_unit(cell, sent, PLACE)
             sent = with_offset(cell, sent)
             new, revised, duplicates[cell.row.name] = sort_out(cell, sent)
-            check_counter(cell, sent, [reading.cycle for reading in new])
-            channel = max((reading for _, reading in sent), key=attrgetter("cycle")).channel
-            repeated = sorted({reading.cycle for _, reading in sent} - {reading.cycle for reading in new})
+            new_ages = {reading.age for reading in new}
+            check_order(cell, [pair for pair in sent if pair[1].age in new_ages], PLACE)
+            check_counter(cell, sent, list(new_ages))
+            channel = max((reading for _, reading in sent), key=attrgetter("age")).channel
+            repeated = sorted({reading.age for _, reading in sent} - new_ages)
             parts[cell.row.name] = Intake(
                 origin, cell.row.name, channel, cell.row.batch, new, revised, repeated
             )

@@ -29,7 +29,7 @@ def note_refusal(lab: Lab, name: str, error: CyclewiseError, by_cell: Mapping[st
             raise_alert(
                 campaign, "refused_posts", {error.cell: Sighting(0, note=str(error).split(": ", 1)[1])}
             )
-        else:
+        elif campaign.unit.is_whole:
             for row in rows.values():
                 _look_for_restart(campaign, CellState.of(campaign, row), by_cell[row.name])
 

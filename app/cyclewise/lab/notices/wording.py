@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 from cyclewise.lab.alerts.sightings import sightings_of
 from cyclewise.lab.alerts.wording import message_of
 from cyclewise.lab.schemas.messages import named
+from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.store.queries import find_cells
 from cyclewise.store.tables import WITHDRAWN, AlertRow, CampaignRow, CellRow, EventRow
 
@@ -82,4 +83,5 @@ def _alert(session: Session, event: EventRow) -> str:
     ]
     over = " It has since passed or been settled." if alert.closed_at else ""
     where = f"Campaign {campaign.name}, cell(s) {named(cells, MOST_CELLS_IN_AN_ALERT)}"
-    return f"{where}. {message_of(alert.kind, seen)}{over}"
+    unit = CampaignState(session, campaign).unit
+    return f"{where}. {message_of(alert.kind, seen, unit)}{over}"

@@ -6,6 +6,7 @@ from contextlib import suppress
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from cyclewise.ages import AgeUnit
 from cyclewise.errors import DiskFullError, NotFoundError
 from cyclewise.lab.alerts.incidents import FROM_DOUBTS, match_alerts, strike_off
 from cyclewise.lab.alerts.sightings import Sighting, sightings_of
@@ -20,7 +21,7 @@ from cyclewise.lab.state.paging import EVERYTHING, Window, page
 from cyclewise.store.queries import campaign_named, find_cells
 from cyclewise.store.tables import AlertRow, CampaignRow, CellRow
 
-_WITH_CAMPAIGN = select(AlertRow, CampaignRow.name).join(CampaignRow, CampaignRow.id == AlertRow.campaign_id)
+_WITH_CAMPAIGN = select(AlertRow, CampaignRow).join(CampaignRow, CampaignRow.id == AlertRow.campaign_id)
 _OPEN = _WITH_CAMPAIGN.where(AlertRow.closed_at.is_(None))
 
 
@@ -63,8 +64,10 @@ def dismiss_alert(lab: Lab, alert_id: int) -> Alert:
             row.dismissed_at = campaign.now
             if row.kind not in (*FROM_DOUBTS.values(), "quiet", "counter_restart", "refused_posts"):
                 row.closed_at = campaign.now
-            campaign.log("alert_dismissed", {"message": message_of(row.kind, sightings_of(row))})
-    return _view(row, campaign.row.name)
+            campaign.log(
+                "alert_dismissed", {"message": message_of(row.kind, sightings_of(row), campaign.unit)}
+            )
+    return _view(row, campaign.row)
 
 
 def get_alert(lab: Lab, alert_id: int) -> Alert:
@@ -76,11 +79,11 @@ def catch_up_with_the_clock(lab: Lab) -> None:
     """No post announces a silence, so whoever asks finds it. This writes only where something has changed."""
     with lab.database.reading() as session:
         quiet = {
-            name: {c: s.cycle for c, s in seen.items()} for name, seen in _quiet_cells(lab, session).items()
+            name: {c: s.age for c, s in seen.items()} for name, seen in _quiet_cells(lab, session).items()
         }
-        listed: dict[str, dict[str, int]] = defaultdict(dict)
-        for row, name in session.execute(_OPEN.where(AlertRow.kind == "quiet")):
-            listed[name] |= {cell: sighting.cycle for cell, sighting in sightings_of(row).items()}
+        listed: dict[str, dict[str, float]] = defaultdict(dict)
+        for row, home in session.execute(_OPEN.where(AlertRow.kind == "quiet")):
+            listed[home.name] |= {cell: sighting.age for cell, sighting in sightings_of(row).items()}
         behind = {name for name in {*quiet, *listed} if quiet.get(name) != listed.get(name)}
         heard_again = _heard_again(session)
     for name in sorted({*behind, *heard_again}):
@@ -91,21 +94,21 @@ def catch_up_with_the_clock(lab: Lab) -> None:
 
 
 def _quiet_cells(lab: Lab, session: Session) -> dict[str, dict[str, Sighting]]:
-    query = select(CampaignRow.name, CellRow.name, CellRow.last_cycle, CellRow.channel).join(CellRow)
+    query = select(CampaignRow.name, CellRow.name, CellRow.last_age, CellRow.channel).join(CellRow)
     found: dict[str, dict[str, Sighting]] = defaultdict(dict)
-    for campaign, cell, cycle, channel in session.execute(query.where(is_quiet(lab)).order_by(CellRow.id)):
-        found[campaign][cell] = Sighting(cycle, note=channel or "")
+    for campaign, cell, age, channel in session.execute(query.where(is_quiet(lab)).order_by(CellRow.id)):
+        found[campaign][cell] = Sighting(age, note=channel or "")
     return found
 
 
 def _heard_again(session: Session) -> dict[str, list[str]]:
     """Cells whose posts were refused, and are now taken."""
     found: dict[str, list[str]] = defaultdict(list)
-    for row, name in session.execute(_OPEN.where(AlertRow.kind == "refused_posts")).all():
+    for row, home in session.execute(_OPEN.where(AlertRow.kind == "refused_posts")).all():
         seen = sightings_of(row)
-        for cell in find_cells(session, campaign_named(session, name), list(seen)).values():
+        for cell in find_cells(session, home, list(seen)).values():
             if cell.last_posted_at > (seen[cell.name].at or row.since):
-                found[name].append(cell.name)
+                found[home.name].append(cell.name)
     return found
 
 
@@ -114,18 +117,18 @@ def campaign_of(lab: Lab, alert_id: int) -> str:
         found = session.execute(_WITH_CAMPAIGN.where(AlertRow.id == alert_id)).first()
     if found is None:
         raise NotFoundError(f"There is no alert {alert_id}. GET /v1/alerts lists them.")
-    return found[1]
+    return found[1].name
 
 
-def _view(row: AlertRow, campaign: str) -> Alert:
-    seen = sightings_of(row)
+def _view(row: AlertRow, campaign: CampaignRow) -> Alert:
+    seen, unit = sightings_of(row), AgeUnit(campaign.settings.get("age_unit", AgeUnit.CYCLES))
     return Alert(
         id=row.id,
         kind=shown_kind(row.kind, len(seen)),
-        campaign=campaign,
+        campaign=campaign.name,
         cells=list(seen),
         since=row.since,
-        message=message_of(row.kind, seen),
-        choices=choices_for(row.kind) if row.closed_at is None else [],
+        message=message_of(row.kind, seen, unit),
+        choices=choices_for(row.kind, unit) if row.closed_at is None else [],
         open=row.closed_at is None and row.dismissed_at is None,
     )

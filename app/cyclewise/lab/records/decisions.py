@@ -59,7 +59,7 @@ def list_changes(
             query = query.where(EventRow.campaign_id == campaign_named(session, campaign).id)
         found = page(session, query, EventRow.id, window, lambda at, d: DecisionChange(id=at, **d))
     cursor = found.items[-1].id if found.items else window.cursor or 0
-    return DecisionFeed(items=found.items, next=found.next, cursor=str(cursor))
+    return DecisionFeed(items=found.items, next=found.next, cursor=str(int(cursor)))
 
 
 def _finish_refits(lab: Lab, campaign: str | None) -> None:
@@ -76,7 +76,11 @@ def list_evaluations(
         row = cell_named(campaign.session, campaign.row, cell)
         query = select(EvaluationRow).where(EvaluationRow.cell_id == row.id)
         return page(
-            campaign.session, query, EvaluationRow.cycle, window, lambda r: Evaluation.model_validate(vars(r))
+            campaign.session,
+            query,
+            EvaluationRow.age,
+            window,
+            lambda r: Evaluation.model_validate(vars(r) | {"unit": campaign.unit}),
         )
 
 

@@ -6,12 +6,14 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Literal
 
-from sqlalchemy import select
+from sqlalchemy import Integer, cast, func, select
 
+from cyclewise.ages import OTHER_AGES, AgeUnit
 from cyclewise.cyclers.spreadsheet import SIGNAL_PREFIX, as_csv
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.cells import list_cells
 from cyclewise.lab.records.decisions import list_events
+from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.lab.state.paging import everything
 from cyclewise.store.queries import cell_named
 from cyclewise.store.tables import CellRow, MeasurementRow
@@ -36,21 +38,32 @@ def export(
             query = query.where(CellRow.id == cell_named(campaign.session, campaign.row, cell).id)
         cells = dict(campaign.session.execute(query.order_by(CellRow.id)).all())
     rows = {
-        "measurements": _measurements(lab, cells),
-        "lives": _lives(lab, name, cell),
-        "log": _log(lab, name, cell),
+        "measurements": _measurements(lab, cells, campaign.unit),
+        "lives": _lives(lab, name, cell, campaign.settings),
+        "log": _log(lab, name, cell, campaign.unit),
     }
     return as_csv(rows[table], semicolons=semicolons)
 
 
-def _measurements(lab: Lab, cells: dict[int, str]) -> Rows:
-    signals = _signal_names(lab, cells)
-    yield "cell", *MEASUREMENT_COLUMNS, *(SIGNAL_PREFIX + name for name in signals)
-    columns = (getattr(MeasurementRow, column) for column in (*MEASUREMENT_COLUMNS, "signals"))
-    query = select(*columns).order_by(MeasurementRow.cycle)
+def _measurements(lab: Lab, cells: dict[int, str], unit: AgeUnit) -> Rows:
+    """Columns of ages other than cycles come only where there are any."""
+    signals, ours = _signal_names(lab, cells), MeasurementRow.cell_id.in_(list(cells))
+    with lab.database.reading() as session:
+        counts = session.execute(
+            select(*(func.count(getattr(MeasurementRow, n)) for n in OTHER_AGES)).where(ours)
+        )
+        ages = [
+            name for name, count in zip(OTHER_AGES, counts.one(), strict=True) if count or name == unit.field
+        ]
+    yield "cell", *MEASUREMENT_COLUMNS, *ages, *(SIGNAL_PREFIX + name for name in signals)
+    own_age = cast(MeasurementRow.age, Integer) if unit.is_whole else MeasurementRow.age
+    names = (*MEASUREMENT_COLUMNS, *ages, "signals")
+    query = select(*(own_age if n == unit.field else getattr(MeasurementRow, n) for n in names))
     for cell_id, name in cells.items():
         with lab.database.reading() as session:
-            rows = session.execute(query.where(MeasurementRow.cell_id == cell_id)).all()
+            rows = session.execute(
+                query.where(MeasurementRow.cell_id == cell_id).order_by(MeasurementRow.age)
+            ).all()
         yield from ((name, *row, *map((sent or {}).get, signals)) for *row, sent in rows)
 
 
@@ -66,21 +79,27 @@ def _signal_names(lab: Lab, cells: dict[int, str]) -> list[str]:
     return sorted(name for name, _ in counts.most_common(MOST_SIGNAL_COLUMNS))
 
 
-def _lives(lab: Lab, name: str, only: str | None) -> Rows:
-    yield "cell", "state", "cycles", "failed_after_cycle", "failed_by_cycle", "decision", *LIFE_COLUMNS
+def _lives(lab: Lab, name: str, only: str | None, settings: CampaignSettings) -> Rows:
+    unit, columns = settings.age_unit, LIFE_COLUMNS + ("failure_cause",) * bool(settings.failure.also)
+    yield "cell", "state", unit, f"failed_after_{unit.field}", f"failed_by_{unit.field}", "decision", *columns
     for cell in everything(partial(list_cells, lab, name)):
         if only in (None, cell.name):
-            cycles = cell.last_cycle if cell.failure_cycle is None else round(cell.failure_cycle, 2)
-            between = cell.failure_between or (None, None)
-            more = (getattr(cell, column) for column in LIFE_COLUMNS)
-            yield cell.name, cell.state, cycles, *between, cell.decision.reason, *more
+            last = cell.last_cycle if unit.is_whole else cell.last_age
+            life = cell.failure_age and round(cell.failure_age, 2 if unit.is_whole else 6)
+            between, more = (
+                cell.failure_between or (None, None),
+                (getattr(cell, column) for column in columns),
+            )
+            yield cell.name, cell.state, last if life is None else life, *between, cell.decision.reason, *more
 
 
-def _log(lab: Lab, name: str, cell: str | None) -> Rows:
-    yield "id", "at", "event", "cell", "by", *LOG_COLUMNS, "details"
+def _log(lab: Lab, name: str, cell: str | None, unit: AgeUnit) -> Rows:
+    columns = [unit.field if column == "cycle" else column for column in LOG_COLUMNS]
+    yield "id", "at", "event", "cell", "by", *columns, "details"
     for event in everything(partial(list_events, lab, name, cell=cell)):
         details = dict(event.details)
-        shown = [details.pop(column, None) for column in LOG_COLUMNS]
+        details.setdefault(unit.field, details.pop("age", None))
+        shown = [details.pop(column, None) for column in columns]
         yield (
             event.id,
             event.at,

@@ -28,13 +28,13 @@ def override_cell(lab: Lab, campaign: str, name: str, override: Override, *, wai
             _put_back_on_test(cell)
         row.held = override.action == "hold"
         if override.action != "stop":
-            row.stop_reason = row.stop_cycle = None
-            row.judged_cycle = max(row.judged_cycle, cell.settled_cycle)
+            row.stop_reason = row.stop_age = None
+            row.judged_age = max(row.judged_age, cell.settled_age)
             if cell.rule_state.advice is not None and cell.rule_state.advice.stop:
                 forget_advice(cell)
         elif row.stop_reason is None:
-            row.stop_reason, row.stop_cycle = "manual", row.last_cycle
-        cell.campaign.log("override", {"cycle": row.last_cycle} | override.model_dump(), row)
+            row.stop_reason, row.stop_age = "manual", row.last_age
+        cell.campaign.log("override", {"age": row.last_age} | override.model_dump(), row)
     return cell_view(cell)
 
 

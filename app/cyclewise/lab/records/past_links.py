@@ -18,6 +18,12 @@ def set_pasts(campaign: CampaignState) -> None:
     )
     if unknown := [repr(name) for name in names if name not in ids]:
         raise InvalidInputError(f"learn_from: there is no campaign {named(unknown)}. Check the name.")
+    for past in (CampaignState.named(session, name) for name in ids):
+        if past.unit != campaign.unit:
+            raise InvalidInputError(
+                f"learn_from: {past.row.name!r} counts age in {past.unit}, and this campaign in "
+                f"{campaign.unit}. Leave it out."
+            )
     session.execute(delete(PastLinkRow).where(PastLinkRow.learner_id == own_id))
     if circle := _way_back(campaign, list(ids.values())):
         raise InvalidInputError(

@@ -6,10 +6,11 @@ from datetime import UTC, datetime
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from cyclewise.ages import AgeUnit
 from cyclewise.errors import ConflictError, InvalidInputError, NotFoundError
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.campaigns import campaign_view
-from cyclewise.lab.schemas.campaigns import Campaign, CampaignSettings
+from cyclewise.lab.schemas.campaigns import Campaign, CampaignSettings, Limit
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.schemas.studies import Study, StudyCreate, StudyUpdate
@@ -66,6 +67,8 @@ def members_of(lab: Lab, name: str) -> list[Campaign]:
 
 def differing_criteria(campaigns: Sequence[Campaign]) -> str | None:
     """Lives to different ends cannot be set side by side."""
+    if problem := differing_units(campaigns):
+        return problem
     by_criterion: dict[str, list[str]] = {}
     for campaign in campaigns:
         by_criterion.setdefault(_criterion(campaign), []).append(campaign.name)
@@ -75,11 +78,19 @@ def differing_criteria(campaigns: Sequence[Campaign]) -> str | None:
     return f"The failure criteria differ: {each}. Edit the campaigns so that they share one."
 
 
+def differing_units(campaigns: Sequence[Campaign]) -> str | None:
+    by_unit = {unit: [c.name for c in campaigns if c.age_unit == unit] for unit in AgeUnit}
+    each = [f"{named(names, 3)} in {unit}" for unit, names in by_unit.items() if names]
+    return f"The campaigns count age in different units: {'; '.join(each)}." if len(each) > 1 else None
+
+
 def _criterion(settings: CampaignSettings) -> str:
-    failure = settings.failure
-    level = f"{failure.value:g}" if failure.fraction is None else f"{100 * failure.fraction:g}%"
-    nominal = " of nominal" if settings.nominal_value and failure.fraction else ""
-    return f"{level}{nominal} in {settings.metric}" + " of reference cycles" * (
+    def words(limit: Limit) -> str:
+        level = f"{limit.value:g}" if limit.fraction is None else f"{100 * limit.fraction:g}%"
+        is_nominal = settings.nominal_value and limit.fraction and limit.metric == settings.metric
+        return f"{level}{' of nominal' if is_nominal else ''} in {limit.metric}"
+
+    return " or ".join(sorted(map(words, settings.limits))) + " of reference cycles" * (
         settings.judged_on == "reference"
     )
 

@@ -39,10 +39,10 @@ def caveats_of(cells: list[CellState]) -> Caveats:
             cell.row.name for cell in cells if len(cell.track.counted_steps) < len(cell.track.steps)
         ),
         groups=tuple(sorted({cell.row.group_name for cell in cells if cell.row.group_name})),
-        split=two_populations(np.array([cycle for cell in cells if (cycle := cell.row.failure_cycle)])),
+        split=two_populations(np.array([age for cell in cells if (age := cell.row.failure_age)])),
     )
 
 
 def as_peer(cell: CellState, record: CellRecord) -> Peer:
-    doubted_from_cycle = min((doubt.cycle for doubt in cell.doubts), default=math.inf)
-    return Peer(record, cell.rule_state.memory, priority_of(cell.row.name), doubted_from_cycle)
+    doubted_from_age = min((doubt.age for doubt in cell.doubts), default=math.inf)
+    return Peer(record, cell.rule_state.memory, priority_of(cell.row.name), doubted_from_age)

@@ -16,6 +16,7 @@ def estimate_now(campaign: CampaignState, fitted: CampaignFit) -> PastEstimate:
     answer = answer_by(fitted, None)
     percents = sorted({*DEFAULT_PERCENTS, campaign.settings.target.percent})
     return PastEstimate(
+        unit=campaign.unit,
         model_version=campaign.row.evidence_version,
         at=campaign.now,
         method=answer.method,

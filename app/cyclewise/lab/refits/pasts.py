@@ -18,8 +18,20 @@ def read_pasts(campaign: CampaignState, fits: FitCache, generation: int = 1) -> 
     for name in dict.fromkeys(campaign.settings.learn_from):
         past = CampaignState.named(campaign.session, name)
         cells = fits.training_cells(past, generation, partial(_training_cells, past, fits, generation))
-        pasts.append(Past(name, cells, same_limit=past.settings.failure == campaign.settings.failure))
+        pasts.append(
+            Past(
+                name,
+                cells,
+                past.settings.failure == campaign.settings.failure,
+                _terms(past) == _terms(campaign),
+            )
+        )
     return pasts
+
+
+def _terms(campaign: CampaignState) -> object:
+    """A past can be read again at another level, and energy fades much as capacity does."""
+    return campaign.unit, campaign.settings.limits[0].criterion.sign, campaign.settings.failure.also
 
 
 def _training_cells(past: CampaignState, fits: FitCache, generation: int) -> Group:

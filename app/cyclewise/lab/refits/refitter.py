@@ -104,7 +104,7 @@ class Refitter:
                         keep_estimate(campaign, fitted.estimate)
                 going_on = None
                 if version == row.evidence_version:
-                    rule = rule or build_rule(campaign.settings.stopping, fitted.model)
+                    rule = rule or build_rule(campaign.settings, fitted.model)
                     going_on = judge_waiting_cells(campaign, rule, version, with_news, after_id, SLICE_S)
                 if going_on is None:
                     row.rule_version = version

@@ -43,10 +43,10 @@ def fit_rule(campaign: CampaignState, peers: dict[int, Peer], pasts: Sequence[Pa
     """Needs no transaction."""
     estimate = None
     try:
-        lives = fit_lives([peer.record for peer in peers.values()], RULE_DRAWS, pasts)
+        lives = fit_lives([peer.record for peer in peers.values()], RULE_DRAWS, pasts, campaign.unit)
         model = fit_rule_model(campaign.settings, list(peers.values()), lives)
         estimate = estimate_now(campaign, lives)
-        if isinstance(rule := build_rule(campaign.settings.stopping, model), Advice):
+        if isinstance(rule := build_rule(campaign.settings, model), Advice):
             return FittedRule(model, estimate)
         with_news = [
             cell_id for cell_id, peer in peers.items() if peer.record.running and rule.has_news_for(peer)
@@ -67,7 +67,7 @@ def judge_waiting_cells(
 ) -> int | None:
     """Those after `after_id`, for about that long. Gives the id to go on from, or None when all are done."""
     until = time.monotonic() + seconds
-    on_test = select(CellRow.id, CellRow.judged_cycle < CellRow.last_cycle).where(
+    on_test = select(CellRow.id, CellRow.judged_age < CellRow.last_age).where(
         CellRow.campaign_id == campaign.row.id,
         CellRow.ended_reason.is_(None),
         CellRow.stop_reason.is_(None),

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from cyclewise.ages import AgeUnit
 from cyclewise.cyclers.found import CycleRow, Found, all_signals
 from cyclewise.cyclers.options import MAX_SIGNALS
 from cyclewise.errors import InvalidInputError
@@ -16,28 +17,39 @@ PACE_SPREAD = 0.15
 
 @dataclass(frozen=True)
 class PastTest:
-    """One cell's readings, by rising cycle."""
+    """One cell's readings, by rising age."""
 
     name: str
-    cycles: list[int]
+    ages: list[float]
     values: list[float]
-    signals: dict[int, dict[str, float]] = field(default_factory=dict)  # by cycle
+    signals: dict[float, dict[str, float]] = field(default_factory=dict)  # by age
+    unit: AgeUnit = AgeUnit.CYCLES
 
     def measurement(self, at: int, channel: str) -> dict[str, Any]:
-        cycle = self.cycles[at]
-        sent = {"channel": channel, "cell": self.name, "cycle": cycle, "capacity_ah": self.values[at]}
-        return sent | {"signals": self.signals[cycle]} if cycle in self.signals else sent
+        age = self.ages[at]
+        sent = {"channel": channel, "cell": self.name, self.unit.field: age, "capacity_ah": self.values[at]}
+        signals = dict(self.signals.get(age, {}))
+        if "resistance_ohm" in signals:  # as a field, it can end a life too
+            sent["resistance_ohm"] = signals.pop("resistance_ohm")
+        return sent | {"signals": signals} if signals else sent
 
 
-def past_tests(found: Found, *, by_energy: bool = False) -> list[PastTest]:
+def past_tests(found: Found, *, by_energy: bool = False, unit: AgeUnit = AgeUnit.CYCLES) -> list[PastTest]:
     """The ageing cycles of a file's cells: their capacity, or their energy where there is none."""
     by_energy |= all(row.capacity_ah is None for rows in found.cells.values() for row in rows)
     tests = []
     for name, rows in found.cells.items():
-        readings = {r.cycle: r.energy_wh if by_energy else r.capacity_ah for r in rows if r.kind == "ageing"}
-        signals = {row.cycle: sent for row in rows if (sent := _signals_in(row))}
-        if values := {cycle: value for cycle, value in readings.items() if value is not None}:
-            tests.append(PastTest(name or "cell", list(values), list(values.values()), signals))
+        if None in (by_age := {getattr(row, unit.field): row for row in rows}):
+            raise InvalidInputError(
+                f"Cell {name or ''!r} has a row without {unit.field}, in which age is counted."
+            )
+        ordered = [(age, row) for age, row in sorted(by_age.items())]
+        readings = {
+            age: r.energy_wh if by_energy else r.capacity_ah for age, r in ordered if r.kind == "ageing"
+        }
+        signals = {age: sent for age, row in ordered if (sent := _signals_in(row))}
+        if values := {age: value for age, value in readings.items() if value is not None}:
+            tests.append(PastTest(name or "cell", list(values), list(values.values()), signals, unit))
     if not tests:
         raise InvalidInputError("The file has no ageing cycle with a value.")
     return tests
@@ -51,31 +63,31 @@ def _signals_in(row: CycleRow) -> dict[str, float]:
 @dataclass
 class _Slot:
     test: PastTest
-    clock_cycles: float = 0.0
+    clock: float = 0.0
     sent: int = 0
 
 
 class Bench:
     """Cells queue for the channels; one leaves when it is told to stop or its readings run out.
 
-    With `stagger_cycles`, channels start up to that far apart, and each has a pace of its own.
+    With `stagger`, channels start up to that far apart, and each has a pace of its own.
     """
 
     def __init__(
-        self, tests: Iterable[PastTest], channels: list[str], step_cycles: float, stagger_cycles: float = 0.0
+        self, tests: Iterable[PastTest], channels: list[str], stride: float, stagger: float = 0.0
     ) -> None:
         self._waiting = deque(tests)
         rng, spread = (
             random.Random(repr([test.name for test in self._waiting])),
-            PACE_SPREAD * bool(stagger_cycles),
+            PACE_SPREAD * bool(stagger),
         )
-        self._delays = {channel: rng.uniform(0, stagger_cycles) for channel in channels}
+        self._delays = {channel: rng.uniform(0, stagger) for channel in channels}
         self._paces = {channel: 1 + rng.uniform(-spread, spread) for channel in channels}
-        self.is_uneven = stagger_cycles > 0
+        self.is_uneven = stagger > 0
         self._slots: dict[str, _Slot | None] = dict.fromkeys(channels)
-        self.step_cycles = step_cycles
-        self.elapsed_cycles = 0.0
-        self.cycles_by_cell: dict[str, int] = {}
+        self.stride = stride
+        self.elapsed = 0.0
+        self.age_by_cell: dict[str, float] = {}
 
     @property
     def busy(self) -> bool:
@@ -83,14 +95,14 @@ class Bench:
 
     def step(self) -> list[dict[str, Any]]:
         """Moves the clock on, and gives the measurements that have come due."""
-        posted, self.elapsed_cycles = [], self.elapsed_cycles + self.step_cycles
+        posted, self.elapsed = [], self.elapsed + self.stride
         for channel, slot in self._slots.items():
             if slot is None and self._waiting:
                 slot = self._slots[channel] = _Slot(self._waiting.popleft(), -self._delays.pop(channel, 0.0))
             if slot is None:
                 continue
-            slot.clock_cycles += self.step_cycles * self._paces[channel]
-            test, due = slot.test, bisect_right(slot.test.cycles, slot.clock_cycles)
+            slot.clock += self.stride * self._paces[channel]
+            test, due = slot.test, bisect_right(slot.test.ages, slot.clock)
             posted += [test.measurement(at, channel) for at in range(slot.sent, due)]
             slot.sent = due
         return posted
@@ -99,8 +111,8 @@ class Bench:
         """Frees the channels of the `stopped` cells and of those that are done; gives each one's reason."""
         leaving = {}
         for channel, slot in self._slots.items():
-            if slot and (slot.test.name in stopped or slot.sent == len(slot.test.cycles)):
+            if slot and (slot.test.name in stopped or slot.sent == len(slot.test.ages)):
                 leaving[slot.test.name] = "stopped" if slot.test.name in stopped else "removed"
-                self.cycles_by_cell[slot.test.name] = slot.test.cycles[slot.sent - 1]
+                self.age_by_cell[slot.test.name] = slot.test.ages[slot.sent - 1]
                 self._slots[channel] = None
         return leaving

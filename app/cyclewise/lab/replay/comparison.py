@@ -23,7 +23,7 @@ class Score:
     """Means over the orderings. Errors are shares of the target B-life without stopping."""
 
     stopping: Stopping
-    used_cycles: float
+    used_age: float
     saved: float
     b_lives: dict[float, float | None]
     error: float | None
@@ -100,19 +100,19 @@ def learning(candidates: Sequence[Stopping]) -> list[Stopping]:
 
 
 def _plain_saving(order: Sequence[PastTest], full: Outcome, percent: float) -> float:
-    costs = [full.cycles_by_cell[test.name] for test in order]
-    failed = sorted(full.cycles_by_cell[test.name] for test in order if full.cells[test.name].failed)
+    costs = [full.age_by_cell[test.name] for test in order]
+    failed = sorted(full.age_by_cell[test.name] for test in order if full.cells[test.name].failed)
     deciding = math.ceil(len(order) * percent / 100 + 0.5)
-    end_cycle = failed[deciding - 1] if len(failed) >= deciding else math.inf
-    return 1 - sum(min(cost, end_cycle) for cost in costs) / max(sum(costs), 1)
+    end_age = failed[deciding - 1] if len(failed) >= deciding else math.inf
+    return 1 - sum(min(cost, end_age) for cost in costs) / (sum(costs) or 1)
 
 
 def _score(
     stopping: Stopping, outcomes: Sequence[Outcome], full: Outcome, percent: float, with_past: bool
 ) -> Score:
-    def error(cycles: float | None) -> float | None:
+    def error(ages: float | None) -> float | None:
         truth = full.b_lives[percent]
-        return abs(cycles / truth - 1) if cycles and truth else None
+        return abs(ages / truth - 1) if ages and truth else None
 
     def drift(outcome: Outcome) -> float | None:
         stopped, own = (
@@ -121,13 +121,13 @@ def _score(
         )
         return stopped / own - 1 if stopped and own else None
 
-    used_cycles = mean(outcome.used_cycles for outcome in outcomes)
-    full_cycles = mean(sum(full.cycles_by_cell[name] for name in outcome.cells) for outcome in outcomes)
+    used_age = mean(outcome.used_age for outcome in outcomes)
+    full_age = mean(sum(full.age_by_cell[name] for name in outcome.cells) for outcome in outcomes)
     errors = [error(outcome.b_lives[percent]) for outcome in outcomes]
     return Score(
         stopping,
-        used_cycles,
-        saved=1 - used_cycles / full_cycles if full_cycles else 0.0,
+        used_age,
+        saved=1 - used_age / full_age if full_age else 0.0,
         b_lives={p: _mean([outcome.b_lives[p] for outcome in outcomes]) for p in full.b_lives},
         error=_mean(errors),
         worst_error=None if None in errors else max(e or 0.0 for e in errors),
@@ -139,13 +139,11 @@ def _score(
 
 
 def _with_fewer_cells(outcome: Outcome, full: Outcome, percent: float) -> float | None:
-    """The B-life from running the same queue to failure, for as long as the rule's cycles would last."""
+    """The B-life from running the same queue to failure, in the channel time that the rule took."""
     queue = list(outcome.cells)
-    started_at = accumulate((full.cycles_by_cell[name] for name in queue), initial=0)
+    started_at = accumulate((full.age_by_cell[name] for name in queue), initial=0)
     records = [
-        full.cells[name]
-        for name, start in zip(queue, started_at, strict=False)
-        if start < outcome.used_cycles
+        full.cells[name] for name, start in zip(queue, started_at, strict=False) if start < outcome.used_age
     ]
     return _b_life(records, percent)
 

@@ -40,9 +40,9 @@ class SimulatedCampaign:
         create_campaign(lab, CampaignCreate(name=name, description="Simulated cells."))
         for _ in range(steps):
             self.step(wait=True, patience_steps=0)
-        self._bench.step_cycles /= 4  # so that a few stops wait, not most
+        self._bench.stride /= 4  # so that a few stops wait, not most
         self.step(wait=True, patience_steps=0)
-        self._bench.step_cycles = STEP_CYCLES
+        self._bench.stride = STEP_CYCLES
 
     def step(self, *, wait: bool = False, patience_steps: int = PATIENCE_STEPS) -> None:
         cells = list_cells(self._lab, self._name).items
@@ -57,7 +57,7 @@ class SimulatedCampaign:
         for cell, reason in self._bench.unload(done).items():
             end_cell(self._lab, self._name, cell, End.model_validate({"reason": reason}))
         rows = self._bench.step()
-        self._clock += self._bench.step_cycles * CYCLE_TIME
+        self._clock += self._bench.stride * CYCLE_TIME
         latest = {row["cell"]: row["cycle"] for row in rows}
         times = (self._clock - (latest[row["cell"]] - row["cycle"]) * CYCLE_TIME for row in rows)
         if posted := [MeasurementCreate(**row, measured_at=at) for row, at in zip(rows, times, strict=True)]:

@@ -35,17 +35,17 @@ Pasts = Mapping[str, Sequence[PastTest]]  # finished campaigns, by name
 
 @dataclass(frozen=True)
 class Outcome:
-    cycles_by_cell: dict[str, int]
+    age_by_cell: dict[str, float]
     cells: dict[str, CellRecord]  # in the order in which they went on test
     b_lives: dict[float, float | None]  # by percent
     warnings: list[str]
     set_aside: list[str]
-    elapsed_cycles: float
+    elapsed: float
     precision: float | None  # of the target B-life
 
     @property
-    def used_cycles(self) -> int:
-        return sum(self.cycles_by_cell.values())
+    def used_age(self) -> float:
+        return sum(self.age_by_cell.values())
 
 
 def play_step(lab: Lab, name: str, bench: Bench) -> None:
@@ -67,9 +67,9 @@ def replay(
     uneven: bool = False,
 ) -> Outcome:
     """Runs `tests` in the order given, in a campaign that learns from `pasts`."""
-    step_cycles = max(median(test.cycles[-1] for test in tests) / POSTS_PER_TEST, 1)
+    step = max(median(test.ages[-1] for test in tests) / POSTS_PER_TEST, settings.age_unit.finest)
     names = [f"channel-{n}" for n in range(min(channels, len(tests)))]
-    bench = Bench(tests, names, step_cycles, uneven * STAGGER_POSTS * step_cycles)
+    bench = Bench(tests, names, step, uneven * STAGGER_POSTS * step)
     with closing(Lab()) as lab:
         for name, finished in (pasts or {}).items():
             store_finished(lab, name, finished, settings)
@@ -89,12 +89,12 @@ def replay(
         else []
     )
     return Outcome(
-        bench.cycles_by_cell,
+        bench.age_by_cell,
         cells,
-        {b.percent: b.cycles for b in found.b_lives},
+        {b.percent: b.value for b in found.b_lives},
         found.warnings,
         set_aside,
-        bench.elapsed_cycles,
+        bench.elapsed,
         precision,
     )
 
@@ -104,13 +104,14 @@ def store_finished(lab: Lab, name: str, tests: Sequence[PastTest], settings: Cam
         lab,
         CampaignCreate(
             name=name,
+            age_unit=settings.age_unit,
             failure=settings.failure,
             learn_from=settings.learn_from,
             stopping=Stopping(rule="none"),
         ),
     )
     for test in tests:
-        post_measurements(lab, name, [_checked(test.measurement(at, name)) for at in range(len(test.cycles))])
+        post_measurements(lab, name, [_checked(test.measurement(at, name)) for at in range(len(test.ages))])
         end_cell(lab, name, test.name, End())
 
 

@@ -1,11 +1,13 @@
 """A campaign's settings."""
 
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from functools import lru_cache
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from cyclewise.lab.schemas.common import Count, Cycle, Input, Name, Number, Reason, Value
+from cyclewise.ages import AgeUnit
+from cyclewise.lab.schemas.common import Count, Cycle, Input, Lifetime, Name, Number, Reason, Value
 from cyclewise.stats.gp.kernels import KernelName
 from cyclewise.stats.gp.means import MeanName
 from cyclewise.stats.gp.noises import NoiseName
@@ -15,29 +17,59 @@ from cyclewise.stats.health.record import Criterion
 DEFAULT_FAILURE_FRACTION = 0.8
 MAX_PASTS = 20
 
-Metric = Literal["capacity_ah", "energy_wh"]
+Metric = Literal["capacity_ah", "energy_wh", "resistance_ohm"]
+METRIC_UNITS = {"capacity_ah": "Ah", "energy_wh": "Wh", "resistance_ohm": "Ω"}
+RISES_WITH_WEAR = "resistance_ohm"
 RuleName = Literal["early_failure", "divergence", "sudden_death", "none"]
 
 
-class Failure(Input):
+class Level(Input):
     """A `fraction` of the cell's own initial value, or an absolute `value` in the metric's unit."""
 
-    fraction: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    fraction: Annotated[Number, Field(gt=0)] | None = Field(None, description="Above 1 for resistance.")
     value: Value | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _one_of_the_two(cls, given: Any) -> Any:
-        if isinstance(given, dict):
-            if given.get("fraction") is None and given.get("value") is None:
-                return {**given, "fraction": DEFAULT_FAILURE_FRACTION}
-            if given.get("fraction") is not None and given.get("value") is not None:
-                raise ValueError("give either fraction or value, not both")
-        return given
+    @model_validator(mode="after")
+    def _not_both(self) -> Self:
+        if self.fraction is not None and self.value is not None:
+            raise ValueError("give either fraction or value, not both")
+        return self
+
+
+class Limit(Level):
+    metric: Metric
+
+    @model_validator(mode="after")
+    def _has_a_level(self) -> Self:
+        if self.fraction is None and self.value is None:
+            raise ValueError("give a fraction or a value")
+        return self
 
     @property
     def criterion(self) -> Criterion:
-        return Criterion(self.fraction, self.value)
+        return Criterion(self.fraction, self.value, sign=-1 if self.metric == RISES_WITH_WEAR else 1)
+
+    def check_side(self, field: str) -> None:
+        if self.fraction is not None and self.criterion.sign * (1 - self.fraction) <= 0:
+            wanted = "below 1, as in 0.8" if self.criterion.sign > 0 else "above 1, as in 1.3 for +30%"
+            raise ValueError(f"{field}: for {self.metric} it must be {wanted} (got {self.fraction:g})")
+
+
+@lru_cache(1024)  # every post asks for it
+def _limit(metric: Metric, fraction: float | None, value: float | None) -> Limit:
+    return Limit(metric=metric, fraction=fraction, value=value)
+
+
+class Failure(Level):
+    """The level of the campaign's own metric. A cell fails by whichever limit it passes first."""
+
+    also: tuple[Limit, ...] = Field((), max_length=2, description="Limits on other metrics.")
+
+    @model_validator(mode="after")
+    def _with_default(self) -> Self:
+        if self.fraction is None and self.value is None:
+            vars(self)["fraction"] = DEFAULT_FAILURE_FRACTION  # so that an edit can tell it was not sent
+        return self
 
 
 class Stopping(Input):
@@ -70,9 +102,15 @@ class Target(Input):
     percent: Annotated[Number, Field(ge=0.001, le=99.9)] = Field(10.0, description="The B-life that matters.")
     precision: Annotated[Number, Field(ge=0.001, le=1)] = Field(0.1, description="0.1 asks for ±10% on it.")
     warranty_cycles: Annotated[Cycle, Field(ge=1)] | None = Field(None, description="To demonstrate instead.")
+    warranty_age: Lifetime | None = Field(None, description="The same, where age is not in cycles.")
+
+    @property
+    def warranty(self) -> float | None:
+        return self.warranty_age or self.warranty_cycles
 
 
-class CampaignSettings(Input):
+class _Settings(Input):
+    age_unit: AgeUnit = Field(AgeUnit.CYCLES, description="It cannot change once there are cells.")
     metric: Metric = "capacity_ah"
     failure: Failure = Failure()
     nominal_value: Value | None = Field(
@@ -80,6 +118,7 @@ class CampaignSettings(Input):
     )
     judged_on: Literal["ageing", "reference"] = Field("ageing", description="The kind of cycle that counts.")
     horizon_cycles: Annotated[Cycle, Field(ge=1)] | None = None
+    horizon_age: Lifetime | None = Field(None, description="The same, where age is not in cycles.")
     stopping: Stopping = Stopping()
     target: Target = Target()
     gp: GPDesign = GPDesign()
@@ -93,12 +132,38 @@ class CampaignSettings(Input):
     archived: StrictBool = Field(False, description="Off the lab's page. Its data and figures stay.")
 
 
+class CampaignSettings(_Settings):
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        own, *others = self.limits
+        own.check_side("failure.fraction")
+        for limit in others:
+            limit.check_side("failure.also.fraction")
+        if len({limit.metric for limit in self.limits}) <= len(others):
+            raise ValueError("failure.also: each metric can have one limit, and the campaign's own has one")
+        wrong, right = ("age", "cycles") if self.age_unit.is_whole else ("cycles", "age")
+        for holder, name in ((self, "horizon"), (self.target, "warranty")):
+            if getattr(holder, f"{name}_{wrong}") is not None:
+                raise ValueError(f"{name}_{wrong}: age is counted in {self.age_unit}, so give {name}_{right}")
+        return self
+
+    @property
+    def limits(self) -> tuple[Limit, ...]:
+        """That of the campaign's own metric first."""
+        failure = self.failure
+        return _limit(self.metric, failure.fraction, failure.value), *failure.also
+
+    @property
+    def horizon(self) -> float | None:
+        return self.horizon_age or self.horizon_cycles
+
+
 class CampaignCreate(CampaignSettings):
     name: Name
 
 
-class CampaignUpdate(CampaignSettings):
-    """Only the fields that are sent change, within `stopping`, `target` and `gp` too."""
+class CampaignUpdate(_Settings):
+    """Only the fields that are sent change, within `failure`, `stopping`, `target` and `gp` too."""
 
     name: Name | None = Field(None, description="Must be the present name: stations post to it.")
     reason: Reason | None = Field(None, description="For the log.")

@@ -1,10 +1,11 @@
 """Cells, and what a manager can do to them."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BaseModel, Field, StrictInt
 
+from cyclewise.lab.schemas.ages import Aged, in_cycles
 from cyclewise.lab.schemas.common import MAX_CYCLE, Bounded, Input, Name, Reason, Value
 from cyclewise.lab.schemas.decisions import Decision
 
@@ -36,26 +37,32 @@ class CellUpdate(Input):
     reason: Reason | None = Field(None, description="For the log.")
 
 
-class CellTrend(BaseModel):
+class CellTrend(Aged):
     """The cell's own GP at its latest reading that counts, with 90% intervals."""
 
-    cycle: int
+    age: float
     health: Bounded
-    fade_per_cycle: Bounded = Field(description="The health that is lost with each cycle.")
+    fade_rate: Bounded = Field(description="The health that is lost for each unit of age.")
+
+    cycle: ClassVar[Any] = in_cycles("age", int)
+    fade_per_cycle: ClassVar[Any] = in_cycles("fade_rate", Bounded)
 
 
-class Cell(BaseModel):
+class Cell(Aged):
     name: str
     channel: str | None
     batch: int = Field(description="For the `sudden_death` rule.")
     state: Literal["running", "failed", "suspended"]
-    last_cycle: int
+    last_age: float
     initial_value: float | None
     health: float | None = Field(description="Its smoothed value over its initial value.")
-    health_cycle: int | None = Field(description="Of the last reading that counts, where `health` stands.")
+    health_age: float | None = Field(description="Of the last reading that counts, where `health` stands.")
     offset: float = Field(description="The share by which it reads too high since steps that were ruled out.")
-    failure_cycle: float | None
-    failure_between: tuple[int, int] | None = Field(description="The readings on each side of the failure.")
+    failure_age: float | None
+    failure_cause: str | None = Field(description="The metric that ended its life, or `reported`.")
+    failure_between: tuple[int | float, int | float] | None = Field(
+        description="The readings on each side of the failure."
+    )
     ended_reason: str | None
     held: bool
     excluded_reason: str | None
@@ -66,21 +73,29 @@ class Cell(BaseModel):
     doubts: list[str] = Field(description="What is unsettled about the cell; the alerts say more.")
     ruled_on: bool = Field(description="A manager has settled a doubt about it.")
 
+    last_cycle: ClassVar[Any] = in_cycles("last_age", int)
+    health_cycle: ClassVar[Any] = in_cycles("health_age", int)
+    failure_cycle: ClassVar[Any] = in_cycles("failure_age")
 
-class CellCurve(BaseModel):
+
+class CellCurve(Aged):
     """Health at the cell's checkpoints, as the fits see it. Empty until it has an initial value."""
 
     name: str
     state: Literal["running", "failed", "suspended"]
-    cycles: list[float] = []
-    health: list[float] = []
+    ages: list[float] = Field([])
+    health: list[float] = Field([])
     failure_health: float | None = None
 
+    cycles: ClassVar[Any] = in_cycles("ages", list[float])
 
-class Excluded(BaseModel):
+
+class Excluded(Aged):
     cell: str
-    cycle: int | None = Field(description="Null where the whole cell is excluded.")
+    age: float | None = Field(description="Null where the whole cell is excluded.")
     reason: str
+
+    cycle: ClassVar[Any] = in_cycles("age", int)
 
 
 class Channel(BaseModel):

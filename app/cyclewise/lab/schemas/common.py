@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Generic, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict
 
+from cyclewise.ages import MAX_AGE
+
 if TYPE_CHECKING:  # the command line imports this module, and should start without NumPy
     from cyclewise.stats.life import Estimate
 
 MAX_NAME_LENGTH = 200
 MAX_CYCLE = 10_000_000
+LEAST_LIFETIME = 1e-4
 MAX_PAGE_ITEMS = 10_000
 
 Item = TypeVar("Item")
@@ -54,6 +57,8 @@ Name = Annotated[str, Field(max_length=MAX_NAME_LENGTH), AfterValidator(_check_n
 Reason = Annotated[str, Field(max_length=2000), AfterValidator(_check_text)]
 Number = Annotated[float, Strict(), BeforeValidator(_refuse_non_finite)]
 Cycle = Annotated[int, Strict(), Field(ge=0, le=MAX_CYCLE), BeforeValidator(_whole)]
+Age = Annotated[Number, Field(ge=0, le=MAX_AGE)]
+Lifetime = Annotated[Number, Field(ge=LEAST_LIFETIME, le=MAX_AGE)]
 Value = Annotated[Number, Field(ge=1e-12, le=1e12)]  # in the unit of a campaign's metric
 Count = Annotated[int, Strict(), Field(ge=1, le=1_000_000), BeforeValidator(_whole)]
 Confidence = Annotated[Number, Field(ge=0.01, le=0.9999)]

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, model_validator
 from cyclewise.cyclers.options import Kind
 from cyclewise.lab.schemas.campaigns import Campaign
 from cyclewise.lab.schemas.cells import Cell
-from cyclewise.lab.schemas.common import Cycle, Input, Name, Reason
+from cyclewise.lab.schemas.common import Age, Cycle, Input, Name, Reason
 from cyclewise.lab.schemas.measurements import Amount
 
 
@@ -23,9 +23,9 @@ class Intent(BaseModel):
         return self.model_copy(update={"reason": reason or self.reason})
 
 
-class CycleRange(Input):
-    first: Cycle = Field(alias="from")
-    last: Cycle = Field(alias="to", description="Included.")
+class AgeRange(Input):
+    first: Age = Field(alias="from")
+    last: Age = Field(alias="to", description="Included.")
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
@@ -34,15 +34,22 @@ class CycleRange(Input):
         return self
 
 
+class CycleRange(AgeRange):
+    first: Cycle = Field(alias="from")
+    last: Cycle = Field(alias="to", description="Included.")
+
+
 class MeasurementsUpdate(Input):
     """Only the fields that are sent change."""
 
     cells: list[Name] | None = Field(None, min_length=1, max_length=10_000, description="Default: all.")
-    cycles: CycleRange
+    cycles: CycleRange | None = None
+    ages: AgeRange | None = Field(None, description="In place of `cycles`, in the campaign's unit.")
     kind: Kind | None = None
     excluded_reason: Reason | None = Field(None, description="Null takes them back in.")
     capacity_ah: Amount | None = Field(None, description="Replaces one reading of one cell.")
     energy_wh: Amount | None = Field(None, description="Replaces one reading of one cell.")
+    resistance_ohm: Amount | None = Field(None, description="Replaces one reading of one cell.")
     reason: Reason | None = Field(None, description="For the log.")
 
 

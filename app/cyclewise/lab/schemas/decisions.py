@@ -1,29 +1,43 @@
 """Decisions, their evidence and the log."""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import AliasChoices, BaseModel, Field
 
+from cyclewise.lab.schemas.ages import Aged, in_cycles
 from cyclewise.lab.schemas.common import Bounded, Page
 
 
-class Decision(BaseModel):
+class Decision(Aged):
     campaign: str
     channel: str | None = Field(description="Null once another cell has taken the channel.")
     cell: str
-    cycle: int
+    # Stored decisions of the first releases have only the names in cycles.
+    age: float = Field(validation_alias=AliasChoices("age", "cycle"))
     action: Literal["continue", "stop"]
     reason: str
     message: str
     rule: str
     kl: float | None
     threshold: float | None
-    predicted_life_cycles: Bounded | None = Field(None, description="With a 90% interval.")
+    predicted_life: Bounded | None = Field(
+        None,
+        validation_alias=AliasChoices("predicted_life", "predicted_life_cycles"),
+        description="With a 90% interval.",
+    )
     early_failure_probability: float | None = None
-    cycles_freed: int | None = Field(None, description="Channel cycles that stopping now would free.")
+    age_freed: float | None = Field(
+        None,
+        validation_alias=AliasChoices("age_freed", "cycles_freed"),
+        description="How much longer it would run.",
+    )
     model_version: int
     decided_at: datetime
+
+    cycle: ClassVar[Any] = in_cycles("age", int)
+    predicted_life_cycles: ClassVar[Any] = in_cycles("predicted_life", Bounded)
+    cycles_freed: ClassVar[Any] = in_cycles("age_freed", int)
 
 
 class DecisionChange(Decision):
@@ -34,14 +48,16 @@ class DecisionFeed(Page[DecisionChange]):
     cursor: str = Field(description="Pass it in the next poll to get only what has changed since.")
 
 
-class Evaluation(BaseModel):
+class Evaluation(Aged):
     """The rule's figures at one checkpoint."""
 
-    cycle: int
+    age: float
     rule: str
     kl: float
     threshold: float
     model_version: int
+
+    cycle: ClassVar[Any] = in_cycles("age", int)
 
 
 class Event(BaseModel):

@@ -1,10 +1,11 @@
 """What dashboards poll."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import AliasChoices, BaseModel, Field
 
+from cyclewise.lab.schemas.ages import Aged, in_cycles
 from cyclewise.lab.schemas.common import Bounded
 
 DEFAULT_PERCENTS = (1.0, 2.0, 5.0, 10.0, 50.0)
@@ -22,13 +23,15 @@ class CellCounts(BaseModel):
     running: int
 
 
-class BLife(BaseModel):
+class BLife(Aged):
     percent: float
-    cycles: float | None
+    value: float | None = Field(validation_alias=AliasChoices("value", "cycles"))  # as first stored
     lower: float | None
     upper: float | None
     extrapolated: bool = Field(description="No cell has been tested this far, or none has failed.")
     assumed_tail: bool = Field(description="Too few cells to expect a failure this early among them.")
+
+    cycles: ClassVar[Any] = in_cycles("value")
 
 
 class Fitted(BaseModel):
@@ -43,15 +46,17 @@ class PastUse(BaseModel):
     set_aside: str | None = Field(description="Why it is not used; null if it is.")
 
 
-class SignalUse(BaseModel):
+class SignalUse(Aged):
     name: str
     gain: float | None = Field(
         description="The share by which it cuts the error of left-out cells' predicted lives; null if unused."
     )
-    at_cycles: int | None = Field(description="The age of the cells for which that holds.")
+    at_age: float | None = Field(description="The age of the cells for which that holds.")
+
+    at_cycles: ClassVar[Any] = in_cycles("at_age", int)
 
 
-class Borrowed(BaseModel):
+class Borrowed(Aged):
     """What the figures take from past campaigns and from signals."""
 
     share: float = Field(description="Of the unfinished cells' predicted lives, that rests on them.")
@@ -59,7 +64,7 @@ class Borrowed(BaseModel):
     signals: list[SignalUse]
 
 
-class Life(Fitted):
+class Life(Fitted, Aged):
     method: Method
     status: Status
     confidence: float
@@ -68,7 +73,7 @@ class Life(Fitted):
     borrowed: Borrowed | None = Field(None, description="Null without `learn_from` and signals.")
 
 
-class PastEstimate(BaseModel):
+class PastEstimate(Aged):
     """The headline estimate as the rule saw it. A cell that was told to stop counts as suspended."""
 
     model_version: int
@@ -80,57 +85,70 @@ class PastEstimate(BaseModel):
     b_lives: list[BLife]
 
 
-class Savings(BaseModel):
+class Savings(Aged):
     stopped_cells: int = Field(description="Stopped by the rule, and taken off test before they failed.")
-    saved_cycles: int = Field(description="An estimate of how much longer they would have run.")
-    saved_channel_days: float | None = Field(
-        description="Those cycles at each cell's pace, if that is known."
-    )
+    saved_age: float = Field(description="An estimate of how much longer they would have run.")
+    saved_channel_days: float | None = Field(description="That, at each cell's pace, if that is known.")
+
+    saved_cycles: ClassVar[Any] = in_cycles("saved_age", int)
 
 
-class FailurePdf(Fitted):
+class FailurePdf(Fitted, Aged):
     method: Method
     status: Status
-    cycles: list[float]
+    ages: list[float]
     pdf: list[float]
     cdf: list[float]
     hazard: list[float]
-    mass_beyond: float | None = Field(description="The probability of failing after the last cycle.")
+    mass_beyond: float | None = Field(description="The probability of failing after the last of the ages.")
+
+    cycles: ClassVar[Any] = in_cycles("ages", list[float])
 
 
-class Band(Fitted):
-    """Health by cycle: the value over the initial value."""
+class Band(Fitted, Aged):
+    """Health by age: the value over the initial value."""
 
     status: Status
     confidence: float
-    cycles: list[float] = []
+    ages: list[float] = []
     health: list[float] = []
     lower: list[float] = []
     upper: list[float] = []
     failure_health: float | None = None
     initial_value: float | None = Field(None, description="Multiply health by this for Ah or Wh.")
 
+    cycles: ClassVar[Any] = in_cycles("ages", list[float])
 
-class Knee(BaseModel):
+
+class Knee(Aged):
     """Bounds come with MCMC training."""
 
-    cycle: float
+    age: float = Field(validation_alias=AliasChoices("age", "cycle"))  # as the first jobs stored it
     lower: float | None
     upper: float | None
+
+    cycle: ClassVar[Any] = in_cycles("age")
 
 
 class Curve(Band):
     """The average cell, with the band in which a single cell lies."""
 
-    tested_cycles: float | None = Field(None, description="Beyond this the curve is extrapolated.")
+    tested_age: float | None = Field(None, description="Beyond this the curve is extrapolated.")
     knees: list[Knee] = []
     log_likelihood: float | None = None
+
+    tested_cycles: ClassVar[Any] = in_cycles("tested_age")
 
 
 class Forecast(Band):
     cell: str
     method: Method = "passage"
-    last_cycle: int
-    as_of_cycle: int = Field(description="The last cycle that the forecast rests on.")
-    life_cycles: Bounded | None = None
-    remaining_cycles: Bounded | None = None
+    last_age: float
+    as_of_age: float = Field(description="The last age that the forecast rests on.")
+    life: Bounded | None = None
+    remaining_life: Bounded | None = None
+
+    last_cycle: ClassVar[Any] = in_cycles("last_age", int)
+    as_of_cycle: ClassVar[Any] = in_cycles("as_of_age", int)
+    life_cycles: ClassVar[Any] = in_cycles("life", Bounded)
+    remaining_cycles: ClassVar[Any] = in_cycles("remaining_life", Bounded)

@@ -43,11 +43,16 @@ class ImportRequest(Input):
 
     @property
     def read_options(self) -> ReadOptions:
-        return ReadOptions(**self.model_dump(include={field.name for field in fields(ReadOptions)}))
+        return ReadOptions(
+            **self.model_dump(include={field.name for field in fields(ReadOptions)} - {"age_unit"})
+        )
 
 
 class ImportedCycle(BaseModel):
-    cycle: int
+    cycle: int | None = Field(description="Null in a table that has only other ages.")
+    days: float | None
+    throughput_ah: float | None
+    efc: float | None
     capacity_ah: float | None
     energy_wh: float | None
     kind: Kind

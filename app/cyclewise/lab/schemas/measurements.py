@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, Field
 
 from cyclewise.cyclers.options import LARGEST_SIGNAL, MAX_SIGNAL_NAME_LENGTH, MAX_SIGNALS, Kind
-from cyclewise.lab.schemas.common import Cycle, Input, Name, Number
+from cyclewise.lab.schemas.common import Age, Cycle, Input, Name, Number
 from cyclewise.lab.schemas.decisions import Decision
 
 MAX_MEASUREMENTS_PER_POST = 200_000
@@ -56,7 +56,10 @@ class Reading(Input):
 
     channel: Name | None
     cell: Name
-    cycle: Cycle
+    cycle: Cycle | None = Field(None, description="Required where the campaign counts in cycles.")
+    days: Age | None = Field(None, description="Since the test began. It also follows from `measured_at`.")
+    throughput_ah: Age | None = Field(None, description="Discharged since the test began.")
+    efc: Age | None = Field(None, description="Equivalent full cycles since the test began.")
     capacity_ah: Amount | None = Field(None, description="Discharge capacity; null if it is missing.")
     energy_wh: Amount | None = Field(None, description="Discharge energy; null if it is missing.")
     kind: Kind = "ageing"
@@ -83,7 +86,11 @@ class Receipt(BaseModel):
 class Measurement(BaseModel):
     cell: str
     channel: str | None
-    cycle: int
+    age: float = Field(description="In the campaign's unit. Exclusions and corrections name it by this.")
+    cycle: int | None
+    days: float | None
+    throughput_ah: float | None
+    efc: float | None
     kind: Kind
     capacity_ah: float | None
     energy_wh: float | None

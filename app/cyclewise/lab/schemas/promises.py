@@ -1,9 +1,10 @@
 """Warranties, second life and the verdict."""
 
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
+from cyclewise.lab.schemas.ages import Aged, in_cycles
 from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.figures import BLife, Fitted, Method, Status
 from cyclewise.stats.verdict import Outcome
@@ -12,33 +13,40 @@ Basis = Literal["counting", "model"]
 PromiseMethod = Literal["passage", "weibull"]
 
 
-class Promise(Fitted):
+class Promise(Fitted, Aged):
     method: Method
     status: Status
     confidence: float
 
 
 class Warranty(Promise):
-    cycles: float | None
-    fraction_failed: Bounded | None = Field(description="By `cycles`, from 0 to 1.")
+    age: float | None
+    fraction_failed: Bounded | None = Field(description="By `age`, from 0 to 1.")
     b_life: BLife = Field(description="Where the allowed percentage has failed.")
-    longest_warranty_cycles: int | None = Field(
+    longest_warranty: float | None = Field(
         description="By counting; or, from three failures on, the B-life's lower bound as far as tested."
     )
 
+    cycles: ClassVar[Any] = in_cycles("age")
+    longest_warranty_cycles: ClassVar[Any] = in_cycles("longest_warranty", int)
 
-class RemainingLife(BaseModel):
-    """The further cycles by which `percent` of the survivors have failed."""
+
+class RemainingLife(Aged):
+    """The further age by which `percent` of the survivors have failed."""
 
     percent: float
-    cycles: float | None
+    value: float | None
     lower: float | None
     upper: float | None
 
+    cycles: ClassVar[Any] = in_cycles("value")
+
 
 class SecondLife(Promise):
-    survived_cycles: float
+    survived_age: float
     remaining: list[RemainingLife]
+
+    survived_cycles: ClassVar[Any] = in_cycles("survived_age")
 
 
 class Verdict(Promise):
@@ -49,4 +57,6 @@ class Verdict(Promise):
     b_life: BLife
     precision: float | None = Field(description="Half the interval's width, over the estimate.")
     wanted_precision: float | None
-    warranty_cycles: float | None
+    warranty_age: float | None
+
+    warranty_cycles: ClassVar[Any] = in_cycles("warranty_age")

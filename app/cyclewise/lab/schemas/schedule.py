@@ -1,9 +1,11 @@
 """When channels come free."""
 
 from datetime import datetime
+from typing import Any, ClassVar
 
 from pydantic import BaseModel, Field
 
+from cyclewise.lab.schemas.ages import Aged, in_cycles
 from cyclewise.lab.schemas.common import Page
 
 
@@ -15,11 +17,13 @@ class When(BaseModel):
     upper: datetime | None = None
 
 
-class Slot(BaseModel):
+class Slot(Aged):
     channel: str | None
     cell: str
     free_at: When = Field(description="For a cell that is told to stop, when it was told.")
-    cycles_per_day: float | None
+    age_per_day: float | None
+
+    cycles_per_day: ClassVar[Any] = in_cycles("age_per_day")
 
 
 class Schedule(Page[Slot]):

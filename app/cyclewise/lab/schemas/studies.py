@@ -1,10 +1,12 @@
 """Studies, and comparisons of two campaigns."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BaseModel, Field
 
+from cyclewise.ages import AgeUnit
+from cyclewise.lab.schemas.ages import Aged, in_cycles
 from cyclewise.lab.schemas.campaigns import Metric
 from cyclewise.lab.schemas.common import Bounded, Input, Name, Reason
 from cyclewise.lab.schemas.figures import BLife, CellCounts, Fitted, Status
@@ -38,13 +40,42 @@ class Study(StudyCreate):
     created_at: datetime
 
 
-class StudyLife(Fitted):
+class StudyLife(Fitted, Aged):
     method: Literal["study"] = "study"
+    from_fade: bool = Field(False, description="By the fade of stored cells, which needs no failure.")
     status: Status = Field(description="`extrapolated` outside the tested conditions, or before any failure.")
     confidence: float
     at: Conditions
     cells: CellCounts
     b_lives: list[BLife]
+
+
+class StudyHealth(Fitted, Aged):
+    status: Status = Field(description="`extrapolated` outside the tested conditions or ages.")
+    confidence: float
+    at: Conditions
+    age: float
+    health: Bounded = Field(description="The share of its initial value that a typical cell has at that age.")
+
+
+class FadeCheck(BaseModel):
+    """How well the health at each campaign's last check-up was predicted. The figures are shares."""
+
+    campaigns: int
+    mean_error: float
+    share_held: float
+    mean_width: float
+
+
+class FadeLine(BaseModel):
+    """Health by age: as read, and as fitted."""
+
+    name: str
+    conditions: Conditions
+    read_ages: list[float]
+    read_health: list[float]
+    ages: list[float]
+    health: list[Bounded]
 
 
 class Stress(BaseModel):
@@ -55,17 +86,20 @@ class Stress(BaseModel):
     usual: float = Field(description="The middle one of the tested values.")
 
 
-class Member(BaseModel):
+class Member(Aged):
     campaign: str
     conditions: Conditions
     cells: CellCounts
     left_out: str | None = Field(description="Why the study does not use it.")
-    typical_cycles: float | None = Field(None, description="The geometric mean of its cells' lives.")
-    predicted_cycles: Bounded | None = Field(None, description="That, from the other conditions alone.")
+    typical_life: float | None = Field(None, description="The geometric mean of its cells' lives.")
+    predicted_life: Bounded | None = Field(None, description="That, from the other conditions alone.")
     beta: float | None = Field(None, description="Its Weibull shape.")
 
+    typical_cycles: ClassVar[Any] = in_cycles("typical_life")
+    predicted_cycles: ClassVar[Any] = in_cycles("predicted_life", Bounded)
 
-class StudyCheck(Fitted):
+
+class StudyCheck(Fitted, Aged):
     """How well the study predicts each condition when that is left out."""
 
     status: Status
@@ -74,6 +108,8 @@ class StudyCheck(Fitted):
     campaigns: list[Member]
     mean_error: float | None = Field(None, description="As a share of the life.")
     share_held: float | None = Field(None, description="Of the campaigns, that lay within their interval.")
+    fade_left_out: FadeCheck | None = Field(None, description="For stored cells, in place of those two.")
+    fade_ahead: FadeCheck | None = Field(None, description="From the first third of the time alone.")
 
 
 class Profile(BaseModel):
@@ -82,7 +118,7 @@ class Profile(BaseModel):
     stress: str
     percent: float
     values: list[float]
-    cycles: list[Bounded]
+    lives: list[Bounded]
     tested: dict[str, tuple[float, float]] = Field(
         description="By campaign: its value, and its typical life as moved to the conditions that are held."
     )
@@ -91,7 +127,8 @@ class Profile(BaseModel):
 class StudyImportRequest(ImportRequest):
     """The campaigns' settings count only for those that are new."""
 
-    failure_fraction: float | None = Field(None, gt=0, lt=1)
+    age_unit: AgeUnit | None = Field(None, description="Default: cycles, or days for a table without cycles.")
+    failure_fraction: float | None = Field(None, gt=0, allow_inf_nan=False)
     failure_value: float | None = Field(None, ge=1e-12, le=1e12)
     metric: Metric = "capacity_ah"
     stress: Name | None = Field(None, description="The condition that the number in each group's name gives.")

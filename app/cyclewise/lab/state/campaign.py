@@ -9,11 +9,14 @@ from typing import Any
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from cyclewise.ages import AgeUnit
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.store.column_types import Json
 from cyclewise.store.log import add_event
 from cyclewise.store.queries import campaign_named, find_cells
 from cyclewise.store.tables import CampaignRow, CellRow
+
+LOGGED_AGES = ("age", "failure_age", "stop_age")
 
 acting_key_name: ContextVar[str | None] = ContextVar("acting_key_name", default=None)
 
@@ -25,6 +28,13 @@ def acting_as(key_name: str | None) -> Iterator[None]:
         yield
     finally:
         acting_key_name.reset(token)
+
+
+def _in_cycles(details: Json, unit: AgeUnit) -> Json:
+    """The log's released names for the ages in `details`."""
+    twins = {name.replace("age", "cycle"): details[name] for name in LOGGED_AGES if name in details}
+    whole = {name: int(age) if age is not None and age % 1 == 0 else age for name, age in twins.items()}
+    return whole if unit.is_whole else dict.fromkeys(twins)
 
 
 class CampaignState:
@@ -40,6 +50,10 @@ class CampaignState:
     @classmethod
     def named(cls, session: Session, name: str, *, lock: bool = False) -> "CampaignState":
         return cls(session, campaign_named(session, name, lock=lock))
+
+    @property
+    def unit(self) -> AgeUnit:
+        return self.settings.age_unit
 
     def other(self, campaign_id: int) -> "CampaignState":
         """Locked from here on."""
@@ -58,11 +72,12 @@ class CampaignState:
         self._found |= known
         return known
 
-    def last_cycles(self, names: Sequence[str]) -> dict[str, int]:
+    def last_ages(self, names: Sequence[str]) -> dict[str, tuple[float, float | None]]:
+        """Each with its `cycle_age`."""
         if all(name in self._found for name in names):
-            return {name: self._found[name].last_cycle for name in names}
-        query = select(CellRow.name, CellRow.last_cycle).filter_by(campaign_id=self.row.id)
-        return dict(self.session.execute(query).all())
+            return {name: (self._found[name].last_age, self._found[name].cycle_age) for name in names}
+        query = select(CellRow.name, CellRow.last_age, CellRow.cycle_age).filter_by(campaign_id=self.row.id)
+        return {name: (age, cycle_age) for name, age, cycle_age in self.session.execute(query)}
 
     def log(self, kind: str, details: Json, cell: CellRow | None = None, *, first: bool = False) -> None:
         """With `first`, it goes before what this transaction has logged so far, as a cause should."""
@@ -74,5 +89,5 @@ class CampaignState:
             kind=kind,
             at=self.now,
             key_name=None if kind == "decision" else acting_key_name.get(),
-            details=details,
+            details=details | _in_cycles(details, self.unit),
         )

@@ -7,15 +7,16 @@ from typing import Literal, NamedTuple, cast
 
 from sqlalchemy import func, select
 
-from cyclewise.cyclers.found import CycleRow
+from cyclewise.lab.schemas.campaigns import Limit
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.doubts import Doubt, Doubts, Findings, StartDoubt, doubts_in
 from cyclewise.lab.state.json_columns import from_json, to_json
-from cyclewise.lab.state.readings import criterion_of, point_columns, record_of, stored_points
+from cyclewise.lab.state.readings import AgedRow, criterion_of, point_columns, record_of, stored_points
 from cyclewise.lab.state.rulings import Restart, Rulings
 from cyclewise.lab.state.traces import trace, traces_of
 from cyclewise.stats.curves import CellRecord, FadeCurve, spacing_for
 from cyclewise.stats.health.failure import Crossing
+from cyclewise.stats.health.steps import Step
 from cyclewise.stats.health.track import Track
 from cyclewise.stats.health.trend import Trend
 from cyclewise.stats.health.updating import read, updated
@@ -60,10 +61,16 @@ class CellState:
         self.findings = Findings() if row.findings is None else from_json(Findings, row.findings)
         self._marks, self._updates, self._rereads, self._corrections = row.marks, 0, 0, 0
         is_new = row.decision is None
-        self._own_track = from_json(Track, row.track) if row.track else Track() if is_new else self._read()
+        self._tracks: dict[str, Track] = {}  # by metric, with the campaign's own first
+        stored = {campaign.settings.metric: row.track} | (row.other_tracks or {})
+        for limit in campaign.settings.limits:
+            track = row.track and stored.get(limit.metric)
+            self._tracks[limit.metric] = (
+                from_json(Track, track) if track else Track() if is_new else self._read(limit)
+            )
         self._seen, self.life_as_saved = (
             self._as_seen(),
-            None if row.excluded_reason else row.failure_cycle or 0,
+            None if row.excluded_reason else row.failure_age or 0,
         )
 
     @classmethod
@@ -82,57 +89,98 @@ class CellState:
         return cls.of(campaign.other(row.campaign_id), row)
 
     @property
-    def track(self) -> Track:
-        shares_steps = self.findings.shares_steps
-        return replace(self._own_track, steps_are_shared=True) if shares_steps else self._own_track
+    def tracks(self) -> dict[str, Track]:
+        """One for each failure criterion, by metric. That of the campaign's own metric is first."""
+        if not self.findings.shares_steps:
+            return self._tracks
+        return {metric: replace(track, steps_are_shared=True) for metric, track in self._tracks.items()}
 
     @property
-    def swap_cycle(self) -> float:
+    def track(self) -> Track:
+        return next(iter(self.tracks.values()))
+
+    @property
+    def swap_age(self) -> float:
         """From here on, its readings seem to be another cell's."""
         swap = self.findings.swapped_with
         return math.inf if swap is None or "swapped" in self.rulings.accepted else swap[1]
 
     @property
-    def survived_cycles(self) -> int:
+    def survived_age(self) -> float:
         """How far the cell is known to have lasted, whatever comes of its doubts."""
-        track, ends = self.track, [self.swap_cycle - 1]
+        trend = self.track.trend
+        return min(trend.age, *map(self._sound_until, self.tracks.values())) if trend else 0
+
+    def _sound_until(self, track: Track) -> float:
+        before, ends = self.campaign.unit.just_before, [self.swap_age]
         if track.crossing is None and not track.steps_are_shared:  # a large drop may have been its death
-            ends += [s.age - 1 for s in track.steps if s.cause == "unknown" and s not in track.counted_steps]
+            ends += [s.age for s in track.steps if s.cause == "unknown" and s not in track.counted_steps]
         elif track.crossing is not None and track.crossing.confirmed_age and self.crossing is None:
-            ends.append(track.crossing.above_age)
-        return int(min(track.trend.age, *ends)) if track.trend else 0
+            return min(before(self.swap_age), track.crossing.above_age)
+        return before(min(ends))
 
     @property
-    def settled_cycle(self) -> int:
+    def settled_age(self) -> float:
         """Its curve has no checkpoint that a later reading reached."""
-        return 0 if self.track.opened_age is None else self.survived_cycles
+        return 0 if self.track.opened_age is None else self.survived_age
 
     @property
-    def doubted_from_cycle(self) -> int | None:
+    def doubted_from_age(self) -> float | None:
         """From here on, its readings may be other than they seem."""
-        tail, steps = self.track.tail, self.track.steps_in_doubt(ended=False)
-        ages = [step.age for step in steps] + [tail.age if tail else math.inf, self.swap_cycle]
-        return None if min(ages) == math.inf else int(min(ages))
+        ages = [step.age for step in self.steps_in_doubt(ended=False)] + [self.swap_age]
+        ages += [track.tail.age for track in self.tracks.values() if track.tail]
+        return None if min(ages) == math.inf else min(ages)
+
+    def steps_in_doubt(self, *, ended: bool) -> list[Step]:
+        return sorted(step for track in self.tracks.values() for step in track.steps_in_doubt(ended=ended))
 
     @property
     def has_step_in_doubt(self) -> bool:
-        return bool(self.track.steps_in_doubt(ended=False)) or self.swap_cycle < math.inf
+        return bool(self.steps_in_doubt(ended=False)) or self.swap_age < math.inf
 
-    def curve(self, known_by_cycle: float = math.inf) -> FadeCurve | None:
-        return self.track.curve(min(known_by_cycle, self.survived_cycles))
+    @property
+    def unwatched_metric(self) -> str | None:
+        """One that could end its life unseen, as it has no curve that reaches into the latter half."""
+        own, *others = self.tracks.items()
+        is_recent = (
+            t.opened_age is not None and t.trend and 2 * t.trend.age >= own[1].last_age for _, t in others
+        )
+        return next(
+            (metric for (metric, _), recent in zip(others, is_recent, strict=True) if not recent), None
+        )
 
-    def with_signals(self, curve: FadeCurve, known_by_cycle: float = math.inf) -> FadeCurve:
+    def curve(self, known_by_age: float = math.inf) -> FadeCurve | None:
+        until = min(known_by_age, self.survived_age)
+        own, *others = (track.curve(until) for track in self.tracks.values())
+        return replace(own, others=tuple(filter(None, others))) if own and others else own
+
+    def with_signals(self, curve: FadeCurve, known_by_age: float = math.inf) -> FadeCurve:
         if self.row.traces is None:
             return curve
-        traces = ((name, whole.until(known_by_cycle)) for name, whole in traces_of(self.row).items())
-        return replace(curve, signals={name: known for name, known in traces if known.cycles})
+        traces = ((name, whole.until(known_by_age)) for name, whole in traces_of(self.row).items())
+        return replace(curve, signals={name: known for name, known in traces if known.ages})
 
     @property
     def crossing(self) -> Crossing | None:
+        """The first, by any criterion."""
+        return min(
+            filter(None, map(self._crossing_of, self.tracks.values())), key=attrgetter("age"), default=None
+        )
+
+    def _crossing_of(self, track: Track) -> Crossing | None:
         """Noise around nothing crosses any limit, so a cell that was dead on arrival has none."""
-        crossing = self.track.failure(ended=self.row.ended_reason is not None)
-        is_its_own = crossing is not None and crossing.below_age < self.swap_cycle
+        crossing = track.failure(ended=self.row.ended_reason is not None)
+        is_its_own = crossing is not None and crossing.below_age < self.swap_age
         return crossing if is_its_own and self.row.start_doubt != "dead_on_arrival" else None
+
+    @property
+    def failure_cause(self) -> str | None:
+        if (age := self.failure_age) is None:
+            return None
+        crossings = ((metric, self._crossing_of(track)) for metric, track in self.tracks.items())
+        return next(
+            (metric for metric, crossing in crossings if crossing and crossing.age == age), "reported"
+        )
 
     @property
     def opening_value(self) -> float | None:
@@ -151,35 +199,47 @@ class CellState:
     def latest_value(self) -> float | None:
         """By its GP, in the readings' own unit."""
         trend, initial_value = self.trend, self.track.stated_value or self.track.opening_value
-        return math.exp(trend.level) * initial_value if trend and initial_value else None
+        return math.exp(self.track.sign * trend.level) * initial_value if trend and initial_value else None
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
         row, ended = self.row, self.row.ended_reason is not None
-        if row.excluded_reason is not None or row.reported_failure_cycle is not None:
+        if row.excluded_reason is not None or row.reported_failure_age is not None:
             return ()
-        found = [] if row.start_doubt == "dead_on_arrival" else doubts_in(self.track, ended=ended)
-        if (swap := self.findings.swapped_with) and self.swap_cycle < math.inf and self.crossing is None:
-            found = [Doubt("swapped", int(swap[1]), note=swap[0])]  # which explains its step too
+        found = [] if row.start_doubt == "dead_on_arrival" else self._doubts_in_tracks(ended)
+        if (swap := self.findings.swapped_with) and self.swap_age < math.inf and self.crossing is None:
+            found = [Doubt("swapped", swap[1], note=swap[0])]  # which explains its step too
         if self.findings.copy_of is not None:
-            found.append(Doubt("copied", row.first_cycle or 0, note=self.findings.copy_of))
+            found.append(Doubt("copied", row.first_age or 0, note=self.findings.copy_of))
         if row.start_doubt is not None:
-            found.append(Doubt(cast(StartDoubt, row.start_doubt), row.first_cycle or 0))
-        if self.restart is not None and self.restart.likely and self.failure_cycle is None:
+            found.append(Doubt(cast(StartDoubt, row.start_doubt), row.first_age or 0))
+        if self.restart is not None and self.restart.likely and self.failure_age is None:
             found.append(Doubt("counter_restart", self.restart.after_cycle))
-        if row.stop_reason == "failed" and not ended and self.failure_cycle is None:
+        if row.stop_reason == "failed" and not ended and self.failure_age is None:
             found = [doubt for doubt in found if doubt.kind != "rise"]  # which is why
-            found.append(Doubt("doubtful_stop", row.stop_cycle or 0))
+            found.append(Doubt("doubtful_stop", row.stop_age or 0))
         return tuple(doubt for doubt in found if doubt.kind not in self.rulings.accepted)
 
+    def _doubts_in_tracks(self, ended: bool) -> list[Doubt]:
+        (_, own), *others = self.tracks.items()
+        found = doubts_in(own, ended=ended)
+        life = self.failure_age or math.inf  # what a metric does after another has ended the life is no doubt
+        for metric, track in others:
+            found += [
+                replace(doubt, note=f"That is in its {metric}. {doubt.note}".strip())
+                for doubt in doubts_in(track, ended=ended)
+                if doubt.kind in ("drop", "rise", "dead")
+            ]
+        return [doubt for doubt in found if not others or doubt.age <= life or doubt.kind == "below_limit"]
+
     @property
-    def failure_cycle(self) -> float | None:
-        seen = (self.crossing.age if self.crossing else None, self.row.reported_failure_cycle)
-        return min((cycle for cycle in seen if cycle is not None), default=None)
+    def failure_age(self) -> float | None:
+        seen = (self.crossing.age if self.crossing else None, self.row.reported_failure_age)
+        return min((age for age in seen if age is not None), default=None)
 
     @property
     def state(self) -> Literal["running", "failed", "suspended"]:
-        if self.failure_cycle is not None:
+        if self.failure_age is not None:
             return "failed"
         return "running" if self.row.ended_reason is None else "suspended"
 
@@ -188,73 +248,94 @@ class CellState:
         """Off test, or told to stop."""
         return self.row.ended_reason is not None or self.row.stop_reason is not None
 
-    def record(self) -> CellRecord:
-        """The cell with all its data."""
-        failure_cycle, crossing = self.failure_cycle, self.crossing
+    def record(self, metric: str | None = None) -> CellRecord:
+        """The cell with all its data; or as if only the limit on one `metric` could end its life."""
+        failure_age, crossing, curve, survived = (
+            self.failure_age,
+            self.crossing,
+            self.curve(),
+            self.survived_age,
+        )
+        if metric is not None:
+            track = self.tracks[metric]
+            survived = min(track.trend.age, self._sound_until(track)) if track.trend else 0
+            crossing, curve = self._crossing_of(track), track.curve(survived)
+            failure_age = crossing.age if crossing else None
         if self.row.start_doubt == "dead_on_arrival":
-            return CellRecord(None, failure_cycle or 0, failure_cycle is not None, not self.row.ended_reason)
-        by_check_ups = crossing and crossing.between_check_ups and crossing.age == failure_cycle
-        curve = self.curve()
+            return CellRecord(None, failure_age or 0, failure_age is not None, not self.row.ended_reason)
+        by_check_ups = crossing and crossing.between_check_ups and crossing.age == failure_age
         return CellRecord(
             curve and self.with_signals(curve),
-            age_cycles=self.survived_cycles if failure_cycle is None else failure_cycle,
-            failed=failure_cycle is not None,
-            failed_between=(int(crossing.above_age), int(crossing.below_age))
-            if crossing and by_check_ups
-            else None,
+            age=survived if failure_age is None else failure_age,
+            failed=failure_age is not None,
+            failed_between=(crossing.above_age, crossing.below_age) if crossing and by_check_ups else None,
             running=self.row.ended_reason is None,
             stopped_by_rule=self.row.stop_reason == "low_information"
-            and self.survived_cycles <= IGNORED_STOP_FACTOR * (self.row.stop_cycle or 0),
+            and survived <= IGNORED_STOP_FACTOR * (self.row.stop_age or 0),
         )
 
     def record_for_rule(self) -> CellRecord:
         """The cell without readings that came after its stop, as their number depends on the post's size."""
         record = replace(self.record(), running=not self.finished)
-        cutoff = self._cutoff_cycle() if self.finished else self.row.evidence_cycle or 0
+        cutoff = self._cutoff_age() if self.finished else self.row.evidence_age or 0
         if cutoff is None:
             return record
-        age_cycles = record.age_cycles if record.failed else min(record.age_cycles, cutoff)
+        age = record.age if record.failed else min(record.age, cutoff)
         # Later readings may have thinned the checkpoints, so thin them as far in every case.
         curve = record.curve and self.curve(cutoff)
-        if curve is not None and curve.last_cycle >= spacing_for(cutoff):
-            curve = curve.coarsened(spacing_for(cutoff))
-        return replace(record, curve=curve and self.with_signals(curve, cutoff), age_cycles=age_cycles)
+        if curve is not None and curve.last_age >= (spacing := spacing_for(cutoff, curve.cycle_age)):
+            curve = curve.coarsened(spacing)
+        return replace(record, curve=curve and self.with_signals(curve, cutoff), age=age)
 
-    def advance(self, readings: list[CycleRow], *, history_changed: bool, with_signals: bool) -> None:
+    def advance(self, readings: list[AgedRow], *, history_changed: bool, with_signals: bool) -> None:
         """Takes in newly stored readings. Regular ones update the cell's GP, and read no history."""
-        points = sorted(map(attrgetter(*point_columns(self.campaign.settings.metric)), readings))
-        is_late, self._updates = bool(points) and points[0][0] <= self._own_track.last_age, self._updates + 1
-        if history_changed or is_late:
+        readings, settings, self._updates = (
+            sorted(readings, key=attrgetter("age")),
+            self.campaign.settings,
+            self._updates + 1,
+        )
+        first_age = readings[0].age if readings else math.inf
+        if history_changed or any(first_age <= track.last_age for track in self._tracks.values()):
             return self.rebuild()
-        later, is_opened = record_of(points, self.campaign.settings), self._own_track.opened_age is not None
-        self._own_track = (is_opened and updated(self._own_track, later.ages, later.values)) or self._read()
-        if with_signals or self.row.traced_cycle is not None:
-            is_late = bool(points) and points[0][0] <= (self.row.traced_cycle or 0)
-            trace(self.campaign, self.row, int(self.track.last_age), anew=is_late)
+        for limit in self.campaign.settings.limits:
+            points = map(attrgetter(*point_columns(limit.metric, settings.age_unit)), readings)
+            later, track = record_of(points, settings, limit.metric), self._tracks[limit.metric]
+            is_current = track.opened_age is not None or (
+                limit.metric != settings.metric and not len(later.ages)
+            )
+            self._tracks[limit.metric] = (
+                is_current and updated(track, later.ages, later.values)
+            ) or self._read(limit)
+        if with_signals or self.row.traced_age is not None:
+            trace(self.campaign, self.row, self.track.last_age, anew=first_age <= (self.row.traced_age or 0))
 
     def rebuild(self, *, corrected: bool = False) -> None:
-        self._own_track = self._read()
-        trace(self.campaign, self.row, int(self.track.last_age), anew=True)
+        self._tracks = {limit.metric: self._read(limit) for limit in self.campaign.settings.limits}
+        trace(self.campaign, self.row, self.track.last_age, anew=True)
         self.rule_state = self.rule_state.without_gp()
         self._rereads, self._corrections = self._rereads + 1, self._corrections + corrected
 
-    def highest_cycle(self, *, below: int | None = None, excluded_too: bool = False) -> int:
-        query = select(func.max(MeasurementRow.cycle)).where(MeasurementRow.cell_id == self.row.id)
+    def highest_age(self, *, below: float | None = None, excluded_too: bool = False) -> float:
+        query = select(func.max(MeasurementRow.age)).where(MeasurementRow.cell_id == self.row.id)
         if below is not None:
-            query = query.where(MeasurementRow.cycle < below)
+            query = query.where(MeasurementRow.age < below)
         if not excluded_too:
             query = query.where(MeasurementRow.excluded_reason.is_(None))
         return self.campaign.session.scalar(query) or 0
 
     def save(self) -> None:
         row, doubts = self.row, self.doubts
-        row.track, row.rule_state = to_json(self._own_track), to_json(self.rule_state)
+        (_, row.track), *others = ((metric, to_json(track)) for metric, track in self._tracks.items())
+        row.other_tracks, row.rule_state = dict(others) or None, to_json(self.rule_state)
         row.marks, row.findings = self._marks, None if self.findings == Findings() else to_json(self.findings)
         row.rulings = None if self.rulings == Rulings() else to_json(self.rulings)
         row.restart = None if self.restart is None else to_json(self.restart)
-        row.failure_cycle = self.failure_cycle
+        row.failure_age = self.failure_age
+        row.cycle_age = (
+            None if self.campaign.unit.is_whole or self.track.readings < 2 else self.track.cycle_age
+        )
         row.doubts = to_json(Doubts(doubts)) if doubts else None
-        self.life_as_saved = None if row.excluded_reason else row.failure_cycle or 0
+        self.life_as_saved = None if row.excluded_reason else row.failure_age or 0
         self._note(self._as_seen())
 
     def arrive(self) -> None:
@@ -274,7 +355,7 @@ class CellState:
         self._seen = now
 
     def _as_seen(self) -> Seen:
-        row, warranty_cycles = self.row, self.campaign.settings.target.warranty_cycles
+        row, warranty_age = self.row, self.campaign.settings.target.warranty
         place = row.name, row.excluded_reason
         facts = (
             place,
@@ -286,11 +367,13 @@ class CellState:
             row.group_name,
             row.restart,
         )
-        extent = (self._cutoff_cycle() or self.track.last_age, self._rereads) if self.finished else None
-        life = self.failure_cycle and round(self.failure_cycle)  # each review moves it by a hair
-        warranty = warranty_cycles and (self.survived_cycles >= warranty_cycles, len(self.doubts))
+        extent = (self._cutoff_age() or self.track.last_age, self._rereads) if self.finished else None
+        life = self.failure_age and self.campaign.unit.rounded(
+            self.failure_age
+        )  # each review moves it by a hair
+        warranty = warranty_age and (self.survived_age >= warranty_age, len(self.doubts))
         evidence = None if row.excluded_reason else (extent, life, warranty, row.start_doubt, self.findings)
-        start = row.excluded_reason, row.first_cycle, row.initial_value
+        start = row.excluded_reason, row.first_age, row.initial_value
         return Seen(
             facts,
             evidence,
@@ -300,15 +383,17 @@ class CellState:
             row.marks and (place, row.marks),
         )
 
-    def _cutoff_cycle(self) -> int | None:
-        if self.row.stop_cycle is None:
+    def _cutoff_age(self) -> float | None:
+        if self.row.stop_age is None:
             return None
-        return max(self.row.stop_cycle, int(self.crossing.confirmed_age or 0) if self.crossing else 0)
+        return max(self.row.stop_age, self.crossing.confirmed_age or 0 if self.crossing else 0)
 
-    def _read(self) -> Track:
-        settings, points = self.campaign.settings, stored_points(self.campaign, self.row.id)
-        record = record_of(points, settings)
-        track, screening = read(record, criterion_of(settings, self.rulings))
+    def _read(self, limit: Limit) -> Track:
+        settings, points = self.campaign.settings, stored_points(self.campaign, self.row.id, limit.metric)
+        record = record_of(points, settings, limit.metric)
+        track, screening = read(record, criterion_of(settings, limit, self.rulings))
+        if limit.metric != settings.metric:
+            return track
         marks = marks_of(record, track, screening.kept)
         self._marks = None if marks == Marks() else to_json(marks)
         return replace(track, first_age=points[0][0] if points else None)  # of any kind

@@ -15,17 +15,19 @@ FIRST_MILESTONE_CYCLES = 16
 CELLS_PER_MILESTONE = 2  # so a refit costs each cell the same, however many there are
 
 
-def note_progress(campaign: CampaignState, last_cycles: Mapping[str, int]) -> None:
+def note_progress(campaign: CampaignState, last_ages: Mapping[str, float]) -> None:
     """The default rule ranks running cells against each other, so their progress is evidence too.
 
-    Call before the cells get to these cycles, so that none is judged without knowing of the others.
+    Call before the cells get to these ages, so that none is judged without knowing of the others.
     """
     if campaign.settings.stopping.rule != "early_failure":
         return
-    before = campaign.last_cycles(list(last_cycles))
-    if passed := sum(
-        _milestone(cycle) > _milestone(before.get(name, 0)) for name, cycle in last_cycles.items()
-    ):
+    known, passed = campaign.last_ages(list(last_ages)), 0
+    for name, age in last_ages.items():
+        before, cycle_age = known.get(name, (0, None))
+        cycle_age = cycle_age or campaign.unit.finest
+        passed += _milestone(age / cycle_age) > _milestone(before / cycle_age)
+    if passed:
         on_test = CellRow.ended_reason.is_(None) & CellRow.stop_reason.is_(None)
         query = select(func.count(), func.count().filter(on_test)).filter(
             CellRow.campaign_id == campaign.row.id
@@ -62,9 +64,9 @@ def _bump(campaign: CampaignState, changed: set[str]) -> None:
         row.rule_due_at = row.rule_due_at or campaign.now
         # Noted now, so that the refit sees the same data however late it runs.
         running = update(CellRow).filter_by(campaign_id=row.id, ended_reason=None)
-        behind = running.where(CellRow.evidence_cycle.is_distinct_from(CellRow.last_cycle))
-        campaign.session.execute(behind.values(evidence_cycle=CellRow.last_cycle))
+        behind = running.where(CellRow.evidence_age.is_distinct_from(CellRow.last_age))
+        campaign.session.execute(behind.values(evidence_age=CellRow.last_age))
 
 
-def _milestone(cycle: int) -> int:
-    return int(math.log(max(cycle / FIRST_MILESTONE_CYCLES, 1.0), MILESTONE_RATIO))
+def _milestone(cycles: float) -> int:
+    return int(math.log(max(cycles / FIRST_MILESTONE_CYCLES, 1.0), MILESTONE_RATIO))

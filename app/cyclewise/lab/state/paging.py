@@ -15,7 +15,7 @@ Item = TypeVar("Item")
 @dataclass(frozen=True)
 class Window:
     limit: int = MAX_PAGE_ITEMS
-    cursor: int | None = None
+    cursor: float | None = None
 
 
 EVERYTHING = Window()
@@ -24,7 +24,7 @@ EVERYTHING = Window()
 def page(
     session: Session,
     query: Select[*tuple[Any, ...]],
-    key: InstrumentedAttribute[int],
+    key: InstrumentedAttribute[Any],
     window: Window,
     convert: Callable[..., Item],
 ) -> Page[Item]:
@@ -34,7 +34,7 @@ def page(
     rows = session.execute(
         query.add_columns(key.label("page_key")).order_by(key).limit(window.limit + 1)
     ).all()
-    following = str(rows[window.limit - 1][-1]) if len(rows) > window.limit else None
+    following = f"{rows[window.limit - 1][-1]:.15g}" if len(rows) > window.limit else None
     return Page(items=[convert(*row[:-1]) for row in rows[: window.limit]], next=following)
 
 
@@ -42,5 +42,5 @@ def everything(read: Callable[[Window], Page[Item]]) -> Iterator[Item]:
     found = read(EVERYTHING)
     yield from found.items
     while found.next is not None:
-        found = read(Window(cursor=int(found.next)))
+        found = read(Window(cursor=float(found.next)))
         yield from found.items

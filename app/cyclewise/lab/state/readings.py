@@ -2,54 +2,104 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from datetime import datetime
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Select, bindparam, select
 
-from cyclewise.lab.schemas.campaigns import CampaignSettings
+from cyclewise.ages import AgeUnit
+from cyclewise.cyclers.options import Kind
+from cyclewise.lab.schemas.campaigns import RISES_WITH_WEAR, CampaignSettings, Limit
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.rulings import Rulings
+from cyclewise.stats.arrays import Floats
+from cyclewise.stats.curves import ROUNDING
 from cyclewise.stats.health.record import Criterion, Record
 from cyclewise.store.tables import MeasurementRow
 
+LONGEST_CYCLE = 3.0  # in days or full discharges; a longer gap between readings holds that many cycles
+OPENING_GAPS = 8
 
-def point_columns(metric: str) -> tuple[str, ...]:
+
+class AgedRow(NamedTuple):
+    """A measurement as it is stored. Of the last four fields, the one in the campaign's unit is None."""
+
+    age: float
+    capacity_ah: float | None = None
+    energy_wh: float | None = None
+    kind: Kind = "ageing"
+    channel: str | None = None
+    measured_at: datetime | None = None
+    temperature_c: float | None = None
+    resistance_ohm: float | None = None
+    signals: dict[str, float] | None = None
+    cycle: int | None = None
+    days: float | None = None
+    throughput_ah: float | None = None
+    efc: float | None = None
+
+
+def point_columns(metric: str, unit: AgeUnit) -> tuple[str, ...]:
     """What `record_of` takes of a measurement."""
-    return "cycle", "kind", metric, "temperature_c", "channel"
+    return (
+        "age",
+        "kind",
+        metric,
+        "temperature_c",
+        "channel",
+        *(() if unit.is_whole else ("cycle", "capacity_ah")),
+    )
 
 
-def stored_points(campaign: CampaignState, cell_id: int) -> Sequence[Sequence[Any]]:
-    return campaign.session.connection().execute(_points(campaign.settings.metric), {"cell": cell_id}).all()
+def stored_points(campaign: CampaignState, cell_id: int, metric: str) -> Sequence[Sequence[Any]]:
+    query = _points(metric, campaign.settings.age_unit)
+    return campaign.session.connection().execute(query, {"cell": cell_id}).all()
 
 
 @cache
-def _points(metric: str) -> Select[*tuple[Any, ...]]:
-    query = select(*(getattr(MeasurementRow, name) for name in point_columns(metric))).order_by(
-        MeasurementRow.cycle
-    )
-    return query.where(MeasurementRow.cell_id == bindparam("cell"), MeasurementRow.excluded_reason.is_(None))
+def _points(metric: str, unit: AgeUnit) -> Select[*tuple[Any, ...]]:
+    query = select(*(getattr(MeasurementRow, name) for name in point_columns(metric, unit)))
+    query = query.where(MeasurementRow.cell_id == bindparam("cell"), MeasurementRow.excluded_reason.is_(None))
+    return query.order_by(MeasurementRow.age)
 
 
-def record_of(points: Iterable[Sequence[Any]], settings: CampaignSettings) -> Record:
+def counted_kinds(settings: CampaignSettings, metric: str) -> tuple[Kind, ...]:
+    """Resistance is often measured only at check-ups, and a pulse does not depend on the cycle's current."""
+    return ("ageing", "reference") if metric == RISES_WITH_WEAR else (settings.judged_on,)
+
+
+def record_of(points: Iterable[Sequence[Any]], settings: CampaignSettings, metric: str) -> Record:
     """Where a campaign is judged on check-ups, the cycles between them age the cell."""
-    rows, judged_on, other_cycles, last_channel = [], settings.judged_on, 0, None
-    for cycle, kind, value, temperature_c, channel in points:
-        if kind != judged_on:
-            other_cycles += judged_on == "ageing"
+    rows, kinds, other_cycles, last_channel = [], counted_kinds(settings, metric), 0, None
+    for point in points:
+        age, kind, value, temperature_c, channel = point[:5]
+        if kind not in kinds:
+            other_cycles += "ageing" in kinds
         elif value is not None:
             moved = channel != last_channel and None not in (channel, last_channel)
-            rows.append((cycle, cycle - other_cycles, value, temperature_c, moved))
+            rows.append((age, age - other_cycles, value, temperature_c, moved, *point[5:]))
             last_channel = channel or last_channel
-    ages, cycles, values, temperatures_c, moves = np.array(rows, dtype=float).reshape(-1, 5).T.copy()
-    return Record(ages, cycles, values, temperatures_c, moves > 0)
+    table = np.array(rows, dtype=float).reshape(len(rows), -1 if rows else 5).T.copy()
+    record = Record(table[0], table[1], table[2], table[3], table[4] > 0)
+    return record if len(table) == 5 else _with_cycles(record, table[5], table[6], settings.age_unit)
 
 
-def criterion_of(settings: CampaignSettings, rulings: Rulings) -> Criterion:
-    return replace(
-        settings.failure.criterion,
-        initial_value=rulings.initial_value or settings.nominal_value,
-        real=rulings.real,
-        lab_steps=rulings.lab_steps,
+def _with_cycles(record: Record, numbers: Floats, capacities_ah: Floats, unit: AgeUnit) -> Record:
+    """Counts the cycles, in which the initial value is defined. Without numbers, each reading is one."""
+    gaps, counted = np.diff(record.ages), np.fmax(np.diff(numbers), 1.0)
+    full_discharges = capacities_ah[capacities_ah > 0][:1] if unit is AgeUnit.THROUGHPUT else np.ones(1)
+    lengths = gaps / full_discharges.max(initial=0.0) if len(full_discharges) else 0 * gaps
+    counted = np.where(lengths > LONGEST_CYCLE, np.maximum(counted, lengths), counted)
+    cycle_age = float(np.median((gaps / counted)[:OPENING_GAPS])) if len(gaps) else 1.0
+    # A hair less, so that at an even pace no rounding puts a checkpoint just after its reading.
+    return record._replace(
+        cycles=np.cumsum(np.append(1.0, counted)), cycle_age=cycle_age * (1 - ROUNDING / 10)
     )
+
+
+def criterion_of(settings: CampaignSettings, limit: Limit, rulings: Rulings) -> Criterion:
+    """A stated initial value is one of the campaign's own metric."""
+    stated = rulings.initial_value or settings.nominal_value if limit.metric == settings.metric else None
+    return replace(limit.criterion, initial_value=stated, real=rulings.real, lab_steps=rulings.lab_steps)

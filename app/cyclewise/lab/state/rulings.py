@@ -12,10 +12,10 @@ class Rulings:
     initial_value: float | None = None
     start_accepted: bool = False
     real: tuple[Span, ...] = ()
-    lab_steps: tuple[int, ...] = ()
+    lab_steps: tuple[float, ...] = ()
     accepted: tuple[str, ...] = ()  # the kinds of doubt that someone has looked into and put aside
     cycle_offset: int = 0  # added to the cycle numbers that are posted
-    counter_trusted_to_cycle: int = -1
+    counter_trusted_to_cycle: float = -1
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ def compare(
         sides.append(Side(campaign=campaign.name, cells=cell_counts(fitted), b_life=b))
         warnings += [f"{campaign.name}: {warning}" for warning in warnings_for(fitted, answer, [b])]
         unsettled, any_stale = unsettled + fitted.caveats.cells_that_could_move(b.upper), any_stale or stale
-    found = ratio(*(Estimate(side.b_life.cycles, side.b_life.lower, side.b_life.upper) for side in sides))
+    found = ratio(*(Estimate(side.b_life.value, side.b_life.lower, side.b_life.upper) for side in sides))
     verdict, message = _verdict(found, f"B{percent:g} of {name}", other)
     if problem := differing_criteria(campaigns):
         found, verdict, message, warnings = Estimate(None), "undecided", problem, [problem, *warnings]

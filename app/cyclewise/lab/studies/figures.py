@@ -6,11 +6,15 @@ from statistics import mean, median_low
 
 import numpy as np
 
+from cyclewise.ages import AgeUnit
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.lab import Lab
+from cyclewise.lab.records.studies import members_of
 from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS, BLife, CellCounts
 from cyclewise.lab.schemas.studies import Conditions, Profile, Stress, StudyCheck, StudyLife
+from cyclewise.lab.studies import fade
+from cyclewise.lab.studies.fade_fitting import FadeFit, fit_fade
 from cyclewise.lab.studies.fitting import StudyFit, fit_study
 from cyclewise.stats.life import Estimate
 
@@ -35,6 +39,14 @@ def conditions_from(given: Sequence[str]) -> Conditions:
     return at
 
 
+def storage_fit(lab: Lab, name: str, at: Conditions, *, wait: bool = False) -> FadeFit | None:
+    """Of a storage test with one criterion, whose B-lives come from its fade."""
+    first = members_of(lab, name)[0]
+    if first.age_unit is not AgeUnit.DAYS or first.failure.also:
+        return None
+    return study if (study := fit_fade(lab, name, at, wait=wait)).is_storage else None
+
+
 def life(
     lab: Lab,
     name: str,
@@ -44,6 +56,8 @@ def life(
     confidence: float = DEFAULT_CONFIDENCE,
     wait: bool = False,
 ) -> StudyLife:
+    if stored := storage_fit(lab, name, at, wait=wait):
+        return fade.life(stored, at, percents, confidence)
     study = fit_study(lab, name, at, wait=wait)
     cells = CellCounts(
         **{key: sum(getattr(m.cells, key) for m in study.used) for key in CellCounts.model_fields}
@@ -57,10 +71,10 @@ def life(
     b_lives = [
         BLife(
             percent=percent,
-            cycles=b.value,
-            lower=b.lower if cells.failed else b.lower and min(b.lower, study.tested_cycles),
+            value=b.value,
+            lower=b.lower if cells.failed else b.lower and min(b.lower, study.tested_age),
             upper=b.upper if cells.failed else None,
-            extrapolated=bool(beyond) or not cells.failed or (b.value or math.inf) > study.tested_cycles,
+            extrapolated=bool(beyond) or not cells.failed or (b.value or math.inf) > study.tested_age,
             assumed_tail=percent * count < 100,
         )
         for percent, b in zip(percents, found, strict=True)
@@ -77,10 +91,12 @@ def life(
         cells=cells,
         b_lives=b_lives,
         warnings=beyond + _check(study, DEFAULT_CONFIDENCE).warnings,
-    )
+    ).counted_in(study.unit)
 
 
 def check(lab: Lab, name: str, *, confidence: float = DEFAULT_CONFIDENCE, wait: bool = False) -> StudyCheck:
+    if stored := storage_fit(lab, name, {}, wait=wait):
+        return fade.check(stored, confidence)
     return _check(fit_study(lab, name, {}, wait=wait), confidence)
 
 
@@ -93,7 +109,7 @@ def _check(study: StudyFit, confidence: float) -> StudyCheck:
         stresses=[],
         campaigns=members,
         warnings=list(study.warnings),
-    )
+    ).counted_in(study.unit)
     if study.model is None:
         return found
     for scale in study.model.design.scales:
@@ -112,7 +128,7 @@ def _check(study: StudyFit, confidence: float) -> StudyCheck:
     for member, predicted in zip(
         (m for m in members if m.left_out is None), study.model.left_out(confidence), strict=True
     ):
-        member.predicted_cycles, seen = Bounded.of(predicted), member.typical_cycles or 1.0
+        member.predicted_life, seen = Bounded.of(predicted), member.typical_life or 1.0
         errors.append(abs((predicted.value or 0.0) / seen - 1))
         held.append((predicted.lower or 0.0) <= seen <= (predicted.upper or math.inf))
     found.status, found.mean_error, found.share_held = "ok", mean(errors), sum(held) / len(held)
@@ -144,7 +160,7 @@ def profiles(lab: Lab, name: str, at: Conditions, percent: float, *, wait: bool 
                 stress=scale.name,
                 percent=percent,
                 values=values,
-                cycles=[Bounded.of(b) for [b] in model.b_lives(places, [percent / 100], DEFAULT_CONFIDENCE)],
+                lives=[Bounded.of(b) for [b] in model.b_lives(places, [percent / 100], DEFAULT_CONFIDENCE)],
                 tested={
                     m.campaign: (float(m.conditions[scale.name]), life)
                     for m, life in zip(study.used, lives, strict=True)

@@ -1,35 +1,32 @@
-"""A study's model, from the fits of its campaigns. It is kept for as long as they stay the same."""
+"""A study's model, from the fits of its campaigns."""
 
-import threading
-from collections import OrderedDict
 from dataclasses import dataclass, field
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from cyclewise.ages import AgeUnit
 from cyclewise.errors import InvalidInputError
-from cyclewise.lab.figures.freshness import figures_version
 from cyclewise.lab.figures.life import read_fit
 from cyclewise.lab.fits.b_lives import cell_counts
 from cyclewise.lab.fits.campaign_fit import CampaignFit
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.records.studies import differing_criteria, members_of
+from cyclewise.lab.records.studies import differing_criteria
 from cyclewise.lab.schemas.campaigns import Campaign
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.schemas.studies import Conditions, Member
 from cyclewise.lab.studies.conditions import Stresses, shape_warnings
+from cyclewise.lab.studies.keeping import kept_fit
 from cyclewise.stats.stress.study import DRAWS, Observed, StudyModel
-
-KEPT_STUDIES = 8
 
 
 @dataclass
 class StudyFit:
     members: list[Member]
+    unit: AgeUnit
     stale: bool = False
     stresses: Stresses | None = None
     model: StudyModel | None = None  # None where a warning says why not
-    tested_cycles: float = 0.0
+    tested_age: float = 0.0
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -37,34 +34,12 @@ class StudyFit:
         return [member for member in self.members if member.left_out is None]
 
 
-_kept: WeakKeyDictionary[Lab, OrderedDict[object, StudyFit]] = WeakKeyDictionary()
-_lock = threading.Lock()
-
-
 def fit_study(lab: Lab, name: str, at: Conditions, *, wait: bool = False) -> StudyFit:
-    """A label in `at` picks the campaigns that have it."""
-    campaigns = members_of(lab, name)
-    for label, value in at.items():
-        if any(c.conditions.get(label) == str(value) for c in campaigns):
-            campaigns = [c for c in campaigns if c.conditions.get(label) == str(value)]
-    versions = tuple(figures_version(lab, campaign.name, wait) for campaign in campaigns)
-    key = versions, tuple(campaign.model_dump_json() for campaign in campaigns)
-    with _lock:
-        kept = _kept.setdefault(lab, OrderedDict())
-        if key in kept:
-            kept.move_to_end(key)
-            return kept[key]
-    fitted = _fit(lab, campaigns, wait)
-    if None not in versions:
-        with _lock:
-            kept[key] = fitted
-            if len(kept) > KEPT_STUDIES:
-                kept.popitem(last=False)
-    return fitted
+    return kept_fit(lab, name, at, _fit, wait)
 
 
 def _fit(lab: Lab, campaigns: list[Campaign], wait: bool) -> StudyFit:
-    study, tested, mixed = StudyFit([]), {}, []
+    study, tested, mixed = StudyFit([], campaigns[0].age_unit), {}, []
     for campaign in campaigns:
         fitted, stale = read_fit(lab, campaign.name, wait=wait)
         member = Member(
@@ -76,9 +51,9 @@ def _fit(lab: Lab, campaigns: list[Campaign], wait: bool) -> StudyFit:
             tested[campaign.name] = found
             member.beta = None if isinstance(fitted.weibull, str) else fitted.weibull.beta
         study.members.append(member)
-        study.stale, study.tested_cycles = (
+        study.stale, study.tested_age = (
             study.stale or stale,
-            max(study.tested_cycles, fitted.tested_cycles),
+            max(study.tested_age, fitted.tested_age),
         )
         mixed += [campaign.name] * bool(
             fitted.caveats.on_mixing() or fitted.caveats.cells_that_could_move(None)
@@ -112,7 +87,7 @@ def _add_model(study: StudyFit, tested: list[Observed]) -> None:
     shapes = [(member.beta, member.cells.failed) if member.beta else None for member in used]
     study.warnings += stresses.warnings(design) + shape_warnings(design, [m.campaign for m in used], shapes)
     for member, centre in zip(used, study.model.centres, strict=True):
-        member.typical_cycles = float(np.exp(centre))
+        member.typical_life = float(np.exp(centre))
 
 
 def _tested(fitted: CampaignFit) -> Observed | None:

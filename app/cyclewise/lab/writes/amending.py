@@ -35,7 +35,7 @@ def amend(campaign: CampaignState, part: Amendment) -> FollowUps:
         if is_empty or (part.withdraws and row is subject):
             edit.take(cell_change(row, **as_withdrawn(session, row)))
         if part.event is not None and row is subject:
-            campaign.log(part.event[0], {"cycle": row.last_cycle} | part.event[1], row)
+            campaign.log(part.event[0], {"age": row.last_age} | part.event[1], row)
     for row in edit.touched if part.steps or part.withdraws else ():
         left = ChannelRow.name.is_distinct_from(None if is_withdrawn(row) else row.channel)
         session.execute(update(ChannelRow).where(ChannelRow.cell_id == row.id, left).values(cell_id=None))
@@ -61,7 +61,7 @@ def amend(campaign: CampaignState, part: Amendment) -> FollowUps:
 
 def review(campaign: CampaignState, part: Review) -> FollowUps:
     saved = stops_to_restore(campaign.session, part.origin)
-    query = select(CellRow.id, CellRow.name, CellRow.stop_reason, CellRow.stop_cycle, CellRow.rule_state)
+    query = select(CellRow.id, CellRow.name, CellRow.stop_reason, CellRow.stop_age, CellRow.rule_state)
     query = query.filter_by(campaign_id=campaign.row.id, ended_reason=None).order_by(CellRow.id)
     rows = campaign.session.execute(query).all()
     taken_back = {row.id for row in rows if part.takes_all_back and row.stop_reason in BY_A_RULE}
@@ -80,9 +80,7 @@ def review(campaign: CampaignState, part: Review) -> FollowUps:
 
 
 def _standing(row: Any) -> RuleStanding:
-    return RuleStanding(
-        cell_id=row.id, reason=row.stop_reason, cycle=row.stop_cycle, rule_state=row.rule_state
-    )
+    return RuleStanding(cell_id=row.id, reason=row.stop_reason, age=row.stop_age, rule_state=row.rule_state)
 
 
 def _derive(cell: CellState, part: Amendment, *, is_new_here: bool) -> None:
@@ -90,7 +88,7 @@ def _derive(cell: CellState, part: Amendment, *, is_new_here: bool) -> None:
     if part.steps and row.ended_reason is None and row.channel is not None:
         _claim_channel(cell, row.channel)
     if part.reads_again:
-        row.last_cycle, row.highest_stored_cycle = cell.highest_cycle(), cell.highest_cycle(excluded_too=True)
+        row.last_age, row.highest_stored_age = cell.highest_age(), cell.highest_age(excluded_too=True)
         read_again(cell)
     reconsider(cell, by_rule_too=part.takes_back_rule_stop)
     if is_new_here:
@@ -104,12 +102,12 @@ def _derive(cell: CellState, part: Amendment, *, is_new_here: bool) -> None:
 
 def _restore(cell: CellState, stop: RuleStanding) -> None:
     row, state = cell.row, from_json(RuleState, stop.rule_state or {})
-    row.stop_reason, row.stop_cycle, cell.rule_state = stop.reason, stop.cycle, state
-    row.judged_cycle = stop.cycle or cell.settled_cycle
+    row.stop_reason, row.stop_age, cell.rule_state = stop.reason, stop.age, state
+    row.judged_age = stop.age or cell.settled_age
     if stop.reason and (advice := state.advice) and advice.kl is not None and advice.threshold is not None:
         figures = {"kl": advice.kl, "threshold": advice.threshold, "model_version": state.model_version}
         rule = cell.campaign.settings.stopping.rule
-        cell.campaign.session.merge(EvaluationRow(cell_id=row.id, cycle=stop.cycle, rule=rule, **figures))
+        cell.campaign.session.merge(EvaluationRow(cell_id=row.id, age=stop.age, rule=rule, **figures))
 
 
 def _claim_channel(cell: CellState, name: str) -> None:

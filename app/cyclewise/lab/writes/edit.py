@@ -67,18 +67,16 @@ def check(session: Session, step: Step) -> None:
     elif isinstance(step, Transfer):
         name = given_name(session.get_one(CellRow, step.from_cell_id).name)
         for there in in_parts(step.to_cell_id, step.spans):
-            if (cycle := session.scalar(select(MeasurementRow.cycle).where(there).limit(1))) is not None:
-                raise ConflictError(f"Cell {name!r} has a cycle {cycle} again. Withdraw that first.")
+            if (age := session.scalar(select(MeasurementRow.age).where(there).limit(1))) is not None:
+                raise ConflictError(f"Cell {name!r} has a reading at {age:.12g} again. Withdraw that first.")
         counts = (select(func.count()).where(here) for here in in_parts(step.from_cell_id, step.spans))
         if sum(session.scalar(count) or 0 for count in counts) < count_in(step.spans):
             raise ConflictError(
                 f"Readings of cell {name!r} have been merged or renumbered since. {LATER_FIRST}"
             )
     elif isinstance(step, Renumbering):
-        between = MeasurementRow.cycle.between(step.first_cycle + step.shift, step.first_cycle - 1)
-        if session.scalar(
-            select(MeasurementRow.cycle).filter_by(cell_id=step.cell_id).where(between).limit(1)
-        ):
+        between = MeasurementRow.age.between(step.first_age + step.shift, step.first_age - 1)
+        if session.scalar(select(MeasurementRow.age).filter_by(cell_id=step.cell_id).where(between).limit(1)):
             raise ConflictError("The cell has other readings by those numbers now. Withdraw them first.")
 
 
@@ -107,10 +105,7 @@ class Edit:
             case ReadingsChange():
                 self._change_readings(self.touch(step.cell_id), step)
             case SourceChange():
-                if (
-                    source_values(self.session.get(SourceRow, (step.cell_id, step.cycle_offset)))
-                    == step.before
-                ):
+                if source_values(self.session.get(SourceRow, (step.cell_id, step.age_offset))) == step.before:
                     set_source(self.session, step)
                     self.done.append(step)
             case Transfer(spans=[_, *_]):
@@ -121,11 +116,11 @@ class Edit:
                 self.done.append(step.model_copy(update={"to_cell_id": target.id}))
             case Renumbering():
                 # By way of negative numbers, as two rows may not share a cycle even for a moment.
-                ours, cycle = MeasurementRow.cell_id == self.touch(step.cell_id).id, MeasurementRow.cycle
-                self._update(ours & (cycle >= step.first_cycle), {"cycle": -cycle})
-                self._update(ours & (cycle < 0), {"cycle": step.shift - cycle})
+                ours, age = MeasurementRow.cell_id == self.touch(step.cell_id).id, MeasurementRow.age
+                self._update(ours & (age >= step.first_age), {"age": -age})
+                self._update(ours & (age < 0), {"age": step.shift - age})
                 self.done.append(step)
-                details = {"from_cycle": step.first_cycle, "by": step.shift}
+                details = {"from_cycle": int(step.first_age), "by": step.shift}
                 self.campaign.log("renumbered", details, self.touch(step.cell_id))
 
     def _change_cell(self, row: CellRow, step: CellChange) -> None:
@@ -158,11 +153,13 @@ class Edit:
 
     def _change_readings(self, row: CellRow, step: ReadingsChange) -> None:
         before, after = _as_columns(step.before), _as_columns(step.after)
-        query = select(MeasurementRow.cycle, *(getattr(MeasurementRow, name) for name in before))
+        query = select(MeasurementRow.age, *(getattr(MeasurementRow, name) for name in before))
         found = (
             r for chosen in in_parts(row.id, step.spans) for r in self.session.execute(query.where(chosen))
         )
-        if spans := spans_of(cycle for cycle, *values in found if values == list(before.values())):
+        if spans := spans_of(
+            (age for age, *values in found if values == list(before.values())), self.campaign.unit
+        ):
             for chosen in in_parts(row.id, spans):
                 self._update(chosen, after)
             self.done.append(step.model_copy(update={"spans": spans}))
@@ -172,11 +169,11 @@ class Edit:
 
 
 def source_values(row: SourceRow | None) -> dict[str, Any]:
-    return {} if row is None else {"opening": row.opening, "last_cycle": row.last_cycle}
+    return {} if row is None else {"opening": row.opening, "last_age": row.last_age}
 
 
 def set_source(session: Session, step: SourceChange) -> None:
-    key = {"cell_id": step.cell_id, "cycle_offset": step.cycle_offset}
+    key = {"cell_id": step.cell_id, "age_offset": step.age_offset}
     if not step.after:
         session.delete(session.get_one(SourceRow, key))
     elif step.after != step.before:

@@ -6,8 +6,8 @@ from uuid import uuid4
 
 from pydantic import Field, TypeAdapter
 
-from cyclewise.cyclers.found import CycleRow
 from cyclewise.lab.state.campaign import acting_key_name
+from cyclewise.lab.state.readings import AgedRow
 from cyclewise.lab.writes.steps import RuleStanding, SourceChange, Step
 from cyclewise.store.column_types import Json
 
@@ -39,16 +39,16 @@ class Intake:
     cell: str
     channel: str | None
     batch: int  # for a new cell
-    new: list[CycleRow]
-    revised: list[tuple[CycleRow, CycleRow]]  # as stored, and as it shall be
-    repeated_cycles: list[int]  # which a station has sent though they were stored
+    new: list[AgedRow]
+    revised: list[tuple[AgedRow, AgedRow]]  # as stored, and as it shall be
+    repeated_ages: list[float]  # which a station has sent though they were stored
     file: FromFile | None = None
     part: Literal["intake"] = "intake"
 
     @property
-    def cycles(self) -> list[int]:
+    def ages(self) -> list[float]:
         """Of the new readings, and then of the revised ones."""
-        return [reading.cycle for reading in self.new] + [after.cycle for _, after in self.revised]
+        return [reading.age for reading in self.new] + [after.age for _, after in self.revised]
 
     @property
     def cost(self) -> int:
@@ -89,5 +89,6 @@ Part = Intake | Amendment | Review
 STORED_PART: TypeAdapter[Part] = TypeAdapter(Annotated[Part, Field(discriminator="part")])
 
 
-def cost_of_reading(cycles: int) -> int:
-    return CELL_COST + cycles // 2
+def cost_of_reading(last_age: float) -> int:
+    """Roughly: only an age in cycles tells how many readings there are."""
+    return CELL_COST + int(min(last_age, 100 * CELL_COST)) // 2

@@ -6,35 +6,38 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BaseModel, Field
 from sqlalchemy import ColumnElement, or_
 
+from cyclewise.ages import AgeUnit
 from cyclewise.store.tables import MeasurementRow
 
 SPANS_PER_QUERY = 200
 
-Spans = list[tuple[int, int]]  # first and last cycle of each unbroken run
+Spans = list[tuple[float, float]]  # the first and last age of each unbroken run
 
 
-def spans_of(cycles: Iterable[int]) -> Spans:
+def spans_of(ages: Iterable[float], unit: AgeUnit) -> Spans:
+    """Only cycles form runs: between any other two ages there may be a reading."""
     spans: Spans = []
-    for cycle in sorted(cycles):
-        follows = bool(spans) and spans[-1][1] == cycle - 1
-        spans.append((spans.pop()[0] if follows else cycle, cycle))
+    for age in sorted(ages):
+        follows = unit.is_whole and bool(spans) and spans[-1][1] == age - 1
+        spans.append((spans.pop()[0] if follows else age, age))
     return spans
 
 
-def cycles_in(spans: Spans) -> Iterator[int]:
-    return (cycle for first, last in spans for cycle in range(first, last + 1))
+def ages_in(spans: Spans) -> Iterator[float]:
+    return (first + step for first, last in spans for step in range(int(last - first) + 1))
 
 
 def count_in(spans: Spans) -> int:
-    return sum(last - first + 1 for first, last in spans)
+    return sum(int(last - first) + 1 for first, last in spans)
 
 
 def in_parts(cell_id: int | None, spans: Spans) -> Iterator[ColumnElement[bool]]:
     """Conditions that together choose these readings of a cell."""
     for start in range(0, len(spans), SPANS_PER_QUERY):
-        part, cycle = spans[start : start + SPANS_PER_QUERY], MeasurementRow.cycle
-        around = (MeasurementRow.cell_id == cell_id) & cycle.between(part[0][0], part[-1][1])
-        yield around & or_(*(cycle.between(*span) for span in part))
+        part, age = spans[start : start + SPANS_PER_QUERY], MeasurementRow.age
+        around = (MeasurementRow.cell_id == cell_id) & age.between(part[0][0], part[-1][1])
+        single = age.in_([first for first, last in part if first == last])
+        yield around & or_(single, *(age.between(first, last) for first, last in part if first < last))
 
 
 class OfACell(BaseModel):
@@ -75,18 +78,18 @@ class SourceChange(Change, OfACell):
     """An empty side stands for no source."""
 
     step: Literal["source"] = "source"
-    cycle_offset: int
+    age_offset: float
 
 
 class Renumbering(OfACell):
     """Of all readings from a cycle on."""
 
     step: Literal["renumbering"] = "renumbering"
-    first_cycle: int
+    first_age: float
     shift: int
 
     def reversed(self) -> Self:
-        return self.model_copy(update={"first_cycle": self.first_cycle + self.shift, "shift": -self.shift})
+        return self.model_copy(update={"first_age": self.first_age + self.shift, "shift": -self.shift})
 
 
 class RuleStanding(BaseModel):
@@ -96,7 +99,7 @@ class RuleStanding(BaseModel):
     cell_ids: ClassVar[tuple[int, ...]] = ()
     cell_id: int
     reason: str | None
-    cycle: int | None
+    age: float | None
     rule_state: dict[str, Any] | None
 
     def reversed(self) -> Self:

@@ -4,6 +4,7 @@ from operator import attrgetter
 
 from sqlalchemy import update
 
+from cyclewise.ages import OTHER_AGES
 from cyclewise.lab.decide.checkpoints import judge, rewind
 from cyclewise.lab.decide.decision import decide
 from cyclewise.lab.decide.placing import occupant_of, place, register_cell, take_off_test, would_move
@@ -41,7 +42,7 @@ def take_in(campaign: CampaignState, part: Intake, rule: Rule | Advice | None) -
     cell = CellState.of(campaign, row)
     if part.file is not None:
         return _take_in_file(cell, part, part.file, rule)
-    for chosen in in_parts(row.id, spans_of(part.repeated_cycles)):
+    for chosen in in_parts(row.id, spans_of(part.repeated_ages, campaign.unit)):
         unmarked = update(MeasurementRow).where(chosen, MeasurementRow.also_posted.is_(None))
         campaign.session.connection().execute(unmarked.values(also_posted=True))
     if part.new:
@@ -55,9 +56,9 @@ def _take_in_file(cell: CellState, part: Intake, file: FromFile, rule: Rule | Ad
     set_source(campaign.session, source)
     if not source.before:
         campaign.log("imported", file.details, row)
-    last_cycle = max(part.cycles, default=-1)
+    last_age = max(part.ages, default=-1)
     occupant = (
-        occupant_of(campaign.session, channel) if channel and would_move(cell, channel, last_cycle) else None
+        occupant_of(campaign.session, channel) if channel and would_move(cell, channel, last_age) else None
     )
     if occupant is not None and not file.may_displace:  # it has come since the file was checked
         channel = occupant = None
@@ -73,32 +74,33 @@ def _take_in_file(cell: CellState, part: Intake, file: FromFile, rule: Rule | Ad
     )
     steps: list[Step] = [CellChange(cell_id=each.id, **change) for each, change in moves if change["after"]]
     if part.new:
-        spans = spans_of(reading.cycle for reading in part.new)
+        spans = spans_of((reading.age for reading in part.new), campaign.unit)
         steps.append(Transfer(from_cell_id=None, to_cell_id=row.id, spans=spans))
     for before, after in part.revised:
-        change = differing(before._asdict(), {name: getattr(after, name) for name in (*LOGGED, "signals")})
-        steps += [ReadingsChange(cell_id=row.id, spans=[(after.cycle,) * 2], **change)] * bool(
-            change["after"]
+        change = differing(
+            before._asdict(),
+            {name: getattr(after, name) for name in (*LOGGED, "signals", "cycle", *OTHER_AGES)},
         )
+        steps += [ReadingsChange(cell_id=row.id, spans=[(after.age,) * 2], **change)] * bool(change["after"])
     note_steps(campaign.session, part.origin, steps + [source] * bool(part.new or part.revised))
 
 
 def _take_in(cell: CellState, part: Intake, channel: str | None, rule: Rule | Advice | None) -> None:
-    if not (cycles := part.cycles):
+    if not (ages := part.ages):
         return
     campaign, row = cell.campaign, cell.row
     if channel is not None:
-        place(cell, channel, range(min(cycles), max(cycles) + 1))
+        place(cell, channel, (min(ages), max(ages)))
     _store(cell, part)
     note_new_data(row, campaign.now)
-    row.highest_stored_cycle = max(row.highest_stored_cycle, *cycles)
-    if (tail := cell.track.tail) and tail.kind == "leap" and max(cycles) < tail.age:
-        row.last_cycle = max(int(cell.track.last_age), *cycles)  # it has gone on below an absurd number
+    row.highest_stored_age = max(row.highest_stored_age, *ages)
+    if (tail := cell.track.tail) and tail.kind == "leap" and max(ages) < tail.age:
+        row.last_age = max(cell.track.last_age, *ages)  # it has gone on below an absurd number
     else:
-        row.last_cycle = max([row.last_cycle, *cycles[: len(part.new)]])
+        row.last_age = max([row.last_age, *ages[: len(part.new)]])
     check_start(cell)
     if any("partial" != before.kind != after.kind for before, after in part.revised):
-        rewind(cell, cell.settled_cycle)
+        rewind(cell, cell.settled_age)
         reconsider(cell, by_rule_too=True)  # new labels correct the data that a stop rested on
     if rule is not None:
         judge(cell, rule, campaign.row.rule_version)
@@ -114,6 +116,6 @@ def _store(cell: CellState, part: Intake) -> None:
         campaign.session.execute(update(MeasurementRow), revised)
     for before, after in part.revised:
         if (was := {n: getattr(before, n) for n in LOGGED}) != {n: getattr(after, n) for n in LOGGED}:
-            campaign.log("measurement_completed", {"cycle": after.cycle, "was": was}, row)
+            campaign.log("measurement_completed", {"age": after.age, "was": was}, row)
     with_signals = any(values != (None,) * len(SOURCES) for values in map(attrgetter(*SOURCES), part.new))
     cell.advance(part.new, history_changed=bool(part.revised), with_signals=with_signals)

@@ -29,8 +29,8 @@ def holder_for(session: Session, original: CellRow) -> CellRow:
         campaign_id=withdrawn_campaign_id(session),
         name=f"/{original.id}",
         first_on_channel=False,
-        last_cycle=0,
-        highest_stored_cycle=0,
+        last_age=0,
+        highest_stored_age=0,
         ended_reason="removed",
         **kept,
     )

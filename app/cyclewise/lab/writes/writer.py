@@ -181,7 +181,7 @@ class Writer:
 
     def _commit(self, campaign: CampaignState, write: Write, parts: list[Part]) -> Sequence[Part]:
         note_progress(
-            campaign, {p.cell: max(r.cycle for r in p.new) for p in parts if isinstance(p, Intake) and p.new}
+            campaign, {p.cell: max(r.age for r in p.new) for p in parts if isinstance(p, Intake) and p.new}
         )
         return write.commit(campaign, parts)
 

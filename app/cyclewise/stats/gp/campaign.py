@@ -25,31 +25,31 @@ class CampaignGP:
     knee_ranges: tuple[tuple[float, float], ...] = ()
 
     @property
-    def extent_cycles(self) -> float:
+    def extent(self) -> float:
         """The last checkpoint that any cell has reached."""
-        return self.prior.extent_cycles
+        return self.prior.extent
 
-    def posterior(self, cycles: Floats) -> tuple[Floats, Floats]:
+    def posterior(self, ages: Floats) -> tuple[Floats, Floats]:
         """Mean (n,) and covariance (n, n) of the average cell's wear."""
-        mean, projection = self._project(cycles)
-        return mean, self.prior.kernel(cycles, cycles) - projection.T @ projection
+        mean, projection = self._project(ages)
+        return mean, self.prior.kernel(ages, ages) - projection.T @ projection
 
-    def marginal(self, cycles: Floats) -> tuple[Floats, Floats]:
+    def marginal(self, ages: Floats) -> tuple[Floats, Floats]:
         """Mean and variance of the average cell's wear. Add `prior.noise` for a single cell's."""
-        mean, projection = self._project(cycles)
+        mean, projection = self._project(ages)
         return mean, np.maximum(self.prior.signal_variance - (projection**2).sum(axis=0), 0.0)
 
-    def _project(self, cycles: Floats) -> tuple[Floats, Floats]:
+    def _project(self, ages: Floats) -> tuple[Floats, Floats]:
         factor, whitened = self._solved
-        projection = solve_triangular(factor, self.prior.kernel(self.groups.cycles, cycles), lower=True)
-        return self.prior.mean(cycles) + projection.T @ whitened, projection
+        projection = solve_triangular(factor, self.prior.kernel(self.groups.ages, ages), lower=True)
+        return self.prior.mean(ages) + projection.T @ whitened, projection
 
     @cached_property
     def _solved(self) -> tuple[Floats, Floats]:
-        cycles = self.groups.cycles
-        noise = self.prior.noise(cycles) / np.array(self.groups.counts)
-        factor = cholesky(self.prior.kernel(cycles, cycles) + np.diag(noise), lower=True)
-        residual = np.array(self.groups.means) - self.prior.mean(cycles)
+        ages = self.groups.ages
+        noise = self.prior.noise(ages) / np.array(self.groups.counts)
+        factor = cholesky(self.prior.kernel(ages, ages) + np.diag(noise), lower=True)
+        residual = np.array(self.groups.means) - self.prior.mean(ages)
         return factor, solve_triangular(factor, residual, lower=True)
 
 

@@ -14,11 +14,11 @@ from cyclewise.stats.gp.prior import FadePrior
 
 
 class CellGP:
-    def __init__(self, prior: FadePrior, cycles: Floats) -> None:
+    def __init__(self, prior: FadePrior, ages: Floats) -> None:
         self._prior = prior
-        self._cycles = cycles
-        self._mean = prior.mean(cycles)
-        self.factor = cholesky(prior.kernel(cycles, cycles) + np.diag(prior.noise(cycles)), lower=True)
+        self._ages = ages
+        self._mean = prior.mean(ages)
+        self.factor = cholesky(prior.kernel(ages, ages) + np.diag(prior.noise(ages)), lower=True)
 
     def update(self, state: Sequence[float], new_wear: Floats) -> list[float]:
         """The state after the checkpoints that follow those already in `state`."""
@@ -28,13 +28,13 @@ class CellGP:
             whitened[at] = (wear - expected) / self.factor[at, at]
         return whitened.tolist()
 
-    def projection(self, checkpoints: int, cycles: Floats) -> Floats:
+    def projection(self, checkpoints: int, ages: Floats) -> Floats:
         """`P`, shape (checkpoints, n): the posterior is `N(mean + P' w, K - P' P)`."""
-        covariance = self._prior.kernel(self._cycles[:checkpoints], cycles)
+        covariance = self._prior.kernel(self._ages[:checkpoints], ages)
         return solve_triangular(self.factor[:checkpoints, :checkpoints], covariance, lower=True)
 
-    def posterior(self, state: Sequence[float], cycles: Floats) -> tuple[Floats, Floats]:
-        """Mean (n,) and covariance (n, n) at `cycles`."""
-        projection = self.projection(len(state), cycles)
-        mean = self._prior.mean(cycles) + projection.T @ np.array(state)
-        return mean, self._prior.kernel(cycles, cycles) - projection.T @ projection
+    def posterior(self, state: Sequence[float], ages: Floats) -> tuple[Floats, Floats]:
+        """Mean (n,) and covariance (n, n) at `ages`."""
+        projection = self.projection(len(state), ages)
+        mean = self._prior.mean(ages) + projection.T @ np.array(state)
+        return mean, self._prior.kernel(ages, ages) - projection.T @ projection

@@ -16,11 +16,11 @@ JITTER = 1e-7  # wear squared. The covariances are nearly singular, so this shap
 class Divergence:
     """Only the cell's mean differs between cells, so the matrices are worked out once per checkpoint."""
 
-    def __init__(self, campaign: CampaignGP, end_cycle: float) -> None:
+    def __init__(self, campaign: CampaignGP, end_age: float) -> None:
         self._campaign = campaign
-        self._end_cycle = end_cycle
-        self.cycles = campaign.groups.cycles[campaign.groups.cycles < end_cycle]
-        self.cell_gp = CellGP(campaign.prior, campaign.groups.cycles)
+        self._end_age = end_age
+        self.ages = campaign.groups.ages[campaign.groups.ages < end_age]
+        self.cell_gp = CellGP(campaign.prior, campaign.groups.ages)
         self._terms: dict[tuple[int, bool], tuple[float, Floats, Floats]] = {}
 
     def __call__(self, state: Sequence[float], *, pooled: bool = False) -> float:
@@ -37,8 +37,8 @@ class Divergence:
 
     def _shared_terms(self, checkpoints: int, pooled: bool) -> tuple[float, Floats, Floats]:
         """(c, b, A) such that the divergence of state `w` is `c + |b + A w|^2 / 2`."""
-        prior, seen = self._campaign.prior, self.cycles[:checkpoints]
-        ahead = np.linspace(seen[-1], self._end_cycle, POINTS)
+        prior, seen = self._campaign.prior, self.ages[:checkpoints]
+        ahead = np.linspace(seen[-1], self._end_age, POINTS)
         prior_mean, cell_covariance = self.cell_gp.posterior([0.0] * checkpoints, ahead)
         mean, joint = self._campaign.posterior(np.append(ahead, seen))
         offset, covariance = prior_mean - mean[:POINTS], joint[:POINTS, :POINTS]

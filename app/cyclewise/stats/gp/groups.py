@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cyclewise.stats.arrays import Floats
-from cyclewise.stats.curves import WORN_OUT_WEAR, CellRecord, spacing_for
+from cyclewise.stats.curves import WORN_OUT_WEAR, CellRecord, grid_up_to, spacing_for
 
 # Far past failure the exact wear says nothing about lives, but would swamp a Gaussian's spread.
 CONTINUED_WEAR_LIMIT = 3.0
@@ -16,20 +16,20 @@ MAX_SPREAD_GROWTH = 2.0  # from one checkpoint to the next; a steeper fit to a f
 
 @dataclass(frozen=True)
 class Groups:
-    """Entry `i` sums up the cells at cycle `(i + 1) * spacing`."""
+    """Entry `i` sums up the cells at the age `(i + 1) * spacing`."""
 
-    spacing: int
+    spacing: float
     counts: tuple[int, ...]
     means: tuple[float, ...]
     sums_of_squares: tuple[float, ...]
     least: tuple[float, ...] = ()  # the strongest cell's wear, for as long as nearly all are there
 
     @property
-    def cycles(self) -> Floats:
+    def ages(self) -> Floats:
         return np.arange(1.0, len(self.counts) + 1) * self.spacing
 
 
-def group(rows: Sequence[Floats], spacing: int, *, balanced: bool = False) -> Groups:
+def group(rows: Sequence[Floats], spacing: float, *, balanced: bool = False) -> Groups:
     """Groups rows of wear that start at the first checkpoint and may end anywhere.
 
     With `balanced`, each checkpoint stands for all rows, also those that ended before it.
@@ -65,18 +65,18 @@ def _undo_selection(table: Floats, means: Floats, variances: Floats) -> None:
 def group_cells(cells: Sequence[CellRecord], *, balanced: bool) -> tuple[Groups, int]:
     """Groups the cells that have a curve; also counts those continued against survivor bias.
 
-    Were failed cells simply to drop out, only strong ones would remain at high cycles. So a cell whose
+    Were failed cells simply to drop out, only strong ones would remain at high ages. So a cell whose
     record ends worn out, or nearly so, goes on at its last rate of wear.
     """
     curves = [(cell, cell.curve) for cell in cells if cell.curve is not None]
-    extent_cycles = max(curve.last_cycle for _, curve in curves)
-    spacing = spacing_for(extent_cycles)
-    grid = np.arange(1, extent_cycles // spacing + 1) * spacing
+    extent = max(curve.last_age for _, curve in curves)
+    spacing = spacing_for(extent, min(curve.cycle_age for _, curve in curves))
+    grid = grid_up_to(extent, spacing)
     rows, continued = [], 0
     for cell, curve in curves:
         row = curve.on_grid(spacing)
-        if (cell.worn_out or curve.wear[-1] > WORN_OUT_WEAR) and len(row) < len(grid):
-            ahead = curve.wear[-1] + max(curve.recent_rate(), 0.0) * (grid[len(row) :] - curve.last_cycle)
+        if (cell.worn_out or curve.greatest_wear[-1] > WORN_OUT_WEAR) and len(row) < len(grid):
+            ahead = curve.wear[-1] + max(curve.recent_rate(), 0.0) * (grid[len(row) :] - curve.last_age)
             row = np.append(row, np.minimum(ahead, max(CONTINUED_WEAR_LIMIT, curve.wear[-1])))
             continued += 1
         rows.append(row)

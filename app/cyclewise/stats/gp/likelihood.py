@@ -19,8 +19,8 @@ class MarginalLikelihood:
 
     def __init__(self, groups: Groups, design: Design) -> None:
         self._design = design
-        self._extent_cycles = float(groups.cycles[-1])
-        self._x = groups.cycles / self._extent_cycles
+        self._extent = float(groups.ages[-1])
+        self._x = groups.ages / self._extent
         self._counts = np.array(groups.counts, dtype=float)
         self._means = np.array(groups.means)
         self._squares = np.array(groups.sums_of_squares)
@@ -30,7 +30,7 @@ class MarginalLikelihood:
         return self._evaluate(parameters)[:2]
 
     def prior(self, parameters: Floats) -> FadePrior:
-        return FadePrior(self._design, self._extent_cycles, parameters, self._evaluate(parameters)[2])
+        return FadePrior(self._design, self._extent, parameters, self._evaluate(parameters)[2])
 
     def _evaluate(self, parameters: Floats) -> tuple[float, Floats, Floats]:
         (mean, spread, kernel), x, counts = self._design.parts, self._x, self._counts

@@ -48,37 +48,33 @@ DEFAULT_DESIGN = Design()
 
 @dataclass(frozen=True)
 class FadePrior:
-    """Methods take cycles. The parameters are in terms of `x = cycle / extent_cycles`."""
+    """Methods take ages. The parameters are in terms of `x = age / extent`."""
 
     design: Design
-    extent_cycles: float
+    extent: float
     parameters: StoredFloats
     coefficients: StoredFloats  # of the mean's basis
 
     @property
-    def knee_cycles(self) -> list[float]:
-        return (
-            self.design.parts[0].knees(self.design.split(self.parameters)[0]) * self.extent_cycles
-        ).tolist()
+    def knee_ages(self) -> list[float]:
+        return (self.design.parts[0].knees(self.design.split(self.parameters)[0]) * self.extent).tolist()
 
     @property
     def signal_variance(self) -> float:
         return float(np.exp(self.design.split(self.parameters)[2][0]))
 
     @property
-    def length_scale_cycles(self) -> float:
-        return float(np.exp(self.design.split(self.parameters)[2][1])) * self.extent_cycles
+    def length_scale_age(self) -> float:
+        return float(np.exp(self.design.split(self.parameters)[2][1])) * self.extent
 
-    def mean(self, cycles: Floats) -> Floats:
-        basis = self.design.parts[0].basis(cycles / self.extent_cycles, self.design.split(self.parameters)[0])
+    def mean(self, ages: Floats) -> Floats:
+        basis = self.design.parts[0].basis(ages / self.extent, self.design.split(self.parameters)[0])
         return basis @ self.coefficients
 
-    def noise(self, cycles: Floats) -> Floats:
+    def noise(self, ages: Floats) -> Floats:
         """The variance between cells."""
-        return self.design.parts[1].variance(
-            cycles / self.extent_cycles, self.design.split(self.parameters)[1]
-        )
+        return self.design.parts[1].variance(ages / self.extent, self.design.split(self.parameters)[1])
 
     def kernel(self, rows: Floats, columns: Floats) -> Floats:
         own = self.design.split(self.parameters)[2]
-        return self.design.parts[2].covariance(rows / self.extent_cycles, columns / self.extent_cycles, own)
+        return self.design.parts[2].covariance(rows / self.extent, columns / self.extent, own)

@@ -22,7 +22,7 @@ DEEP_REACHES = (0.1, 0.3, np.inf)
 class Trained:
     prior: FadePrior
     log_likelihood: float
-    knee_ranges: tuple[tuple[float, float], ...] = ()  # cycles; 90% of the MCMC samples
+    knee_ranges: tuple[tuple[float, float], ...] = ()  # ages; 90% of the MCMC samples
 
 
 def train(groups: Groups, design: Design) -> Trained:
@@ -36,7 +36,7 @@ def train(groups: Groups, design: Design) -> Trained:
         parameters = samples[distances.argmin()]
         knees = np.array([design.parts[0].knees(design.split(sample)[0]) for sample in samples])
         ranges = tuple(
-            (low, high) for low, high in (np.quantile(k, [0.05, 0.95]) * groups.cycles[-1] for k in knees.T)
+            (low, high) for low, high in (np.quantile(k, [0.05, 0.95]) * groups.ages[-1] for k in knees.T)
         )
     return Trained(likelihood.prior(parameters), -likelihood.loss(parameters)[0], ranges)
 
@@ -62,7 +62,7 @@ def _maximise(groups: Groups, design: Design) -> Floats:
     counts = np.array(groups.counts)
     variances = np.maximum(np.array(groups.sums_of_squares) / counts, 1e-5)
     weights = np.sqrt(counts / np.maximum.accumulate(variances))
-    of_means = mean.starts(groups.cycles / groups.cycles[-1], np.array(groups.means), weights)
+    of_means = mean.starts(groups.ages / groups.ages[-1], np.array(groups.means), weights)
     starts = [[*of_mean, *noise.start(variances.max()), *kernel.start] for of_mean in of_means]
     # The first steps are long, and would throw well-placed knees away before the noise has settled.
     starts[0] = climb(starts[0], held=len(mean.bounds)).x

@@ -23,15 +23,17 @@ CLEAN_NOISE_SD = 0.002
 
 def assess(whole: Record, criterion: Criterion) -> tuple[Track, Screening]:
     """A pure function: nothing but the record and the criterion goes into it."""
-    ages, cycles, values, temperatures_c, _ = record = whole.part(0, count_before_leap(whole, criterion))
+    ages, cycles, values, temperatures_c, *_ = record = whole.part(0, count_before_leap(whole, criterion))
     track = Track(len(whole.ages), min(ages[:1].tolist(), default=None), float(ages.max(initial=-1)))
     if not len(first_values := np.sort(values[values > 0][:INITIAL_CYCLES])):
         tail = Tail("dead", float(ages[0]), len(ages), 0.0) if len(ages) else None
         return replace(track, tail=tail), Screening(values > 0, [], [])
 
     unit = first_values[(len(first_values) - 1) // 2]
-    as_read = np.log(np.maximum(values / unit, 1e-9)).round(9)  # rounded, so that the unit leaves no trace
-    alive = values > unit * min(DEAD_SHARE, criterion.limit_health(criterion.initial_value or unit) / 2)
+    sign = criterion.sign  # logs fall as the cell wears, whichever way its value goes
+    as_read = sign * np.log(np.maximum(values / unit, 1e-9)).round(9)  # so that the unit leaves no trace
+    least_share = min(DEAD_SHARE, criterion.limit_health(criterion.initial_value or unit) ** sign / 2)
+    alive = (values > 0) & (as_read > math.log(least_share))
     warmth = temperature_effect(ages, as_read, temperatures_c)
     kept, jumps, passed = screening = screen(record, as_read - warmth, alive, criterion)
     taken_out = warmth + offsets(jumps, len(ages))
@@ -47,9 +49,10 @@ def assess(whole: Record, criterion: Criterion) -> tuple[Track, Screening]:
     reach = 2 * max(noise - CLEAN_NOISE_SD, 0.0) * (opening.sum() > 1)  # a first check-up stands for itself
     median = math.log(np.median(np.exp(logs[opening])))
     own = float(np.median(levels[opening]).clip(median - reach, median + reach))
-    own_value = float(f"{unit * math.exp(own):.9g}")
-    initial = math.log(criterion.initial_value / unit) if criterion.initial_value else own
+    own_value = float(f"{unit * math.exp(sign * own):.9g}")
+    initial = sign * math.log(criterion.initial_value / unit) if criterion.initial_value else own
     limit_health = criterion.limit_health(criterion.initial_value or own_value)
+    limit = sign * math.log(limit_health)
 
     end, tail = int(np.flatnonzero(kept)[-1]) + 1, None
     if (start := len(ages)) < len(whole.ages):
@@ -64,17 +67,19 @@ def assess(whole: Record, criterion: Criterion) -> tuple[Track, Screening]:
         opening_value=own_value,
         opened_age=min(ages[cycle_numbers >= INITIAL_CYCLES].tolist(), default=None),
         limit_health=limit_health,
+        sign=sign,
+        cycle_age=record.cycle_age,
         trend=trend._replace(level=trend.level - initial),
-        checkpoints=Checkpoints().extended(ages[kept], levels - initial),
+        checkpoints=Checkpoints(record.cycle_age).extended(ages[kept], levels - initial),
         steps=steps_in(record, criterion, screening, warmth),
         tail=tail,
         offset=float(taken_out[-1]),
         left_out_readings=int((~kept[kept.argmax() : end]).sum()),
         dipped=any(s.end - s.start > (1 if s.size < -LARGE_STEP else SETTLING_READINGS) for s in passed),
-        ends_below_limit=bool(as_read[-2:].max() - initial < math.log(limit_health) - LARGE_STEP / 2),
+        ends_below_limit=bool(as_read[-2:].max() - initial < limit - LARGE_STEP / 2),
     )
     if track.opened_age is not None and not track.starts_below_limit:
-        above_limit = np.append(levels, as_read[end:]) - initial - math.log(limit_health)
+        above_limit = np.append(levels, as_read[end:]) - initial - limit
         rows = np.append(np.flatnonzero(kept), np.arange(end, len(ages)))
         lives = lives_of(ages[rows], cycles[rows], above_limit, len(levels), track.steps, criterion)
         track = replace(track, lives=lives)

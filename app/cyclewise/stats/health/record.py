@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from cyclewise.stats.arrays import Floats, Mask
 
-Span = tuple[int, int]  # the first and the last age
+Span = tuple[float, float]  # the first and the last age
 
 
 class Record(NamedTuple):
@@ -19,6 +19,7 @@ class Record(NamedTuple):
     values: Floats
     temperatures_c: Floats
     moved: Mask  # the first reading on another channel
+    cycle_age: float = 1.0  # by which one cycle ages the cell, as the first readings show
 
     @classmethod
     def of(cls, cycles: ArrayLike, values: ArrayLike) -> "Record":
@@ -27,7 +28,7 @@ class Record(NamedTuple):
         return cls(ages, ages, np.array(values, dtype=float), np.full(len(ages), np.nan), ages < 0)
 
     def part(self, start: int, stop: int) -> "Record":
-        return Record._make(column[start:stop] for column in self)
+        return Record._make([*(column[start:stop] for column in self[:-1]), self.cycle_age])
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Criterion:
     initial_value: float | None = None  # stated, in place of the cell's own
     real: tuple[Span, ...] = ()  # ruled to be the cell's own, however odd
     lab_steps: tuple[float, ...] = ()  # the ages of steps that were ruled to be the lab's doing
+    sign: int = 1  # -1 for a value that grows as the cell wears, as resistance does
 
     def limit_health(self, initial_value: float) -> float:
         return self.fraction or round((self.value or 0.0) / initial_value, 8)

@@ -31,7 +31,8 @@ def count_before_leap(record: Record, criterion: Criterion) -> int:
         if at + 1 == len(ages):
             return at
         # A second reading bears it out, unless the cell would have doubled its age without ageing.
-        aged = values[at] < (1 - LEAST_STEP) * np.median(values[max(at - 3, 0) : at])
+        before = np.median(values[max(at - 3, 0) : at])
+        aged = criterion.sign * (before - values[at]) > LEAST_STEP * before
         believable = (10 if aged else 1) * max(record.cycles[at - 1], LONG_LEAP_CYCLES)
         if gaps[at - 1] > max(10 * gaps[at], believable):
             return at
@@ -64,7 +65,9 @@ def screen(record: Record, logs: Floats, alive: Mask, criterion: Criterion) -> S
     for count, (start, end, size) in reversed(list(enumerate(steps, 1))):
         before, after, change = kept[:start].sum(), kept[end:].sum(), sum(s.size for s in steps[:count])
         is_brief = is_opening(record, start) or (before == 1 and size > LARGE_STEP)
-        is_alive = before == 1 or np.exp(change) > criterion.limit_health(record.values[alive][0])
+        is_alive = (
+            before == 1 or np.exp(change) > criterion.limit_health(record.values[alive][0]) ** criterion.sign
+        )
         if is_brief and after > max(before, 1) and is_alive and not expected[start]:
             steps, passed = steps[count:], [*passed, Jump(0, end, -size)]
             break

@@ -27,7 +27,7 @@ class Tail(NamedTuple):
 
 @dataclass(frozen=True)
 class Track:
-    """The levels of `trend` and `checkpoints` are logs of health, with every step taken out."""
+    """The levels of `trend` and `checkpoints` are logs of health times `sign`, with every step taken out."""
 
     readings: int = 0
     first_age: float | None = None
@@ -37,6 +37,8 @@ class Track:
     opening_value: float | None = None  # the cell's own initial value, as far as its readings are in
     opened_age: float | None = None  # when they all were
     limit_health: float = 0.0
+    sign: int = 1
+    cycle_age: float = 1.0
     trend: Trend | None = None
     checkpoints: Checkpoints = field(default_factory=Checkpoints)
     steps: tuple[Step, ...] = ()
@@ -55,7 +57,8 @@ class Track:
     @property
     def starts_below_limit(self) -> bool:
         own_health = (self.opening_value or 0) / (self.initial_value or 1)
-        return self.opened_age is not None and self.limit_health >= min(1.0, own_health)
+        margins = (self.sign * (health - self.limit_health) for health in (1.0, own_health))
+        return self.opened_age is not None and min(margins) <= 0
 
     @property
     def counted_steps(self) -> list[Step]:
@@ -94,6 +97,8 @@ class Track:
         if self.opened_age is None or self.starts_below_limit or not (count := sum(reached <= known_by_age)):
             return None
         ages = np.arange(count + 1.0) * spacing
-        fade = -np.expm1(np.append(0.0, levels[:count]) + total(self.counted_steps, ages))
+        fade = -np.expm1(self.sign * (np.append(0.0, levels[:count]) + total(self.counted_steps, ages)))
         wear = fade * np.minimum(ages / (self.first_age or spacing), 1.0) / (1 - self.limit_health)
-        return FadeCurve(ages, wear, np.append(0.0, reached[:count]), self.limit_health)
+        return FadeCurve(
+            ages, wear, np.append(0.0, reached[:count]), self.limit_health, cycle_age=self.cycle_age
+        )

@@ -43,9 +43,11 @@ def updated(track: Track, ages: Floats, values: Floats) -> Track | None:
     if trend is None or track.offset is None or track.opened_age is None or track.initial_value is None:
         return None
     drops = sum(step.size for step in track.steps if step.size < 0 and step.cause != "lab")
-    floor = -math.inf if failed or track.starts_below_limit else math.log(track.limit_health) - drops
+    floor = (
+        -math.inf if failed or track.starts_below_limit else track.sign * math.log(track.limit_health) - drops
+    )
     tolerance = max(LEAST_STEP / 2, SURPRISE_SDS * math.sqrt(trend.noise_variance))
-    levels = np.log(np.maximum(values / track.initial_value, 1e-9)).round(8) - track.offset
+    levels = track.sign * np.log(np.maximum(values / track.initial_value, 1e-9)).round(8) - track.offset
     curve, longest_gap = [trend[:2]], LEAP_GAPS * track.mean_gap
     for age, level in zip(ages.tolist(), levels.tolist(), strict=True):
         is_regular = abs(level - trend.line_at(age)) < tolerance and age - trend.age <= longest_gap

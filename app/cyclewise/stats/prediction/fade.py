@@ -2,7 +2,7 @@
 
     log remaining = level + a * log(wear left) + b * log(recent rate) + c * log(recent rate / longer rate)
 
-A rate is the wear that it would add in the cell's age. No count of cycles enters, so the slopes carry over to
+A rate is the wear that it would add in the cell's age. No unit of age enters, so the slopes carry over to
 cells that live longer or shorter. They are shared by all ages and campaigns, and each campaign has a level of
 its own. It is a Bayesian linear regression (Bishop, Pattern Recognition and Machine Learning, 3.3).
 """
@@ -27,8 +27,15 @@ SHARES_OF_LIFE = np.linspace(0.15, 0.95, 9)  # a training cell has a row at each
 
 
 def features(curve: FadeCurve, ages: Floats) -> Floats:
-    """Shape (ages, 4), from nothing later than each age."""
-    wear = np.interp(ages[:, None] * np.append(1, 1 - RATE_WINDOWS), curve.cycles, curve.wear)
+    """Shape (ages, 4), from nothing later than each age. The criterion nearest to failure counts."""
+    if not curve.others:
+        return _features(curve, ages)
+    each = np.array([_features(one, ages) for one in (curve, *curve.others)])
+    return each[(each @ PRIOR[:, 0]).argmin(axis=0), np.arange(len(ages))]
+
+
+def _features(curve: FadeCurve, ages: Floats) -> Floats:
+    wear = curve.wear_at(ages[:, None] * np.append(1, 1 - RATE_WINDOWS))
     recent, longer = np.log(np.maximum(wear[:, :1] - wear[:, 1:], 0) / RATE_WINDOWS + NOISE_WEAR).T
     left = np.log(np.maximum(1 - wear[:, 0], NOISE_WEAR))
     return np.column_stack([np.ones(len(ages)), left, recent - np.log(USUAL_RATE), recent - longer])
@@ -94,6 +101,6 @@ def fit_fade(own: Group, pasts: Sequence[Group] = ()) -> FadeRegression:
 
 def _rows(cell: TrainingCell) -> tuple[Floats, Floats, Floats]:
     """Features, log remaining and precision."""
-    shares = SHARES_OF_LIFE[SHARES_OF_LIFE * cell.life_cycles <= cell.usable_until_cycles]
+    shares = SHARES_OF_LIFE[SHARES_OF_LIFE * cell.life <= cell.usable_until_age]
     weights = np.full(len(shares), cell.weight / len(SHARES_OF_LIFE) / CELL_SD**2)
-    return features(cell.curve, shares * cell.life_cycles), np.log(1 / shares - 1), weights
+    return features(cell.curve, shares * cell.life), np.log(1 / shares - 1), weights

@@ -18,7 +18,7 @@ STAGES_OF_LIFE = np.geomspace(0.002, 1.0, 100)
 MOST_DISTANCE = 1.0
 LIKELY_SCALE = 3.0  # between the lives of two campaigns of a similar cell
 
-Objection = Literal["too_few_lives", "limit_too_deep", "other_shape", "missed_failures"]
+Objection = Literal["other_terms", "too_few_lives", "limit_too_deep", "other_shape", "missed_failures"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Past:
     name: str
     cells: Group
     same_limit: bool = True
+    same_terms: bool = True  # its unit of age, and what can end a life
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,15 @@ def check_pasts(
     fitting, checks = [], []
     for past in pasts:
         group = past.cells
-        if curves and not past.same_limit:
+        if curves and past.same_terms and not past.same_limit:
             group = at_limit(group, float(np.median([curve.limit_health for curve in curves])))
         failed = [cell for cell in group if cell.failed]
         objection: Objection | None = None
-        if len(failed) < 2:
+        if not past.same_terms:
+            objection = "other_terms"
+        elif len(failed) < 2:
             objection = "too_few_lives"
-        elif np.median([cell.life_cycles / cell.curve.last_cycle for cell in failed]) > 2:
+        elif np.median([cell.life / cell.curve.last_age for cell in failed]) > 2:
             objection = "limit_too_deep"
         elif curves and _distance(group, curves) > MOST_DISTANCE:
             objection = "other_shape"
@@ -64,15 +67,15 @@ def check_pasts(
 
 def _outline(curve: FadeCurve, ages: Floats) -> Floats:
     """Shape (ages, shares): the log of the wear, where that is more than noise."""
-    return np.arcsinh(np.interp(ages[:, None] * OUTLINE_SHARES, curve.cycles, curve.wear) / NOISE_WEAR)
+    return np.arcsinh(np.interp(ages[:, None] * OUTLINE_SHARES, curve.ages, curve.wear) / NOISE_WEAR)
 
 
 def _distance(past: Group, curves: Sequence[FadeCurve]) -> float:
     """How far the typical curve so far lies from the past's curves, at whatever stage of life suits best."""
-    age = median_low(curve.last_cycle for curve in curves)
-    ours = np.median([_outline(c, np.array([age])) for c in curves if c.last_cycle >= age], axis=0)
+    age = median_low(curve.last_age for curve in curves)
+    ours = np.median([_outline(c, np.array([age])) for c in curves if c.last_age >= age], axis=0)
     # Cells that were stopped young cannot resemble old ones, so only those that wore out are asked.
-    theirs = np.array([_outline(c.curve, STAGES_OF_LIFE * c.life_cycles) for c in past if c.failed])
+    theirs = np.array([_outline(c.curve, STAGES_OF_LIFE * c.life) for c in past if c.failed])
     # Any curve looks like the first cycles of another, if that may be stretched without limit.
     stretches = np.abs(np.log(age / STAGES_OF_LIFE / median_life(past)))
     distances = np.hypot(
@@ -83,7 +86,7 @@ def _distance(past: Group, curves: Sequence[FadeCurve]) -> float:
 
 def _misses_failures(past: Group, cells: Sequence[CellRecord]) -> bool:
     """At half its life, a cell's log remaining is 0."""
-    halves = [(cell.curve, np.array([cell.age_cycles / 2])) for cell in cells if cell.worn_out and cell.curve]
+    halves = [(cell.curve, np.array([cell.age / 2])) for cell in cells if cell.worn_out and cell.curve]
     if len(halves) < 3:
         return False
     fade = fit_fade((), [past])

@@ -11,7 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
-from cyclewise.stats.arrays import Floats, Mask, StoredFloats, log_remaining, masked_median
+from cyclewise.stats.arrays import (
+    TINY_AGE,
+    Floats,
+    Mask,
+    StoredFloats,
+    log_remaining,
+    masked_median,
+    to_six_digits,
+)
 from cyclewise.stats.curves import CellRecord, FadeCurve
 from cyclewise.stats.prediction.donors import Line, Prior, fit_line
 from cyclewise.stats.prediction.fade import CELL_SD, FadeRegression, UsualShape, features, fit_fade
@@ -34,12 +42,12 @@ class Predictor:
     fade: FadeRegression
     usual: UsualShape
     correction: Correction | None
-    landmarks: StoredFloats  # in cycles
+    landmarks: StoredFloats  # ages
     reached: StoredFloats  # (cells,): the index of each one's last landmark, or -1
     scores: StoredFloats  # (cells, landmarks), 0 past that
     priors: StoredFloats  # (landmarks, the fields of `Prior`)
     fade_lives: StoredFloats  # (draws, cells): when each would wear out; 0 for one that is too young
-    fault_rates: StoredFloats  # (draws,), per cycle, of failures that the curve does not show
+    fault_rates: StoredFloats  # (draws,), per unit of age, of failures that the curve does not show
 
     @property
     def spreads(self) -> Floats:
@@ -53,18 +61,18 @@ class Predictor:
 
     def landmark_of(self, curve: FadeCurve) -> int:
         """The index of the last that the curve has reached, or -1."""
-        return int(np.searchsorted(self.landmarks, curve.last_cycle, side="right")) - 1
+        return int(np.searchsorted(self.landmarks, curve.last_age, side="right")) - 1
 
     def can_predict(self, curve: FadeCurve) -> bool:
         return _is_under_way(curve) and self.landmark_of(curve) >= 0
 
     def lives(self, curve: FadeCurve) -> Floats:
-        """In cycles, of shape (draws,). The same curve always gets the same draws."""
+        """Of shape (draws,). The same curve always gets the same draws."""
         rng, at = np.random.default_rng(list(b"one cell")), self.landmark_of(curve)
         scores, variances = self.scores_of([curve])
         drawn = self.draw(at, scores[:, at], variances[:, at], rng)
-        lives = np.maximum(self._ages_of(curve)[at] * (1 + np.exp(drawn)), curve.last_cycle)
-        return _with_faults(lives, np.array([curve.last_cycle]), self.fault_rates, rng)[:, 0]
+        lives = np.maximum(self._ages_of(curve)[at] * (1 + np.exp(drawn)), curve.last_age)
+        return _with_faults(lives, np.array([curve.last_age]), self.fault_rates, rng)[:, 0]
 
     def scores_of(self, curves: Sequence[FadeCurve]) -> tuple[Floats, Floats]:
         """Scores and their added variances, of shape (cells, landmarks). Void past a curve's end."""
@@ -84,12 +92,12 @@ class Predictor:
     def _frequencies(self) -> Floats:
         return np.random.default_rng(list(b"frequencies")).exponential(size=self.fade_lives.shape)
 
-    def misleading_until(self, age_cycles: float) -> float:
+    def misleading_until(self, age: float) -> float:
         """The last landmark before that age at which cells that looked strong clearly fared worse; else 0."""
         # Before a third of it, the ranking is noise.
-        rows = np.nonzero((self.landmarks > age_cycles / 3) & (self.landmarks < age_cycles))[0]
+        rows = np.nonzero((self.landmarks > age / 3) & (self.landmarks < age))[0]
         slopes = {float(self.landmarks[at]): self.line_at(at).slope for at in rows.tolist()}
-        return max((age for age, slope in slopes.items() if slope.mean() + slope.std() < 0), default=0.0)
+        return max((until for until, slope in slopes.items() if slope.mean() + slope.std() < 0), default=0.0)
 
     def draw(self, at: int, scores: Floats, variances: Floats, rng: np.random.Generator) -> Floats:
         """Log remaining at one landmark, of shape (draws, cells)."""
@@ -98,14 +106,14 @@ class Predictor:
 
     def _ages_of(self, curve: FadeCurve) -> Floats:
         """The landmarks. A cell that has since outrun them all takes the last along."""
-        return np.append(self.landmarks[:-1], max(self.landmarks[-1], curve.last_cycle))
+        return np.append(self.landmarks[:-1], max(self.landmarks[-1], curve.last_age))
 
 
 @dataclass(frozen=True)
 class Prediction:
     predictor: Predictor
     cells: tuple[int, ...]  # the places in the input of those that have a life
-    lives: StoredFloats  # (draws, those cells), in cycles; the same in all draws for one that has failed
+    lives: StoredFloats  # (draws, those cells); the same in all draws for one that has failed
 
     def lives_by_cell(self) -> Floats:
         """Shape (draws, all cells), with NaN for one that has none."""
@@ -119,14 +127,14 @@ def predict(cells: Sequence[CellRecord], draws: int, pasts: Sequence[Group] = ()
     curves = {at: cell.curve for at, cell in enumerate(cells) if cell.curve is not None}
     if not any(_says_something(cells[at], curve, pasts) for at, curve in curves.items()):
         return None
-    ages, failed = np.array([(cell.age_cycles, cell.failed) for cell in cells], dtype=float).T
+    ages, failed = np.array([(cell.age, cell.failed) for cell in cells], dtype=float).T
     worn_out = np.array([cell.worn_out for cell in cells])
     fade = fit_fade(training_cells(cells, np.where(worn_out, ages, np.nan)[None]), pasts)
-    reaches = np.array([min(cell.curve.last_cycle, cell.age_cycles) if cell.curve else 0.0 for cell in cells])
-    landmarks = max(reaches.max(), 1.0) * LANDMARKS
+    reaches = np.array([min(cell.curve.last_age, cell.age) if cell.curve else 0.0 for cell in cells])
+    landmarks = max(reaches.max(), TINY_AGE) * LANDMARKS
     reached = np.searchsorted(landmarks, reaches, side="right").astype(float) - 1
     rng = np.random.default_rng(0)  # fixed, so that the same data gives the same answer
-    fault_rates = rng.gamma((failed * ~worn_out).sum(), 1 / max(ages.sum(), 1.0), draws)
+    fault_rates = rng.gamma((failed * ~worn_out).sum(), 1 / max(ages.sum(), TINY_AGE), draws)
     known = np.tile(ages * worn_out, (draws, 1))
     seen = reached[list(curves), None] >= np.arange(len(landmarks))
     usual = UsualShape.of(fade, np.array([features(curve, landmarks) for curve in curves.values()]), seen)
@@ -141,16 +149,18 @@ def predict(cells: Sequence[CellRecord], draws: int, pasts: Sequence[Group] = ()
         predictor = _imputed(replace(blank, correction=correction), curves, ages, rng)
     lives = np.where(failed, ages, _with_faults(predictor.fade_lives, ages, fault_rates, rng))
     used = np.nonzero(failed + (reached >= 0))[0]
-    return Prediction(predictor, tuple(used.tolist()), lives[:, used].round(2))
+    return Prediction(predictor, tuple(used.tolist()), to_six_digits(lives[:, used], landmarks[-1]))
 
 
 def _is_under_way(curve: FadeCurve) -> bool:
-    return curve.reading_count > 1 and curve.last_cycle >= LEAST_CYCLES
+    return curve.reading_count > 1 and curve.last_age >= LEAST_CYCLES * curve.cycle_age
 
 
 def _says_something(cell: CellRecord, curve: FadeCurve, pasts: Sequence[Group]) -> bool:
-    is_grown = any(curve.last_cycle >= LANDMARKS[0] * median_life(past) for past in pasts)
-    return cell.worn_out or (_is_under_way(curve) and (is_grown or bool(curve.wear[-1] >= LEAST_WEAR)))
+    is_grown = any(curve.last_age >= LANDMARKS[0] * median_life(past) for past in pasts)
+    return cell.worn_out or (
+        _is_under_way(curve) and (is_grown or bool(curve.greatest_wear[-1] >= LEAST_WEAR))
+    )
 
 
 def _imputed(
@@ -166,7 +176,9 @@ def _imputed(
     for at in np.unique(blank.reached[censored]).astype(int)[::-1]:
         here = np.nonzero(censored & (blank.reached == at))[0]
         drawn = predictor.draw(at, scores[here, at], variances[here, at], rng)
-        lives[:, here] = np.maximum(blank.landmarks[at] * (1 + np.exp(drawn)), ages[here]).round(2)
+        lives[:, here] = to_six_digits(
+            np.maximum(blank.landmarks[at] * (1 + np.exp(drawn)), ages[here]), blank.landmarks[-1]
+        )
     return predictor
 
 

@@ -93,7 +93,7 @@ def fit_correction(
     """`own` are all the campaign's cells, and `own_training` those of them with a life to learn from."""
     groups = np.repeat(np.arange(len(pasts) + 1), [len(group) for group in (own_training, *pasts)])
     cells = [cell for group in (own_training, *pasts) for cell in group]
-    lives, until, weights = np.array([(c.life_cycles, c.usable_until_cycles, c.weight) for c in cells]).T
+    lives, until, weights = np.array([(c.life, c.usable_until_age, c.weight) for c in cells]).T
     training = Cells(
         [cell.curve for cell in cells],
         np.array([fade.scores(cell.curve, landmarks) for cell in cells]),

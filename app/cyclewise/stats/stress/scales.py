@@ -14,6 +14,9 @@ BOLTZMANN_EV_PER_K = 8.617333262e-5
 ZERO_CELSIUS_K = 273.15
 MOVING_TOGETHER = 0.95  # the correlation of a stress with what the others predict of it
 _TEMPERATURE = re.compile(r"(?:.*[_ ])?temp(?:erature)?(?:[_ ]?(?:deg_?)?(?P<unit>[ck]))?", re.IGNORECASE)
+_STATE_OF_CHARGE = re.compile(
+    r"(?:.*[_ ])?(?:soc|state[_ ]of[_ ]charge)(?:[_ ].*)?", re.IGNORECASE
+)  # may be 0
 
 Law = Literal["arrhenius", "power", "exponential"]
 
@@ -33,7 +36,9 @@ class Scale:
         """Arrhenius for a temperature, a power law for what is positive, and else an exponential one."""
         if match := _TEMPERATURE.fullmatch(name):
             return cls(name, "arrhenius", 0.0 if (match["unit"] or "").lower() == "k" else ZERO_CELSIUS_K)
-        return cls(name, "power" if min(values) > 0 else "exponential")
+        return cls(
+            name, "power" if min(values) > 0 and not _STATE_OF_CHARGE.fullmatch(name) else "exponential"
+        )
 
     def straight(self, value: float) -> float:
         if self.law == "exponential":

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import digamma
 
-from cyclewise.stats.arrays import Floats
-from cyclewise.stats.empirical import MAX_LOG_CYCLES, EmpiricalLife
+from cyclewise.stats.arrays import Floats, positive
+from cyclewise.stats.empirical import MAX_LOG_AGE, EmpiricalLife
 from cyclewise.stats.life import Estimate
 from cyclewise.stats.stress.scales import Design
 from cyclewise.stats.stress.surface import Mixture, Surface
@@ -23,12 +23,12 @@ SPREAD_SLOPE_SD = 0.15  # for one standard deviation of a stress
 UNFAILED_SD = 0.35  # of the centre of a campaign that has only extended its fade
 USUAL_SPREAD, LEAST_SPREAD = 0.15, 0.005  # sd of log life: for a lone cell, and for tied lives
 SPREAD_PRIOR_CELLS = 3.0  # what the pooled variance weighs beside a campaign's own
-Z_UNIT, Z_LEVEL = 0.1, 1000.0  # standardised lives go through EmpiricalLife as if they were cycles
+Z_UNIT, Z_LEVEL = 0.1, 1000.0  # standardised lives go through EmpiricalLife as if they were ages
 
 
 @dataclass(frozen=True)
 class Observed:
-    """One campaign. `lives` has shape (draws, cells), in cycles, and rests on its own cells alone."""
+    """One campaign. `lives` has shape (draws, cells), and rests on its own cells alone."""
 
     lives: Floats
     failures: int
@@ -37,7 +37,7 @@ class Observed:
 class StudyModel:
     def __init__(self, design: Design, campaigns: Sequence[Observed]) -> None:
         self.design = design
-        logs = [np.log(np.maximum(c.lives[np.arange(DRAWS) % len(c.lives)], 0.5)) for c in campaigns]
+        logs = [np.log(positive(c.lives[np.arange(DRAWS) % len(c.lives)])) for c in campaigns]
         counts, failures = np.array([(c.lives.shape[1], c.failures) for c in campaigns], dtype=float).T
         means = np.array([some.mean(axis=1) for some in logs])
         residuals = [some - some.mean(axis=1, keepdims=True) for some in logs]
@@ -88,7 +88,7 @@ class StudyModel:
         return EmpiricalLife(Z_LEVEL * np.exp(Z_UNIT * z.clip(-30, 30)))
 
     def b_lives(self, places: Floats, fractions: Sequence[float], confidence: float) -> list[list[Estimate]]:
-        """In cycles, by place and then by fraction. `places` is (places, stresses).
+        """By place and then by fraction. `places` is (places, stresses).
 
         The errors of centre, spread and `z` add in squares, on each side apart.
         """
@@ -99,7 +99,7 @@ class StudyModel:
         def b_life(centres: Floats, spreads: Floats, z: Floats) -> Estimate:
             shifts = [centres - centres[0], spreads[0] * (z - z[0]), z[0] * (spreads - spreads[0])]
             below, above = (np.linalg.norm(side(shifts, axis=1)) for side in (np.min, np.max))
-            return _in_cycles(centres[0] + spreads[0] * z[0] + np.array([0, -below, above]))
+            return _as_ages(centres[0] + spreads[0] * z[0] + np.array([0, -below, above]))
 
         centres = [mixture.quantiles(tails) for mixture in self._centre.at(places)]
         spreads = [np.exp(np.minimum(mixture.quantiles(tails), 2.0)) for mixture in self._spread.at(places)]
@@ -112,12 +112,12 @@ class StudyModel:
         there, here = (
             [m.weights @ m.means for m in self._centre.at(p)] for p in (places, self.design.points)
         )
-        return np.exp(np.clip(self.centres + there - here, -MAX_LOG_CYCLES, MAX_LOG_CYCLES))
+        return np.exp(np.clip(self.centres + there - here, -MAX_LOG_AGE, MAX_LOG_AGE))
 
     def left_out(self, confidence: float) -> list[Estimate]:
         """Each campaign's typical life, as the campaigns at other conditions predict it."""
         tails = [0.5, (1 - confidence) / 2, (1 + confidence) / 2]
-        return [_in_cycles(mixture.quantiles(tails)) for mixture in self._unseen]
+        return [_as_ages(mixture.quantiles(tails)) for mixture in self._unseen]
 
     @cached_property
     def _unseen(self) -> list[Mixture]:
@@ -129,5 +129,5 @@ class StudyModel:
         return [found[at] for at in sorted(found)]
 
 
-def _in_cycles(logs: Floats) -> Estimate:
-    return Estimate(*np.exp(np.clip(logs, -MAX_LOG_CYCLES, MAX_LOG_CYCLES)).tolist())
+def _as_ages(logs: Floats) -> Estimate:
+    return Estimate(*np.exp(np.clip(logs, -MAX_LOG_AGE, MAX_LOG_AGE)).tolist())

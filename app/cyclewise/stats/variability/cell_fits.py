@@ -30,17 +30,17 @@ class CellFit:
     rms_percent: float
 
 
-def fit_cell(model: FadeModel, cycles: Floats, percent: Floats) -> CellFit | None:
+def fit_cell(model: FadeModel, ages: Floats, percent: Floats) -> CellFit | None:
     """None where there are too few readings, or where `linexp` finds no knee.
 
     The variances are those of the posterior under Jeffreys' prior on the noise: exact for the linear
     models, and from the curvature at the peak for `linexp`.
     """
     count = len(PARAMETERS[model])
-    if len(cycles) < count + SPARE_READINGS:
+    if len(ages) < count + SPARE_READINGS:
         return None
-    length = cycles.max()
-    t = cycles / length
+    length = ages.max()
+    t = ages / length
     if model == "linexp":
         if (found := _fit_knee(t, percent - 100)) is None:
             return None

@@ -24,7 +24,7 @@ class WeibullFit:
         return float(np.exp(min(self.log_eta, MAX_LOG)))
 
     @property
-    def last_cycle(self) -> float:
+    def last_age(self) -> float:
         return float(np.exp(min(self.log_eta + np.log(-np.log(0.001)) / self.beta, MAX_LOG)))
 
     @property
@@ -33,8 +33,8 @@ class WeibullFit:
         log_coefficient = np.log(self.beta) - self.beta * self.log_eta
         return float(np.exp(log_coefficient)) if abs(log_coefficient) < 700 else None
 
-    def cdf(self, cycles: Floats) -> Floats:
-        return _failed(self.beta * (np.log(np.maximum(cycles, 1e-300)) - self.log_eta))
+    def cdf(self, ages: Floats) -> Floats:
+        return _failed(self.beta * (np.log(np.maximum(ages, 1e-300)) - self.log_eta))
 
     def shape(self, confidence: float) -> Estimate:
         return self._estimate(lambda beta, _: np.log(beta), confidence)
@@ -49,15 +49,15 @@ class WeibullFit:
     def mean_life(self, confidence: float) -> Estimate:
         return self._estimate(lambda beta, log_eta: log_eta + gammaln(1 + 1 / beta), confidence)
 
-    def hazard(self, cycles: float, confidence: float) -> Estimate:
-        at = np.log(cycles)
+    def hazard(self, ages: float, confidence: float) -> Estimate:
+        at = np.log(ages)
         return self._estimate(lambda beta, log_eta: np.log(beta) + beta * (at - log_eta) - at, confidence)
 
-    def failed_by(self, cycles: float, confidence: float) -> Estimate:
-        return self._estimate(lambda beta, log_eta: beta * (np.log(cycles) - log_eta), confidence, _failed)
+    def failed_by(self, ages: float, confidence: float) -> Estimate:
+        return self._estimate(lambda beta, log_eta: beta * (np.log(ages) - log_eta), confidence, _failed)
 
-    def remaining_life(self, age_cycles: float, fraction: float, confidence: float) -> Estimate:
-        log_age, log_hazard = np.log(age_cycles), np.log(-np.log1p(-fraction))
+    def remaining_life(self, age: float, fraction: float, confidence: float) -> Estimate:
+        log_age, log_hazard = np.log(age), np.log(-np.log1p(-fraction))
 
         def log_remaining(beta: Floats, log_eta: Floats) -> Floats:
             growth = (

@@ -23,8 +23,8 @@ class BLifeError:
 class Option:
     machines: int
     batches: int
-    machine_cycles: float
-    elapsed_cycles: float
+    machine_age: float
+    elapsed: float
     saved: float
     share_without_fit: float
     b_lives: list[BLifeError]
@@ -52,8 +52,8 @@ def plan(lives: Floats, failed: Floats, machines: int, reference: dict[float, fl
     return Option(
         machines,
         batches=len(starts),
-        machine_cycles=float(times.sum(axis=1).mean()),
-        elapsed_cycles=float(np.maximum.reduceat(times, starts, axis=1).sum(axis=1).mean()),
+        machine_age=float(times.sum(axis=1).mean()),
+        elapsed=float(np.maximum.reduceat(times, starts, axis=1).sum(axis=1).mean()),
         saved=float(1 - times.sum() / lives.sum()),
         share_without_fit=float(1 - fitted.mean()),
         b_lives=errors,

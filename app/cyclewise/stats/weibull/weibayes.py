@@ -28,7 +28,7 @@ def _hazard_needed(confidence: float, failures: int) -> float:
     return float(gammaincinv(failures + 1, confidence))
 
 
-def cycles_to_demonstrate(beta: float, eta: float, cells: int, confidence: float, failures: int = 0) -> float:
+def age_to_demonstrate(beta: float, eta: float, cells: int, confidence: float, failures: int = 0) -> float:
     """How long `cells` must run for a scale of at least `eta`, with no more than `failures` failing."""
     survival = 1 - _worst_fraction(cells, failures, confidence)
     return eta * (-math.log(survival)) ** (1 / beta)
@@ -64,7 +64,7 @@ def scale(data: LifeData, beta: float, confidence: float) -> Estimate:
     if not failures:
         return Estimate(None, lower, None)
     if counted := _count_at_end(data):
-        lower = max(lower, counted[0] / cycles_to_demonstrate(beta, 1.0, data.count, confidence, counted[1]))
+        lower = max(lower, counted[0] / age_to_demonstrate(beta, 1.0, data.count, confidence, counted[1]))
     log_exposure = _log_exposure(data.at_midpoints(), beta)
     value = at(failures)
     return Estimate(max(value, lower), lower, max(at(float(gammaincinv(failures, 1 - confidence))), lower))
@@ -83,7 +83,7 @@ def judge(data: LifeData, beta: float, eta: float, confidence: float) -> Judgeme
     return Judgement("worse" if upper is not None and upper < eta else "undecided", better)
 
 
-def cycles_to_decide(
+def age_to_decide(
     data: LifeData, running: list[float], beta: float, eta: float, confidence: float
 ) -> float | None:
     """The age that the `running` cells, which are among the suspensions, must reach without a failure."""
@@ -96,7 +96,7 @@ def cycles_to_decide(
         return None
     hazards = ages**beta
     level = brentq(lambda h: np.maximum(h - hazards, 0.0).sum() - missing, 0.0, hazards.max() + 2 * missing)
-    cycles = float(eta * level ** (1 / beta))
+    age = float(eta * level ** (1 / beta))
     if len(running) == len(data.suspensions):
-        return min(cycles, cycles_to_demonstrate(beta, eta, data.count, confidence, data.failure_count))
-    return cycles
+        return min(age, age_to_demonstrate(beta, eta, data.count, confidence, data.failure_count))
+    return age

@@ -15,8 +15,8 @@ function element(tag, ...children) {
 function describe(receipt) {
   const row = (tag, texts) => element("tr", ...texts.map((text) => element(tag, String(text))));
   const value = (amount, unit) => (amount === null ? [] : [`${Number(amount.toPrecision(5))} ${unit}`]);
-  const reading = ({ cycle, capacity_ah, energy_wh, kind }) =>
-    `${cycle}: ${[...value(capacity_ah, "Ah"), ...value(energy_wh, "Wh"), ...(kind === "ageing" ? [] : [kind])].join(", ")}`;
+  const reading = ({ cycle, days, throughput_ah, efc, capacity_ah, energy_wh, kind }) =>
+    `${cycle ?? days ?? throughput_ah ?? efc}: ${[...value(capacity_ah, "Ah"), ...value(energy_wh, "Wh"), ...(kind === "ageing" ? [] : [kind])].join(", ")}`;
   const cells = receipt.cells.slice(0, CELLS_SHOWN);
   const columns = Object.entries(receipt.columns).map(([role, heading]) => `${role} from “${heading}”`);
   const parts = [

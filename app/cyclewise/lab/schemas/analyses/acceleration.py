@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import BaseModel, Field, model_validator
 
+from cyclewise.lab.schemas.ages import Aged
 from cyclewise.lab.schemas.analyses.lives import Estimability, Lives
 from cyclewise.lab.schemas.common import Bounded, Confidence, Input, Name, Number
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, CellCounts
@@ -55,7 +56,7 @@ class Acceleration(BaseModel):
     warnings: list[str]
 
 
-class CampaignShape(BaseModel):
+class CampaignShape(Aged):
     campaign: str
     stale: bool
     cells: CellCounts

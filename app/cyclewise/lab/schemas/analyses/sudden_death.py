@@ -1,12 +1,14 @@
 """The sudden-death planner."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import AliasChoices, BaseModel, Field, model_validator
 
+from cyclewise.ages import AgeUnit
+from cyclewise.lab.schemas.ages import Aged, in_cycles
 from cyclewise.lab.schemas.analyses.lives import Estimability, Shape, Time, Times
 from cyclewise.lab.schemas.common import Count, Input, Percents
-from cyclewise.stats.weibull.sudden_death import Option
+from cyclewise.stats.weibull.sudden_death import BLifeError
 
 MAX_PLANNED_LIVES = 5_000_000  # cells times runs
 
@@ -25,6 +27,7 @@ class SuddenDeathRequest(SuddenDeathOptions):
     beta: Shape | None = None
     eta: Time | None = None
     cells: Count | None = None
+    age_unit: AgeUnit = AgeUnit.CYCLES
 
     @property
     def cell_count(self) -> int:
@@ -40,6 +43,20 @@ class SuddenDeathRequest(SuddenDeathOptions):
         if max(self.machines, default=1) > self.cell_count:
             raise ValueError("machines cannot be more than the cells")
         return self
+
+
+class Option(Aged):
+    machines: int
+    batches: int
+    # The first jobs stored only the names in cycles.
+    machine_age: float = Field(validation_alias=AliasChoices("machine_age", "machine_cycles"))
+    elapsed: float = Field(validation_alias=AliasChoices("elapsed", "elapsed_cycles"))
+    saved: float
+    share_without_fit: float
+    b_lives: list[BLifeError]
+
+    machine_cycles: ClassVar[Any] = in_cycles("machine_age")
+    elapsed_cycles: ClassVar[Any] = in_cycles("elapsed")
 
 
 class SuddenDeath(BaseModel):

@@ -1,9 +1,10 @@
 """Weibayes plans and verdicts."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import Field, model_validator
 
+from cyclewise.lab.schemas.ages import Aged, in_cycles
 from cyclewise.lab.schemas.analyses.lives import Estimability, Lives, Shape, Time
 from cyclewise.lab.schemas.common import Bounded, Confidence, Count, Cycle, Input, Number
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE
@@ -29,15 +30,17 @@ class PlanRequest(PlanOptions):
     eta: Time
 
 
-class Plan(BaseModel):
+class Plan(Aged):
     status: Estimability
-    cycles: float | None
+    age: float | None
     cells: int
     failures: int
     confidence: float
     beta: float | None
     eta: float | None = Field(description="The scale that passing demonstrates.")
     warnings: list[str]
+
+    cycles: ClassVar[Any] = in_cycles("age")
 
 
 class WeibayesRequest(Lives):
@@ -47,14 +50,14 @@ class WeibayesRequest(Lives):
     confidence: Confidence = Field(DEFAULT_CONFIDENCE, description="One-sided.")
 
 
-class Weibayes(BaseModel):
+class Weibayes(Aged):
     verdict: Literal["better", "worse", "undecided"]
     confidence: float
     confidence_better: float | None = None
     beta: float | None = None
     required_eta: float | None = None
     eta: Bounded | None = Field(None, description="Each bound is one-sided.")
-    cycles_to_decide: float | None = Field(
-        None, description="The age that cells on test must reach unfailed."
-    )
+    age_to_decide: float | None = Field(None, description="The age that cells on test must reach unfailed.")
     warnings: list[str]
+
+    cycles_to_decide: ClassVar[Any] = in_cycles("age_to_decide")

@@ -1,7 +1,10 @@
 """The two-parameter Weibull fit and its convergence."""
 
-from pydantic import BaseModel, Field, StrictBool
+from typing import Any, ClassVar
 
+from pydantic import Field, StrictBool
+
+from cyclewise.lab.schemas.ages import Aged, in_cycles
 from cyclewise.lab.schemas.analyses.lives import Estimability, Lives, Shape, Time
 from cyclewise.lab.schemas.common import Bounded, Confidence, Input, Percents
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS, CellCounts
@@ -24,41 +27,47 @@ class WeibullRequest(Lives, WeibullOptions):
     beta: Shape | None = Field(None, description="A known shape, for a Weibayes bound where no fit exists.")
 
 
-class Percentile(BaseModel):
+class Percentile(Aged):
     percent: float
-    cycles: float | None
+    value: float | None
     lower: float | None
     upper: float | None
 
+    cycles: ClassVar[Any] = in_cycles("value")
 
-class AtTime(BaseModel):
-    cycles: float
+
+class AtTime(Aged):
+    age: float
     survival: Bounded
     hazard: Bounded
 
+    cycles: ClassVar[Any] = in_cycles("age")
 
-class PlotPoint(BaseModel):
-    """On Weibull paper, `log(cycles)` against `log(-log(1 - fraction))`."""
 
-    cycles: float
+class PlotPoint(Aged):
+    """On Weibull paper, `log(age)` against `log(-log(1 - fraction))`."""
+
+    age: float
     rank: float
     fraction: float
 
+    cycles: ClassVar[Any] = in_cycles("age")
 
-class WeibullResult(BaseModel):
+
+class WeibullResult(Aged):
     status: Estimability
     method: Estimator
     bounds: BoundsKind
     confidence: float
     beta: Bounded | None = None
     eta: Bounded | None = None
-    b_lives: list[Percentile] = []
+    b_lives: list[Percentile] = Field([])
     mean_life: Bounded | None = None
     hazard_coefficient: float | None = Field(None, description="`c` in `hazard = c * t ** (beta - 1)`.")
-    at: list[AtTime] = []
+    at: list[AtTime] = Field([])
     log_likelihood: float | None = Field(None, description="At the maximum, whatever the method.")
     goodness: Goodness | None = None
-    plot_points: list[PlotPoint] = []
+    plot_points: list[PlotPoint] = Field([])
     weibayes_eta: Bounded | None = Field(None, description="Under the given `beta`; each bound is one-sided.")
     warnings: list[str]
 
@@ -72,15 +81,17 @@ class ConvergenceRequest(Lives):
     confidence: Confidence = DEFAULT_CONFIDENCE
 
 
-class Step(BaseModel):
+class Step(Aged):
     failures: int
-    cycles: float
+    age: float
     beta: Bounded | None
     eta: Bounded | None
     b10: Bounded | None
 
+    cycles: ClassVar[Any] = in_cycles("age")
 
-class Convergence(BaseModel):
+
+class Convergence(Aged):
     status: Estimability
     steps: list[Step]
     warnings: list[str]
