@@ -86,7 +86,8 @@ def test_no_answer_page_or_export_passes_days_off_as_cycles(client):
     station.post(check_ups("on", [0.25 * n for n in range(1, 61)], fading(250, 60)))
     station.send("PUT", "/cells/on/measurements/7.25/exclusion", {"reason": "door open"})
     station.override("on", "hold")
-    paths = "life life/history weibull weibull/convergence failure-pdf curve curves schedule savings warranty verdict"
+    paths = "life life/history weibull weibull/convergence failure-pdf curve curves"
+    paths += " schedule savings warranty verdict"
     paths += (
         f" second-life cells decisions log cells/on/forecast cells/on/measurements cells/{CELLS[5].name}/kl"
     )

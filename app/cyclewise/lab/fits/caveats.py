@@ -10,7 +10,7 @@ from cyclewise.stats.populations import Split
 
 WARNINGS: dict[DoubtKind, str] = {
     "drop": "Fell suddenly, so the life is in doubt until someone rules on it",
-    "rise": "Rose suddenly, so the life may be too long until someone rules on it",
+    "rise": "Rose suddenly, so the life is in doubt until someone rules on it",
     "dead": "Gave next to nothing, and counted as surviving up to there until someone rules on it",
     "dead_on_arrival": "Dead from the start, and left out until someone rules on it",
     "late_start": "First seen in mid-test, so the life may be too long until the initial value is stated",
