@@ -4,7 +4,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY app app
 COPY migrations migrations
 RUN python -m venv /opt/cyclewise \
-    && /opt/cyclewise/bin/pip install --no-cache-dir --constraint constraints.txt ".[scale,fastnda]"
+    && /opt/cyclewise/bin/pip install --no-cache-dir --constraint constraints.txt ".[scale,fastnda,parquet]"
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 cyclewise && install -d -o cyclewise /data

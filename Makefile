@@ -29,5 +29,5 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	@touch $@
 
 $(VENV)/installed-tools: $(VENV)/installed
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test,lint,scale,fastnda]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test,lint,scale,fastnda,parquet]'
 	@touch $@

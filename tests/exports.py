@@ -70,6 +70,15 @@ HEADERS = {
 }
 
 
+def numbered(arbin_text, numbers):
+    """With these numbers for its cycles, or without their column."""
+    header, *lines = (line.split(",") for line in arbin_text.splitlines())
+    if numbers is None:
+        return "".join(",".join(fields[:3] + fields[4:]) + "\n" for fields in (header, *lines))
+    lines = ([*fields[:3], str(numbers[int(fields[3]) - 1]), *fields[4:]] for fields in lines)
+    return "".join(",".join(fields) + "\n" for fields in (header, *lines))
+
+
 def head(text, lines):
     return "".join(text.splitlines(keepends=True)[:lines])
 

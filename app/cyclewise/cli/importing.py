@@ -64,6 +64,7 @@ def import_files(
     url: options.Url = None,
     key: options.Key = None,
     append: options.Append = False,
+    count_cycles: options.CountCycles = False,
     kind: options.CycleKind = None,
     cell_column: options.Column = None,
     cycle_column: options.Column = None,

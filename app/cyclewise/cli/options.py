@@ -11,7 +11,7 @@ from cyclewise.cyclers.options import DecimalMark, Kind, Unit
 READING = "When a file leaves something open"
 READ_OPTIONS = (
     *("cell_column", "cycle_column", "capacity_column", "energy_column", "wide"),
-    *("unit", "mass_g", "decimal", "encoding", "sheet", "group", "append"),
+    *("unit", "mass_g", "decimal", "encoding", "sheet", "group", "append", "count_cycles"),
 )
 
 
@@ -55,6 +55,7 @@ SheetName = Annotated[str | None, _reading("A workbook's sheet.")]
 Group = Annotated[str | None, _reading("Only rows whose `group` column starts with this.")]
 Zone = Annotated[str | None, _reading("Of the file's times, such as Europe/Berlin.")]
 Append = Annotated[bool, _reading("For a resumed test whose cycle numbers start again.", "--append")]
+CountCycles = Annotated[bool, _reading("Number the cycles by their discharges.", "--count-cycles")]
 CycleKind = Annotated[Kind | None, _reading("Of every complete cycle, in place of the file's labels.")]
 
 

@@ -60,6 +60,7 @@ def replay(
         int | None, typer.Option(min=1, max=60, help="Processes.", show_default="all cores")
     ] = None,
     append: options.Append = False,
+    count_cycles: options.CountCycles = False,
     cell_column: options.Column = None,
     cycle_column: options.Column = None,
     capacity_column: options.Column = None,

@@ -36,6 +36,7 @@ def watch(
     url: options.Url = None,
     key: options.Key = None,
     append: options.Append = False,
+    count_cycles: options.CountCycles = False,
     kind: options.CycleKind = None,
     cell_column: options.Column = None,
     cycle_column: options.Column = None,

@@ -22,9 +22,12 @@ STATE_OF_HEALTH = (
     f"(?:pct|relative|rel|normali[sz]ed){CAPACITY})"
 )
 
+CURRENT = "(?:current|cur|i)(?P<unit>[mu]?)(?:a|ampere)?|m?amps"
+STATE = ("command|steptype1?|stepname|status|md", "state")
+
 # Where a role has several patterns, the earlier one is the better column.
 CYCLE = (
-    "cyclecount1?|cyclec",
+    "cyclecount1?|cyclec|totlcycle",
     f"(?:cycles?|cycs?|zyklus|zyklen|ciclo){NUMBERED}|(?:n|no|numberof|noof|total|totalof)cycles?",
     "efc|equivalentfullcycles?|cyclep",
 )
@@ -43,8 +46,10 @@ MOMENT = ("measuredat|timestamp|date(?:and)?time|dpttime|absolutetime|realtime",
 SCALES = {"": 1.0, "m": 1e-3, "u": 1e-6, "k": 1e3}
 AMOUNT_UNIT = re.compile("([muk]?)[aw]h((?:per)?k?g1?)?")
 RELATIVE_UNITS = {"rel": 1.0, "relative": 1.0, "norm": 1.0, "pct": 0.01, "percent": 0.01}
-CAPACITY_UNIT = f"(?:in)?(?P<unit>[muk]?ah(?:(?:per)?k?g1?)?|{'|'.join(RELATIVE_UNITS)})?"
+OTHER_UNITS = {"mas": 1e-3 / 3600}
+CAPACITY_UNIT = f"(?:in)?(?P<unit>mas|[muk]?ah(?:(?:per)?k?g1?)?|{'|'.join(RELATIVE_UNITS)})?"
 ENERGY_UNIT = "(?:in)?(?P<unit>[muk]?wh(?:(?:per)?k?g1?)?)?"
+_SPELLED_OUT = re.compile("(?:amp(?:ere)?|watt)h(?:ou)?rs?(?:[aw]h$)?|[aw]hr(?=$|in|out)")
 _LETTERS = str.maketrans(
     {"\N{GREEK SMALL LETTER MU}": "u", "%": "pct", "\N{GREEK SMALL LETTER OMEGA}": "ohm"}
 )
@@ -70,7 +75,7 @@ def plain(heading: str) -> str:
         .casefold()
         .translate(_LETTERS)
     )
-    return re.sub(r"[\W_]", "", letters).replace("amphr", "ah").replace("watthr", "wh")
+    return _SPELLED_OUT.sub(lambda unit: unit[0][0] + "h", re.sub(r"[\W_]", "", letters))
 
 
 def matching(header: Sequence[str], pattern: str) -> list[Column]:
@@ -134,19 +139,23 @@ def unit_in(text: str) -> str:
     return units.pop() if len(units) == 1 else ""
 
 
+def is_absolute(unit: str) -> bool:
+    return unit.endswith("h") or unit in OTHER_UNITS
+
+
 def preferring_absolute(columns: Sequence[Column]) -> list[Column]:
     """Ah before no unit, before mAh/g and percentages."""
 
     def rank(column: Column) -> int:
-        return 0 if column.unit.endswith("h") else 2 if column.unit else 1
+        return 0 if is_absolute(column.unit) else 2 if column.unit else 1
 
     return [column for column in columns if rank(column) == min(map(rank, columns))]
 
 
 def scale_of(column: Column, header: Sequence[str], options: ReadOptions) -> float:
     """The factor from the column's unit to Ah or Wh."""
-    if column.unit in RELATIVE_UNITS:
-        return RELATIVE_UNITS[column.unit]
+    if column.unit in (factors := RELATIVE_UNITS | OTHER_UNITS):
+        return factors[column.unit]
     if (unit := AMOUNT_UNIT.fullmatch(column.unit)) is None:
         if options.any_unit:
             return 1.0
@@ -164,9 +173,17 @@ def kind_of(label: str) -> Kind:
     text = plain(label)
     if re.search("formation|formierung|conditioning|^form(ing)?[0-9]*$", text):
         return "formation"
-    if re.search("rpt|reference|^ref[0-9]*$|checkup|diagnos|hppc|pulse|characteri", text):
+    if re.search(
+        "rpt|reference|^ref[0-9]*$|check|capacitytest|ratetest|ratecapab|dcir|diagnos|hppc|pulse|characteri",
+        text,
+    ):
         return "reference"
     return "partial" if text in ("partial", "incomplete") else "ageing"
+
+
+@lru_cache(maxsize=256)
+def says_ageing(label: str) -> bool:
+    return re.search("ag[e]?ing|alterung|cycling|regular", plain(label)) is not None
 
 
 @lru_cache(maxsize=256)
@@ -175,6 +192,6 @@ def direction_of(label: str) -> float:
     text = plain(label)
     if re.search("^(d|dch|dis|dsg)$|dchg|disch|entlad", text):
         return -1.0
-    if re.search("^(c|ch|cha)$|chg|charg|laden", text):
+    if re.search("^(c|ch|cha)$|chr?g|charg|laden", text):
         return 1.0
     return 0.0 if re.search("^([ros]|pau)$|rest|pause|ocv", text) else math.nan

@@ -42,6 +42,8 @@ class ReadOptions:
     group: str | None = None
     timezone: str | None = None
     append: bool = False
+    count_cycles: bool = False
+    cell: str | None = None  # picks one where records are of several
     age_unit: AgeUnit = AgeUnit.CYCLES  # in any other, a table needs no column of cycles
     any_unit: bool = False  # for callers that only compare a cell with itself
 

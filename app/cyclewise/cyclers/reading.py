@@ -2,12 +2,13 @@
 
 import csv
 import gzip
+import lzma
 import re
 import zipfile
 import zlib
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, pairwise
 from typing import IO
 
 from cyclewise.cyclers import headings
@@ -15,14 +16,16 @@ from cyclewise.cyclers.files.containers import open_sheets
 from cyclewise.cyclers.files.neware import flattened
 from cyclewise.cyclers.found import Found, listed
 from cyclewise.cyclers.moments import zone_named
+from cyclewise.cyclers.numbers import Numbers
 from cyclewise.cyclers.options import Limits, ReadOptions, option
 from cyclewise.cyclers.records.cycles import read_records
+from cyclewise.cyclers.records.parsing import SeveralCellsError
 from cyclewise.cyclers.sense import check_sense
 from cyclewise.cyclers.sheet import NoTableError, Sheet, check_cycle_count
 from cyclewise.cyclers.tables.blocks import side_by_side
-from cyclewise.cyclers.tables.layout import SUMMARY, names_an_amount
+from cyclewise.cyclers.tables.layout import SUMMARY, names_a_discharge, names_an_amount
 from cyclewise.cyclers.tables.rows import read_table
-from cyclewise.cyclers.vendors import CURRENT, holds_records, record_layout
+from cyclewise.cyclers.vendors import RUNS_ON, cycle_column, holds_records, record_layout
 from cyclewise.errors import InvalidInputError
 
 OF_ALL_CELLS = re.compile(
@@ -39,11 +42,24 @@ def read_file(
         zone_named(options.timezone)
     try:
         with ExitStack() as stack:
-            sheets = [flattened(sheet) for sheet in open_sheets(file, options, limits, stack)]
-            found = _read_sheets(sheets, options, limits)
+            try:
+                found = _read_sheets(sheets := _sheets(file, options, limits, stack), options, limits)
+            except SeveralCellsError:
+                if options.cell is None:
+                    raise
+                found = _read_sheets(
+                    sheets := _sheets(file, options, limits, stack), options, limits, options.cell
+                )
     except csv.Error as error:
         raise InvalidInputError(f"The file is not a readable table: {error}. Is a quote left open?") from None
-    except (EOFError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
+    except (
+        EOFError,
+        gzip.BadGzipFile,
+        zipfile.BadZipFile,
+        zlib.error,
+        lzma.LZMAError,
+        NotImplementedError,
+    ) as error:
         raise InvalidInputError(f"The file is damaged or still being written: {error}.") from None
     except UnicodeError as error:
         raise InvalidInputError(f"The file is not in the {option('encoding')} given: {error}.") from None
@@ -58,18 +74,72 @@ def read_file(
     return found
 
 
-def _read_sheets(sheets: list[Sheet], options: ReadOptions, limits: Limits) -> Found:
-    if records := [sheet for sheet in sheets if _has_records(sheet, options, len(sheets))]:
-        # A workbook's summaries say less than its records, which may go on over several sheets.
-        main = max(records, key=lambda sheet: headings.first(sheet.header, CURRENT) is not None)
-        parts = [sheet for sheet in sheets if sheet.header == main.header]
-        found = read_records(replace(main, rows=chain(*(part.rows for part in parts))), options, limits)
-        if len(sheets) > 1:
-            found.notes.add(f"Sheets read: {listed([repr(part.name) for part in parts])}.")
+def _sheets(file: IO[bytes], options: ReadOptions, limits: Limits, stack: ExitStack) -> list[Sheet]:
+    return [flattened(sheet) for sheet in open_sheets(file, options, limits, stack)]
+
+
+def _read_sheets(
+    sheets: list[Sheet], options: ReadOptions, limits: Limits, only_cell: str | None = None
+) -> Found:
+    counter = headings.cycle_patterns(options)
+    # A sheet of units has the headings of records, but no numbers under them.
+    sheets = [s for s in sheets if headings.first(s.header, *counter) or _has_numbers(s)] or sheets
+    records = [sheet for sheet in sheets if _has_records(sheet, options, len(sheets))]
+    tables = [sheet for sheet in sheets if not any(sheet is other for other in records)]
+
+    def detail(sheet: Sheet) -> tuple[bool, bool]:
+        is_numbered = options.count_cycles or cycle_column(sheet, options) is not None
+        return is_numbered, headings.first(sheet.header, headings.CURRENT) is not None
+
+    # Numbered records say most. Next comes the sheet of cycles, as one of steps may be a cycle off.
+    main = max(records, key=detail, default=None)
+    has_cycle_sheet = any(map(names_a_discharge, tables)) and not options.count_cycles
+    if main is None or (has_cycle_sheet and not all(detail(main))):
+        blocks = [block for sheet in tables for block in side_by_side(sheet, options, limits)]
+        found = _read_tables(blocks, options, limits)
+        found.notes.add(f"Sheets of steps or records were skipped: {_names(records)}.", count=len(records))
         return found
-    return _read_tables(
-        [block for s in sheets for block in side_by_side(s, options, limits)], options, limits
+    parts = [sheet for sheet in sheets if sheet.header == main.header]
+    tests = [
+        (
+            test[0],
+            read_records(replace(test[0], rows=chain(*(p.rows for p in test))), options, limits, only_cell),
+        )
+        for test in _by_test(parts, options)
+    ]
+    found = (
+        tests[0][1] if len(tests) == 1 else Found(tests[0][1].format, {}, {}, 0, opening=tests[0][1].opening)
     )
+    for sheet, test in tests if len(tests) > 1 else ():
+        _merge(found, sheet, test, _names(sheets))
+        check_cycle_count(sum(map(len, found.cells.values())), limits)
+    found.notes.add(f"Sheets read: {_names(parts)}.", count=len(sheets) > 1)
+    return found
+
+
+def _has_numbers(sheet: Sheet) -> bool:
+    return any(
+        (number := Numbers(None).one(field)) and number == number for row in sheet.sample for field in row
+    )
+
+
+def _names(sheets: list[Sheet]) -> str:
+    return listed([repr(sheet.name) for sheet in sheets], 30)
+
+
+def _by_test(parts: list[Sheet], options: ReadOptions) -> list[list[Sheet]]:
+    """A long test goes on over several sheets. One whose records begin afresh is another channel's."""
+    tests = [parts[:1]]
+    clock = headings.first(parts[0].header, *RUNS_ON) or cycle_column(parts[0], options)
+    for before, sheet in pairwise(parts):
+        seen, new = (
+            [n for f in some.sampled(clock) if (n := Numbers(None).one(f))] if clock else []
+            for some in (before, sheet)
+        )
+        if seen and new and new[0] < seen[-1] and not options.append:
+            tests.append([])
+        tests[-1].append(sheet)
+    return tests
 
 
 def _has_records(sheet: Sheet, options: ReadOptions, sheets: int) -> bool:
@@ -84,9 +154,11 @@ def _read_tables(sheets: list[Sheet], options: ReadOptions, limits: Limits) -> F
     """Where several sheets name no cell, each sheet is one."""
     if len(sheets) == 1:
         return read_table(sheets[0], options, limits)
-    merged, all_sheets = Found("table", {}, {}, 0), listed([repr(sheet.name) for sheet in sheets], 30)
+    merged, all_sheets = Found("table", {}, {}, 0), _names(sheets)
     tables: list[tuple[Sheet, Found]] = []
-    for sheet in [s for s in sheets if not OF_ALL_CELLS.fullmatch(headings.plain(s.name))] or sheets:
+    of_cells = [sheet for sheet in sheets if not OF_ALL_CELLS.fullmatch(headings.plain(sheet.name))]
+    has_only_a_summary = any(map(names_an_amount, sheets)) and not any(map(names_an_amount, of_cells))
+    for sheet in sheets if has_only_a_summary or not of_cells else of_cells:
         try:
             tables.append((sheet, read_table(sheet, options, limits)))
         except NoTableError:

@@ -1,11 +1,14 @@
 """A last check of what was read. A result that cannot be a cell's is refused rather than stored."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 
 from cyclewise.cyclers.found import CycleRow, Found, listed
+from cyclewise.cyclers.headings import plain
 from cyclewise.cyclers.options import option
+from cyclewise.cyclers.tables.layout import AMOUNTS
 from cyclewise.errors import InvalidInputError
 
 FEWEST_CYCLES = 3  # a younger test can look like anything
@@ -26,7 +29,11 @@ def check_sense(found: Found) -> None:
             f"{source} rises with every cycle, like a running total, but too unevenly for one. {way_out}"
         )
     if len(found.over_charge) >= FEWEST_CYCLES and (ratio := median(found.over_charge)) > MOST_OVER_CHARGE:
-        raise InvalidInputError(f"{source} gives {ratio:.3g} times as much discharge as charge. {way_out}")
+        doubt = f"{source} gives {ratio:.3g} times as much discharge as charge. {way_out}"
+        # A charge column may cover only part of the charge, so it cannot overrule one that says discharge.
+        if not re.fullmatch(AMOUNTS["capacity"][0], plain(read_from or "")):
+            raise InvalidInputError(doubt)
+        found.notes.add(doubt)
 
 
 def note_near_twins(names: Sequence[str], others: Sequence[str], found: Found) -> None:

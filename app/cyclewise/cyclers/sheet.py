@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
 from typing import IO
@@ -18,9 +18,11 @@ HEADER_SEARCH_CHARACTERS = 2**19  # a Novonix file starts with its whole protoco
 MAX_CANDIDATES = 1000
 SAMPLE_ROWS = 200
 SEPARATORS = "\t;,| "
+RECORD_WORD = re.compile("cap|amp|curr|a\\W?h", re.IGNORECASE)
 UNIT_ALONE = re.compile("[muk]?[aw]h(k?g1?)?|pct|[mu]?[av]|[sh]|min|(deg)?c|m?ohm|1|no|")
 
 Row = Sequence[str]
+Rank = Callable[[Row, ReadOptions], int]
 
 
 class NoTableError(InvalidInputError):
@@ -42,6 +44,7 @@ class Sheet:
     separator: str | None = None
     encoding_guessed: bool = False
     above: Row = ()  # the fields just above the header
+    stated_unit: str = ""  # of a capacity whose heading has none, as another sheet gives it
     is_block: bool = False  # one of several side by side
     lines: Iterator[str] | None = None  # after the sample, unsplit. Use these or `rows`, not both
 
@@ -98,15 +101,6 @@ def text_sheet(text: IO[str], options: ReadOptions) -> Sheet:
     lines = text.readlines(HEADER_SEARCH_CHARACTERS)
     if not any(line.strip() for line in lines):
         raise InvalidInputError("The file is empty.")
-    word = _cycle_word(options)
-    starts = islice((at for at, line in enumerate(lines) if word.search(in_english(line))), MAX_CANDIDATES)
-    candidates = [
-        (at, separator, wrapped)
-        for at in starts
-        for wrapped in (False, True)[: 1 + lines[at].startswith('"')]
-        for separator in SEPARATORS
-        if separator in lines[at]
-    ]
 
     def header_of(at: int, separator: str, wrapped: bool) -> Row:
         try:
@@ -114,13 +108,23 @@ def text_sheet(text: IO[str], options: ReadOptions) -> Sheet:
         except csv.Error:
             return []
 
-    def rank(candidate: tuple[int, str, bool]) -> tuple[bool, bool, int]:
-        """Any sentence splits at spaces, so they are the last resort."""
-        words = _header_rank(header_of(*candidate), options)
-        return words > 0, candidate[1] != " ", words
+    def likeliest(word: re.Pattern[str], rank_of: Rank) -> tuple[int, str, bool] | None:
+        starts = islice(
+            (at for at, line in enumerate(lines) if word.search(in_english(line))), MAX_CANDIDATES
+        )
+        ranks = {
+            (at, separator, wrapped): rank_of(header_of(at, separator, wrapped), options)
+            for at in starts
+            for wrapped in (False, True)[: 1 + lines[at].startswith('"')]
+            for separator in SEPARATORS
+            if separator in lines[at]
+        }
+        # Any sentence splits at spaces, so they are the last resort.
+        best = max(filter(ranks.get, ranks), key=lambda found: (found[1] != " ", ranks[found]), default=None)
+        return best if best and _has_columns(lines, *best[:2]) else None
 
-    chosen = max(candidates, key=rank, default=None)
-    if chosen is None or not rank(chosen)[0] or not _has_columns(lines, *chosen[:2]):
+    chosen = likeliest(_cycle_word(options), _header_rank) or likeliest(RECORD_WORD, _records_rank)
+    if chosen is None:
         rows = (header_of(at, sep, False) for at in range(min(len(lines), 30)) for sep in SEPARATORS[:-1])
         raise no_header(max(rows, key=len))
     at, separator, wrapped = chosen
@@ -135,9 +139,12 @@ def text_sheet(text: IO[str], options: ReadOptions) -> Sheet:
 def grid_sheet(name: str, rows: Iterator[Row], options: ReadOptions) -> Sheet | InvalidInputError:
     """A workbook's sheet, or why it is no table of cycles."""
     head = list(islice(rows, SAMPLE_ROWS))
-    at = max(range(len(head)), key=lambda at: _header_rank(head[at], options), default=None)
-    if at is None or not _header_rank(head[at], options):
+    ranks = max(
+        ([rank_of(row, options) for row in head] for rank_of in (_header_rank, _records_rank)), key=any
+    )
+    if not any(ranks):
         return no_header(max(head, key=lambda row: sum(map(bool, row)), default=[]))
+    at = ranks.index(max(ranks))
     sheet = Sheet.of(name, [" ".join(row) for row in head[:at]], head[at], chain(head[at + 1 :], rows))
     sheet.above = head[at - 1] if at else ()
     return sheet
@@ -180,3 +187,14 @@ def _header_rank(row: Row, options: ReadOptions) -> int:
         return 0
     known = f".*({headings.CAPACITY}|ener|volt|curr|time|step|cell|[aw]h).*"
     return 1 + len(headings.matching(row, known))
+
+
+def _records_rank(row: Row, options: ReadOptions) -> int:
+    """For records without a cycle column: zero unless they show a direction, and a capacity or the time."""
+    shown = ((headings.CURRENT, *headings.STATE, "oxred|halfcycle"), (".*(cap|kapaz|ah).*|testtime.*",))
+    is_records = (
+        not options.cycle_column
+        and sum(map(bool, row)) > 2
+        and all(headings.best(row, each) for each in shown)
+    )
+    return is_records * len(headings.matching(row, ".*(cap|ener|volt|curr|time|step|[aw]h).*"))

@@ -90,6 +90,7 @@ def campaign_page(
         part=part_of(shown, visit.page),
         warranty=warranty.warranty(lab, name, age=age, percent=percent),
         schedule=(schedule := recent_schedule(lab, name)),
+        timezone=lab.timezone,
         units_on_offer=figures.units_of(lab, name),
         others=_other_campaigns(lab, name),
         studies=[s for s in everything(partial(studies.list_studies, lab)) if name in s.campaigns],

@@ -14,6 +14,14 @@ from tests.support import SHARED, needs_shared, read
 
 CAPACITIES = [1.07, 1.06, 1.065, 1.05]
 EXPECTED = json.loads((SHARED / "exports/expected.json").read_text()) if SHARED.is_dir() else {}
+NO_WHOLE_CYCLE = {  # several under one number, or only pulses
+    "graphite_halfcell_Channel_11.xlsx": [1],
+    "neware_uio.csv.gz": [3],
+    "nw4-120-1-6-53.ndax": [15, 30, 75],
+    "restarted_test.csv": [4, 5, 6, 7, 8],
+    "SINTEF_rate_Neware_Time_Bug.bdf.csv": [1],
+    "SIMULATED_batmo_bdf.csv": [1],
+}
 
 
 def discharges(data, **options):
@@ -65,17 +73,6 @@ def test_the_quick_parser_equals_the_careful_one(vendor, monkeypatch):
     quick = [read(data).cells for data in saved]
     monkeypatch.setattr(parsing.Records, "_from_clean_lines", lambda *_: None)
     assert quick == [read(data).cells for data in saved] == [quick[0]] * 2
-
-
-def test_two_discharges_under_one_number_are_added_with_a_warning():
-    found = read(
-        export("Maccor", [1.0, 1.1])
-        .replace("\t2\t1\t", "\t1\t4\t")
-        .replace("\t2\t2\t", "\t1\t5\t")
-        .replace("\t2\t3\t", "\t1\t6\t")
-    )
-    assert [row[:2] for row in found.cells[None]] == [(1, pytest.approx(2.1))]
-    assert "Several discharges" in found.notes.sentences()[0]
 
 
 def test_a_restart_within_a_file_needs_append_unless_the_start_was_aborted():
@@ -183,7 +180,7 @@ def test_real_exports_give_the_expected_values(name):
     assert len(rows) == expected["cycles"]
     for cycle, capacity_ah in expected["discharge_capacity_ah"].items():
         assert rows[int(cycle)].capacity_ah == pytest.approx(capacity_ah, rel=0.001)
-    partial = expected.get("partial_cycles", [])
+    partial = sorted(expected.get("partial_cycles", []) + NO_WHOLE_CYCLE.get(name.rpartition("/")[2], []))
     assert [
         c for c, row in rows.items() if row.kind == "partial" and (row.capacity_ah or c in partial)
     ] == partial

@@ -131,7 +131,7 @@ def test_append_is_not_advised_for_what_reads_like_another_cell():
         ("cycle,Ah\n1,0\n2,0\n3,0\n", "zero in every cycle"),
         ("cycle,Ah\n1,\n2,\n3,\n", "no discharge in every cycle"),
         ("cycle,Ah\n1,1\n2,1.4\n3,3\n4,3.5\n5,7\n", "like a running total"),
-        ("cycle,Charge (Ah),Discharge (Ah)\n1,1,2\n2,1,2\n3,1,1.99\n", "2 times as much discharge"),
+        ("cycle,Charge (Ah),Capacity (Ah)\n1,1,2\n2,1,2\n3,1,1.99\n", "2 times as much discharge"),
         ("cycle,Ah\n1,2.0\n\n,1.99\n3,1.98\n", "Line 4"),
         ("Cycle,Ah,Cycle,Ah\n1,2.0,1,2.02\n", "no names"),
         (workbook(First="a,b\n1,2", Second="c,d\n1,2"), "'First', 'Second'"),

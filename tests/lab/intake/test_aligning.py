@@ -3,7 +3,7 @@ import random
 import pytest
 
 from tests.cyclers.records.test_habits import plain_records
-from tests.exports import arbin
+from tests.exports import arbin, numbered
 from tests.support import Station, fading, rows
 
 VALUES = [0.21, 1.95, 1.97, 1.968, 1.966, 1.961, 1.958]
@@ -29,6 +29,10 @@ FILES = {
     "unsigned": plain_records("each step", "unsigned current"),
     "discharge positive": plain_records("each step", "discharge positive"),
     "check-ups": with_check_ups(),
+    "shared numbers": numbered(arbin(VALUES[1:6]), [1, 2, 2, 3, 3]),
+    "no numbers": numbered(arbin(VALUES[1:5]), None),
+    "scraps": arbin([0.05, 2.0, 1.99, 0.06, 0.05, 1.98, 1.97]),
+    "labels": "cycle,cycle label,Ah\n1,,0.07\n2,Capacity check,2.2\n3,Aging,2\n4,,0.1\n5,Aging,1.99\n",
 }
 
 

@@ -1,6 +1,7 @@
 """Tells from a file's first bytes what it is, and opens its sheets."""
 
 import gzip
+import re
 import shutil
 import zipfile
 from contextlib import ExitStack
@@ -8,16 +9,28 @@ from tempfile import TemporaryFile
 from typing import IO, cast
 
 from cyclewise.cyclers.files.neware import binary_sheet
+from cyclewise.cyclers.files.parquet import parquet_sheet
 from cyclewise.cyclers.files.text import BLOCK_BYTES, Bounded, check_unpacked_size, open_text
 from cyclewise.cyclers.files.workbooks import old_pages, workbook_sheets, xlsx_pages
+from cyclewise.cyclers.found import listed
 from cyclewise.cyclers.options import Limits, ReadOptions
 from cyclewise.cyclers.sheet import Sheet, text_sheet
 from cyclewise.errors import InvalidInputError
 
 GZIP, ZIP, NDA, XLS = b"\x1f\x8b", b"PK\x03\x04", b"NEWARE", b"\xd0\xcf\x11\xe0"
+PARQUET = b"PAR1"
+LITTER = re.compile(r"(^|/)(__MACOSX/|\.DS_Store$|Thumbs\.db$|desktop\.ini$)")
+ENCRYPTED = 1  # among a zip member's flags
 UNREADABLE = {
-    b"BIO-LOGIC MODULAR": "This is a binary BioLogic file. Export it as text (.mpt) from EC-Lab or BT-Lab.",
-    b"\0\x01\0\0Standard Jet": "This is an Arbin .res database. Export it as CSV or xlsx.",
+    b"BIO-LOGIC MODULAR": (
+        "This is a binary BioLogic file (.mpr). Export it as text (.mpt) from the Experiment menu of EC-Lab "
+        "or BT-Lab, with the cycle number and Q discharge among its columns."
+    ),
+    b"\0\x01\0\0Standard Jet": (
+        "This is an Arbin .res database. Export it as xlsx or CSV with Arbin's software, which has the "
+        "add-in Data Pro for that."
+    ),
+    b"\0\x01\0\0Standard ACE": "This is an Access database. Export the test as xlsx or CSV.",
     b"%PDF": "This is a PDF. Export the test as CSV, text or xlsx.",
 }
 
@@ -26,12 +39,16 @@ def open_sheets(file: IO[bytes], options: ReadOptions, limits: Limits, stack: Ex
     """`file` must be seekable. `stack` closes what the sheets read from."""
     if _start(file).startswith(GZIP):
         file = _gunzipped(file, limits, stack)
+    if _start(file).startswith(ZIP):
+        file = _only_member(file, limits, stack)
     start = _start(file)
     for mark, advice in UNREADABLE.items():
         if start.startswith(mark):
             raise InvalidInputError(advice)
     if start.startswith(NDA) and b"\0" in start:
         return [binary_sheet(file, ".nda", limits)]
+    if start.startswith(PARQUET) and not start[len(PARQUET) :][:1].isalnum():
+        return [parquet_sheet(file, options, limits)]
     if start.startswith(XLS):
         return _old_sheets(file, file.seek(0, 2), options, limits)
     if start.startswith(ZIP):
@@ -54,6 +71,31 @@ def _gunzipped(file: IO[bytes], limits: Limits, stack: ExitStack) -> IO[bytes]:
     unpacked = stack.enter_context(TemporaryFile())  # noqa: SIM115
     with gzip.open(file) as source:
         shutil.copyfileobj(Bounded(cast(IO[bytes], source), limits.unpacked_bytes), unpacked, BLOCK_BYTES)
+    return unpacked
+
+
+def _is_workbook(name: str) -> bool:
+    """Whether a member by this name makes its archive one."""
+    return name in ("xl/workbook.xml", "content.xml") or name.endswith(".ndc")
+
+
+def _only_member(file: IO[bytes], limits: Limits, stack: ExitStack) -> IO[bytes]:
+    """The export in an archive; or the file itself, if it is a workbook."""
+    with zipfile.ZipFile(file) as archive:
+        if any(map(_is_workbook, archive.namelist())):
+            return file
+        members = [m for m in archive.infolist() if not (m.is_dir() or LITTER.search(m.filename))]
+        if len(members) != 1:
+            names = listed([repr(member.filename[:60]) for member in members])
+            raise InvalidInputError(
+                f"This archive holds {len(members)} files, not one export: {names}. Unpack it."
+            )
+        if members[0].flag_bits & ENCRYPTED:
+            raise InvalidInputError("This archive has a password. Unpack it.")
+        check_unpacked_size(members[0].file_size, limits.unpacked_bytes)
+        unpacked = stack.enter_context(TemporaryFile())  # noqa: SIM115
+        with archive.open(members[0]) as source:
+            shutil.copyfileobj(source, unpacked, BLOCK_BYTES)
     return unpacked
 
 

@@ -3,18 +3,22 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from datetime import date
 from functools import partial
+from itertools import islice
 from typing import IO, Any
 
 from cyclewise.cyclers.files.old_workbooks import sheets_in
 from cyclewise.cyclers.files.repeats import Allowance
 from cyclewise.cyclers.found import listed
+from cyclewise.cyclers.headings import plain
 from cyclewise.cyclers.options import Limits, ReadOptions, option
-from cyclewise.cyclers.sheet import Row, Sheet, check_row_count, grid_sheet
+from cyclewise.cyclers.sheet import SAMPLE_ROWS, Row, Sheet, check_row_count, grid_sheet
 from cyclewise.errors import InvalidInputError
 
 MAX_SHEETS = 1000
+UNITS_SHEET, CAPACITY_UNIT_ROW = "meta_common", "raw_units_charge"  # cellpy keeps its cycler's unit
 
 Pages = dict[str, Callable[[], Iterator[Sequence[Any]]]]  # by name: gives the rows' values
 
@@ -45,6 +49,10 @@ def workbook_sheets(pages: Pages, size_bytes: int, options: ReadOptions, limits:
     allowance = Allowance(size_bytes + limits.repeated_characters)
     opened = [grid_sheet(name, _as_rows(pages[name](), allowance, limits), options) for name in wanted]
     if sheets_with_cycles := [sheet for sheet in opened if isinstance(sheet, Sheet)]:
+        if UNITS_SHEET in pages:
+            rows = islice(_as_rows(pages[UNITS_SHEET](), allowance, limits), SAMPLE_ROWS)
+            unit = next((plain(row[1]) for row in rows if len(row) > 1 and row[0] == CAPACITY_UNIT_ROW), "")
+            return [replace(sheet, stated_unit=unit) for sheet in sheets_with_cycles]
         return sheets_with_cycles
     raise InvalidInputError(f"{max(map(str, opened), key=len)} {all_sheets}")
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from statistics import median, median_low
 
-from cyclewise.cyclers.found import CycleRow, Found, Notes, Resume, join_runs, listed
+from cyclewise.cyclers.found import CycleRow, Found, Notes, Resume, join_runs
 from cyclewise.cyclers.moments import with_times
 from cyclewise.cyclers.options import Limits, ReadOptions, option
+from cyclewise.cyclers.records.counting import SPILL_SHARE, STRAY_SHARE, counted, size_of
 from cyclewise.cyclers.records.habits import with_habits
 from cyclewise.cyclers.records.parsing import KINDS, Block, Records
 from cyclewise.cyclers.records.signals import Sums, with_signals
@@ -17,10 +18,10 @@ from cyclewise.cyclers.sheet import Sheet, check_cycle_count
 from cyclewise.cyclers.vendors import SIGNAL_ROLES, UNKNOWN, RecordLayout, record_layout, vendor_of
 from cyclewise.errors import InvalidInputError
 
-STRAY_SHARE = 0.03  # of a cycle's capacity; less is a resistance pulse or an impedance sweep
-SPILL_SHARE = 1e-4  # less is the end of one step showing in the first record of the next
 BARELY_BEGUN_SHARE = 0.1
 PART_CHARGED_SHARE = 0.9
+SCRAP_SHARE, NEIGHBOURS = 0.15, 20  # of the largest of so many cycles after it
+TRACE_AH = 1e-8  # a meter's offset
 CUT_OFF_TOLERANCE = 0.003
 OTHER_CURRENT = 1.5  # a factor; a constant-voltage tail or constant power moves the mean by less
 RIVAL_TOLERANCE = 0.05
@@ -35,6 +36,7 @@ class _Cycle:
     kind_code: int = 0
     discharges: list[list[float]] = field(default_factory=list)  # [Ah, Wh] of each, between charges
     discharge_steps: int = 0
+    by_count: dict[int, float] = field(default_factory=dict)  # what each counted cycle discharged in it
     total: float = 0.0
     charged_first: bool = False
     charged_last: bool = False
@@ -48,26 +50,35 @@ class _Cycle:
     discharged_at_s: float = math.nan  # the rest that may follow a check-up is no part of its age
     sums: Sums = field(default_factory=Sums)
 
-    def add(self, step: Step) -> None:
-        if self.latest is not None and _size(self.latest) > STRAY_SHARE * self.total:
+    @property
+    def holds_several(self) -> bool:
+        return sum(size > STRAY_SHARE * self.total for size in self.by_count.values()) > 1
+
+    def add(self, count: int, step: Step) -> None:
+        self.by_count[count] = self.by_count.get(count, 0.0) + size_of(step)
+        if self.latest is not None and size_of(self.latest) > STRAY_SHARE * self.total:
             self.cut_off_voltage = min(self.cut_off_voltage, self.latest.last_voltage)
+        if (
+            STRAY_SHARE * size_of(step) > self.total
+        ):  # all before was a blip, which says nothing of the cut-off
+            self.cut_off_voltage = math.inf
         self.first, self.latest, self.kind_code = self.first or step, step, self.kind_code or step.kind_code
         self.counter_ah, self.sums = max(self.counter_ah, step.counter_ah), self.sums + step.sums
         self.current_sum, self.charge_ah = (
             self.current_sum + step.current_sum,
             self.charge_ah + step.charge_ah,
         )
-        if _size(step) > SPILL_SHARE * self.total:
+        if size_of(step) > SPILL_SHARE * self.total:
             if self.charged_last or not self.discharges:
                 self.discharges.append([0.0, 0.0])
             self.discharge_steps, self.charged_last = self.discharge_steps + 1, False
             self.discharged_at_s = step.last_time_s
         elif step.under_current:
             self.charged_first, self.charged_last = self.charged_first or not self.discharges, True
-        if _size(step) > 0:
+        if size_of(step) > 0:
             self.discharges[-1][0] += step.capacity_ah
             self.discharges[-1][1] += step.energy_wh
-            self.total += _size(step)
+            self.total += size_of(step)
 
     def drop_carried(self) -> None:
         """What a running total held when the records begin is not of this cycle."""
@@ -82,33 +93,33 @@ class _Cycle:
             self.charged_first = not self.lost_its_start
 
 
-def _size(step: Step) -> float:
-    return step.capacity_ah or step.energy_wh
-
-
-def read_records(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
+def read_records(sheet: Sheet, options: ReadOptions, limits: Limits, only_cell: str | None = None) -> Found:
     layout, notes = record_layout(sheet, options), Notes()
-    records = Records(sheet, layout, options, notes)
+    records = Records(sheet, layout, options, notes, only_cell)
     opening: list[str] = []
     blocks, layout = with_habits(_noting_opening(records.blocks(limits), opening), layout, notes)
     steps = steps_of(blocks, layout)
-    runs = _runs(_checking_rival(steps, layout, notes), limits)
+    runs = _runs(counted(_checking_rival(steps, layout, notes)), limits, by_count=layout.counts_cycles)
+    if not runs and only_cell is not None:
+        raise InvalidInputError(f"cell: the records are of several cells, but none is {only_cell!r}.")
+    if not runs and layout.counts_cycles:
+        raise InvalidInputError("The file holds no record yet.")
     if not runs:
         heading = layout.columns["cycle"].heading
         raise InvalidInputError(
             f"No row has a cycle number: the column {heading!r} is empty. Export the test with its cycle "
-            f"counter, or name another column with {option('cycle_column')}."
+            f"counter, name another column with {option('cycle_column')}, or set {option('count_cycles')}."
         )
-    is_whole = len(runs) == 1
+    is_whole = len(runs) == 1 and not layout.counts_cycles and only_cell is None
     while len(runs) > 1 and sum(bool(cycle.discharges) for cycle in runs[0]) <= 1:
         notes.add("The test was restarted within the file; its aborted start was skipped.")
         del runs[0]
-    if len(names := sorted(records.cell_names - {""})) > 1:
-        raise InvalidInputError(f"The records are of several cells: {listed(names)}. Save a file for each.")
+    if layout.counts_cycles:
+        notes.add("The cycles were counted by their discharges, from 1.")
     if layout.integrated:
         notes.add("The file has no capacity column, so the discharge current was integrated.")
     for run in runs:
-        _settle_counter(run, notes)
+        _settle_counter(run, notes, tell=not layout.counts_cycles)
     cycles = [cycle for run in runs for cycle in run]
     rows = join_runs([_with_ages(_rows(run, layout, notes), run) for run in runs], options.append, notes)
     if "kind" not in layout.columns:
@@ -122,7 +133,7 @@ def read_records(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
     used = layout.columns | {role: c.column for role, c in layout.counters.items() if role != "rival"}
     return Found(
         format="records" if vendor is UNKNOWN else vendor.name,
-        cells={next(iter(names), None): rows},
+        cells={next(iter(records.cell_names), None): rows},
         columns={role: column.heading for role, column in used.items()},
         rows=records.rows,
         notes=notes,
@@ -179,30 +190,30 @@ def _checking_rival(steps: Iterable[Step], layout: RecordLayout, notes: Notes) -
         )
 
 
-def _runs(steps: Iterable[Step], limits: Limits) -> list[list[_Cycle]]:
-    """A new run begins wherever the test started again."""
+def _runs(steps: Iterable[tuple[int, Step]], limits: Limits, *, by_count: bool) -> list[list[_Cycle]]:
+    """A new run begins wherever the file's own numbers started again."""
     runs: list[list[_Cycle]] = []
-    count = 0
-    for step in steps:
-        last = runs[-1][-1].number if runs else math.inf
-        if step.cycle < last or (step.clock_restarted and step.cycle == runs[-1][0].number):
+    cycles = 0
+    for count, step in steps:
+        number, last = count if by_count else step.cycle, runs[-1][-1].number if runs else math.inf
+        if number < last or (step.clock_restarted and number == runs[-1][0].number and not by_count):
             runs.append([])
-        if not runs[-1] or step.cycle != last:
-            check_cycle_count(count := count + 1, limits)
-            runs[-1].append(_Cycle(step.cycle))
-        runs[-1][-1].add(step)
+        if not runs[-1] or number != last:
+            check_cycle_count(cycles := cycles + 1, limits)
+            runs[-1].append(_Cycle(number))
+        runs[-1][-1].add(count, step)
     return runs
 
 
-def _settle_counter(run: list[_Cycle], notes: Notes) -> None:
+def _settle_counter(run: list[_Cycle], notes: Notes, *, tell: bool) -> None:
     """Whether the counter runs on from cycle to cycle shows only when all of them have been seen."""
-    counted = [cycle for cycle in run[1:] if cycle.total and cycle.first and not cycle.first.carried_ah]
-    ran_on = [cycle for cycle in counted if cycle.counter_ah > (1 + STRAY_SHARE) * cycle.total]
-    if 2 * len(ran_on) > len(counted):
+    whole = [cycle for cycle in run[1:] if cycle.total and cycle.first and not cycle.first.carried_ah]
+    ran_on = [cycle for cycle in whole if cycle.counter_ah > (1 + STRAY_SHARE) * cycle.total]
+    if 2 * len(ran_on) > len(whole):
         for cycle in run:
             cycle.drop_carried()
     else:
-        for cycle in ran_on:
+        for cycle in ran_on if tell else ():
             notes.add(
                 "The counter was not reset as usual, which was corrected: cycle {places}.", cycle.number
             )
@@ -228,40 +239,52 @@ def _with_check_ups(rows: list[CycleRow], cycles: list[_Cycle], notes: Notes) ->
 
 
 def _rows(run: list[_Cycle], layout: RecordLayout, notes: Notes) -> list[CycleRow]:
-    rows = []
+    rows: list[CycleRow] = []
+    whole_sizes: list[float] = []
     for at, cycle in enumerate(run):
         if not cycle.discharges:
             notes.add("No discharge, so stored as partial: cycle {places}.", cycle.number)
             rows.append(CycleRow(cycle.number, None, None, "partial"))
             continue
         sizes = [capacity or energy for capacity, energy in cycle.discharges]
-        counted = cycle.discharges
+        kept = cycle.discharges
         if max(sizes) >= (1 - STRAY_SHARE) * cycle.total:
-            counted = counted[sizes.index(max(sizes)) :]  # a blip before the charge is no part of it
-        else:
+            kept = kept[sizes.index(max(sizes)) :]  # a blip before the charge is no part of it
+        elif not cycle.holds_several:
             notes.add(
                 "Several discharges or pulses share one cycle number, and were added: cycle {places}.",
                 cycle.number,
             )
-        capacity_ah, energy_wh = (float(f"{sum(part):.10g}") for part in zip(*counted, strict=True))
-        kind = KINDS[cycle.kind_code]
-        records_end = cycle is run[-1] or run[at + 1].number > cycle.number + 1
-        if records_end and _is_cut_short(cycle, run[at - 1] if at else None, layout.row_per_step):
-            notes.add(
-                "The records end before the discharge does, so stored as partial: cycle {places}.",
-                cycle.number,
-            )
-            kind = "partial"
-        elif cycle.lost_its_start:
-            notes.add(
-                "The records begin in mid-discharge, so stored as partial: cycle {places}.", cycle.number
-            )
-            kind = "partial"
-        elif cycle is run[0] and _began_part_charged(run):
-            notes.add("The cell began part charged, so stored as partial: cycle {places}.", cycle.number)
-            kind = "partial"
+        capacity_ah, energy_wh = (float(f"{sum(part):.10g}") for part in zip(*kept, strict=True))
+        if (doubt := _why_partial(run, at, layout, whole_sizes)) is not None:
+            notes.add(f"{doubt}, so stored as partial: cycle {{places}}.", cycle.number)
+        if cycle.holds_several:
+            notes.add(f"{option('count_cycles')} numbers the cycles by their discharges instead.")
+        kind = "partial" if doubt else KINDS[cycle.kind_code]
+        whole_sizes += [cycle.total] * (doubt is None)
         rows.append(CycleRow(cycle.number, capacity_ah or None, max(energy_wh, 0) or None, kind))
     return rows
+
+
+def _why_partial(run: list[_Cycle], at: int, layout: RecordLayout, sizes_before: list[float]) -> str | None:
+    cycle, later = run[at], run[at + 1 : at + 1 + NEIGHBOURS]
+    if cycle.holds_several:
+        return "Several whole cycles share one number"
+    records_end = not later or later[0].number > cycle.number + 1
+    previous = next(
+        (each for each in reversed(run[max(at - NEIGHBOURS, 0) : at]) if not each.holds_several), None
+    )
+    if records_end and _is_cut_short(cycle, previous, layout.row_per_step):
+        return "The records end before the discharge does"
+    if cycle.lost_its_start:
+        return "The records begin in mid-discharge"
+    if not at and _began_part_charged(run):
+        return "The cell began part charged"
+    # A dying cell gives as little, but it gets there by degrees, or no whole cycle follows.
+    largest_later = max((each.total for each in later), default=0.0)
+    if cycle.total < SCRAP_SHARE * min([largest_later, *sizes_before[-3:]]):
+        return "Only pulses or a scrap were discharged"
+    return None
 
 
 def _with_ages(rows: list[CycleRow], run: list[_Cycle]) -> list[CycleRow]:
@@ -280,14 +303,17 @@ def _with_ages(rows: list[CycleRow], run: list[_Cycle]) -> list[CycleRow]:
 def _is_cut_short(cycle: _Cycle, previous: _Cycle | None, row_per_step: bool) -> bool:
     last, share = cycle.latest, cycle.total / previous.total if previous and previous.total else 1.0
     assert last is not None
+    is_first = previous is None or not previous.total
+    if is_first and cycle.total < max(STRAY_SHARE * cycle.sums.charged_ah, TRACE_AH):  # only a blip so far
+        return True
     short = share < 1 - STRAY_SHARE
-    discharging = _size(last) > SPILL_SHARE * cycle.total and not last.ended
+    discharging = size_of(last) > SPILL_SHARE * cycle.total and not last.ended
     if discharging and short:
         return True
-    if discharging and not row_per_step and _size(last) > STRAY_SHARE * cycle.total:
+    if discharging and not row_per_step and size_of(last) > STRAY_SHARE * cycle.total:
         cut_off = cycle.cut_off_voltage
         if previous is not None and previous.latest is not None:
-            ended_on = previous.latest.last_voltage if _size(previous.latest) > 0 else math.inf
+            ended_on = previous.latest.last_voltage if size_of(previous.latest) > 0 else math.inf
             cut_off = min(cut_off, previous.cut_off_voltage, ended_on)
         return not last.last_voltage <= cut_off + CUT_OFF_TOLERANCE * abs(cut_off) < math.inf
     if cycle.charged_last:

@@ -9,12 +9,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cyclewise.cyclers import headings
-from cyclewise.cyclers.found import Notes
-from cyclewise.cyclers.options import Kind, Limits, ReadOptions
+from cyclewise.cyclers.found import Notes, listed
+from cyclewise.cyclers.options import Kind, Limits, ReadOptions, option
 from cyclewise.cyclers.sheet import Row, Sheet, check_row_count, split
 from cyclewise.cyclers.vendors import SIGNAL_ROLES, RecordLayout
 from cyclewise.errors import InvalidInputError
-from cyclewise.stats.arrays import Floats
+from cyclewise.stats.arrays import Floats, Mask
 
 BLOCK_ROWS = 4096
 GLITCH_ROWS = 4  # a clock that stays behind for longer has been restarted
@@ -25,15 +25,21 @@ Fields = dict[str, NDArray[Any]]
 Block = dict[str, Floats]  # by role
 
 
+class SeveralCellsError(InvalidInputError):
+    pass
+
+
 class Records:
-    def __init__(self, sheet: Sheet, layout: RecordLayout, options: ReadOptions, notes: Notes) -> None:
-        self._sheet, self._notes = sheet, notes
+    def __init__(
+        self, sheet: Sheet, layout: RecordLayout, options: ReadOptions, notes: Notes, only_cell: str | None
+    ) -> None:
+        self._sheet, self._notes, self._layout, self._only_cell = sheet, notes, layout, only_cell
         self._columns = layout.columns | {role: counter.column for role, counter in layout.counters.items()}
         self._stamp = self._columns.pop("stamp", None)
         self.stamps: list[str] = []  # a block's `stamp` is a place in this list
         measured = [c for role, c in self._columns.items() if role not in (*LABELS, *SIGNAL_ROLES)]
         self._numbers = sheet.numbers(measured, options)
-        self._latest = dict.fromkeys([*self._columns, "stamp"], 0.0) | {"temperature": np.nan}
+        self._latest = dict.fromkeys([*self._columns, "cycle", "stamp"], 0.0) | {"temperature": np.nan}
         self.rows = 0
         self.cell_names: set[str] = set()
 
@@ -64,8 +70,22 @@ class Records:
                 heading = self._columns["cycle"].heading
                 raise InvalidInputError(f"{heading}: cycle {odd[0]:g} is not a whole number of zero or more.")
             if "cell" in fields:
-                self.cell_names.update(name.strip() for name in set(fields.pop("cell")[usable]))
+                usable &= self._of_one_cell(fields.pop("cell"), usable)
+                if not usable.any():
+                    continue
             yield {role: self._values(role, values[usable]) for role, values in fields.items()}
+
+    def _of_one_cell(self, labels: NDArray[Any], usable: Mask) -> Mask:
+        if self._only_cell is not None:
+            self.cell_names = {self._only_cell}
+            return np.array([label.strip() == self._only_cell for label in labels.tolist()], dtype=bool)
+        self.cell_names.update(name for label in set(labels[usable]) if (name := label.strip()))
+        if len(self.cell_names) > 1:
+            names = listed([repr(name[:60]) for name in sorted(self.cell_names)])
+            raise SeveralCellsError(
+                f"The records are of several cells, such as {names}. Pick one with {option('cell')}."
+            )
+        return usable
 
     def _fields(self) -> Iterator[tuple[int, Fields]]:
         """The number of rows read, and their columns: numbers with NaN for gaps, or labels."""
@@ -93,6 +113,7 @@ class Records:
         except ValueError:
             return None
         fields = {role: table[role] for role in self._columns}
+        fields.setdefault("cycle", np.ones(len(table)))
         finite = all(np.isfinite(values).all() for role, values in fields.items() if role not in LABELS)
         if not finite or (self._stamp and len(table) != len(as_written)):
             return None
@@ -105,13 +126,19 @@ class Records:
         for role, column in self._columns.items():
             texts = [row[column.at] if column.at < len(row) else "" for row in whole]
             fields[role] = np.array(texts, dtype=object) if role in LABELS else self._numbers.many(texts)
+        if "cycle" not in fields:  # any row with an amount is a record
+            fields["cycle"] = 1 + 0 * fields[next(iter(self._layout.counters), "current")]
         self._skipped(sum(map(any, rows)) - int(np.isfinite(fields["cycle"]).sum()))
         return self._stamped(fields, whole.__getitem__)
 
     def _stamped(self, fields: Fields, row_at: Callable[[int], Row]) -> Fields:
         """Reads the date of each cycle's last row alone: to read them all would take as long as the rest."""
         if self._stamp is not None and len(cycles := fields["cycle"]):
-            lasts = np.flatnonzero(np.append(np.diff(np.nan_to_num(cycles, nan=-1)) != 0, True))
+            ends = np.diff(np.nan_to_num(cycles, nan=-1)) != 0
+            for role in fields.keys() & {"step", "state", "current"} if self._layout.counts_cycles else ():
+                values = np.sign(fields[role]) if role == "current" else fields[role]
+                ends |= values[1:] != values[:-1]  # any step may end a cycle that is yet to be counted
+            lasts = np.flatnonzero(np.append(ends, True))
             fields["stamp"] = len(self.stamps) + np.searchsorted(lasts, np.arange(len(cycles))).astype(float)
             self.stamps += ["".join(row_at(at)[self._stamp.at : self._stamp.at + 1]) for at in lasts.tolist()]
         return fields
@@ -119,12 +146,7 @@ class Records:
     def _values(self, role: str, values: NDArray[Any]) -> Floats:
         if role in LABELS:
             labels = values.tolist()
-            meaning = (
-                headings.direction_of
-                if role == "state"
-                else lambda label: KINDS.index(headings.kind_of(label))
-            )
-            meanings = {label: meaning(label) for label in set(labels)}
+            meanings = {label: self._meaning(role, label) for label in set(labels)}
             return np.fromiter(map(meanings.__getitem__, labels), float, len(labels))
         if (gaps := np.isnan(values)).any():  # a value stands until the next one
             if role == "capacity":
@@ -133,6 +155,12 @@ class Records:
             values = np.append(self._latest[role], values)[known]
         self._latest[role] = values[-1]
         return values
+
+    def _meaning(self, role: str, label: str) -> float:
+        if role == "kind":
+            return KINDS.index(headings.kind_of(label))
+        codes = self._layout.state_codes
+        return codes.get(label.strip().partition(".")[0], np.nan) if codes else headings.direction_of(label)
 
     def _skipped(self, rows: int) -> None:
         self._notes.add("{count} row(s) that are cut short or hold no record were skipped.", count=rows)

@@ -12,16 +12,19 @@ from cyclewise.cyclers.options import ReadOptions, option
 from cyclewise.cyclers.sheet import NoTableError, Sheet
 from cyclewise.cyclers.tables.signals import signal_columns
 from cyclewise.cyclers.vendors import direction_column, vendor_of
+from cyclewise.errors import InvalidInputError
 
 AMOUNTS = {
     "capacity": (
-        f"(?:cycle)?{discharged(CAPACITY, CAPACITY_UNIT)}|{headings.DISCHARGE}(?:in)?m?ah|m?ah(?:out|dch)",
+        f"(?:cycle)?{discharged(CAPACITY, CAPACITY_UNIT)}"
+        f"|{headings.DISCHARGE}(?:in)?m?ah|m?ah(?:out|dch|discharge)",
         f"(?:spec|specific|remaining|measured)?{CAPACITY}{CAPACITY_UNIT}|m?ah",
         "discharge",
         f"{headings.STATE_OF_HEALTH}{CAPACITY_UNIT}",
     ),
     "energy": (
-        f"(?:cycle)?{discharged(ENERGY, ENERGY_UNIT)}|{headings.DISCHARGE}(?:in)?m?wh|m?wh(?:out|dch)",
+        f"(?:cycle)?{discharged(ENERGY, ENERGY_UNIT)}"
+        f"|{headings.DISCHARGE}(?:in)?m?wh|m?wh(?:out|dch|discharge)",
         f"(?:spec|specific)?(?:energy|energie){ENERGY_UNIT}|m?wh",
     ),
 }
@@ -76,7 +79,17 @@ def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayou
         found["cycle"] = None
     found["direction"] = direction_column(sheet)
     columns = {role: column for role, column in found.items() if column}
-    amounts = {role: column for role in AMOUNTS if (column := _amount_column(sheet, role, options))}
+    amounts: dict[str, Column] = {}
+    for role in AMOUNTS:
+        try:
+            amounts |= {role: column} if (column := _amount_column(sheet, role, options)) else {}
+        except InvalidInputError:
+            if not amounts or options.energy_column:  # beside a capacity, the energy is optional
+                raise
+            notes.add(
+                f"Several columns could hold the energy, so none was read; {option('energy_column')} picks "
+                "one."
+            )
     by_cell: dict[str | None, dict[str, Column]] = {None: amounts}
     if options.wide or not amounts:
         by_cell = _wide_columns(sheet, columns, options, notes)
@@ -86,7 +99,10 @@ def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayou
         cell: {
             role: Amount(column, _scale(sheet, role, column, numbers, options, notes))
             for role, column in roles.items()
-            if role == "capacity" or len(roles) == 1 or column.unit.endswith("h") or options.energy_column
+            if role == "capacity"
+            or len(roles) == 1
+            or headings.is_absolute(column.unit)
+            or options.energy_column
         }
         for cell, roles in by_cell.items()
     }
@@ -99,6 +115,10 @@ def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayou
 def _holds_no_cycles(sheet: Sheet, cycle: Column | None, efc: Column | None) -> bool:
     """An export of a campaign that has no cycles keeps their column, empty."""
     return cycle is None or (efc is not None and cycle.at == efc.at) or not any(sheet.sampled(cycle))
+
+
+def names_a_discharge(sheet: Sheet) -> bool:
+    return headings.first(sheet.header, AMOUNTS["capacity"][0]) is not None
 
 
 def names_an_amount(sheet: Sheet) -> bool:
@@ -184,7 +204,7 @@ def _level(sheet: Sheet, column: Column, numbers: Numbers) -> float | None:
 def _scale(
     sheet: Sheet, role: str, column: Column, numbers: Numbers, options: ReadOptions, notes: Notes
 ) -> float:
-    unit, base = column.unit, "Ah" if role == "capacity" else "Wh"
+    unit, base = column.unit or sheet.stated_unit, "Ah" if role == "capacity" else "Wh"
     if options.unit and (role == "capacity" or not unit):
         unit = plain(options.unit)
     if not unit and not options.any_unit:

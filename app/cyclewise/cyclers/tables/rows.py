@@ -15,9 +15,11 @@ from cyclewise.cyclers.options import LARGEST_SIGNAL, Limits, ReadOptions, optio
 from cyclewise.cyclers.sheet import NoTableError, Row, Sheet, check_cycle_count, check_row_count
 from cyclewise.cyclers.spreadsheet import SIGNAL_PREFIX, unguarded
 from cyclewise.cyclers.tables.layout import SUMMARY, Amount, table_layout
-from cyclewise.cyclers.tables.series import FIELDS, in_order, with_unfinished_last
+from cyclewise.cyclers.tables.series import FIELDS, REPEATED_SHARE, in_order, with_unfinished_last
 from cyclewise.cyclers.vendors import UNKNOWN, vendor_of
 from cyclewise.errors import InvalidInputError
+
+LEAST_VALUES = {"temperature_c": -273.15, "resistance_ohm": 0.0}
 
 
 @lru_cache(1024)
@@ -42,9 +44,12 @@ def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
     labelled, telling, has_cycles = table.has_labels, cache(table.telling_column), table.counter == "cycle"
     for cell, rows in cells.items():
         rows = with_times(rows, stamps[cell], options.timezone, notes)
+        if options.count_cycles or not has_cycles:
+            cells[cell] = rows = [row._replace(cycle=count) for count, row in enumerate(rows, 1)]
+            notes.add("The cycles were counted by their rows, from 1.", count=options.count_cycles)
         if not has_cycles:
-            cells[cell] = [row._replace(cycle=count) for count, row in enumerate(rows, 1)]
             continue
+        rows = table.with_unlabelled(cell, rows)
         rows = in_order(rows, cell, options, notes, telling)
         cells[cell] = rows if labelled else with_unfinished_last(rows, notes)
     columns = {role: column.heading for role, column in table.layout.columns.items()}
@@ -79,6 +84,7 @@ class _Table:
             raise NoTableError(f"No column holds the age in {options.age_unit}, or the cycle number.")
         self.rows = 0
         self.groups: dict[str, str] = {}
+        self._labels: dict[str | None, list[str]] = {}  # of each cell's rows
         self.signals_seen: set[str] = set()
         self.over_charge: list[float] = []
         self._after_empty_row = False
@@ -94,11 +100,28 @@ class _Table:
         columns = self.layout.columns
         return "kind" in columns and columns["kind"] != columns.get("direction")
 
+    def with_unlabelled(self, cell: str | None, rows: list[CycleRow]) -> list[CycleRow]:
+        """Where a cell's ageing cycles are labelled as such, a row without a label is a scrap."""
+        labels = self._labels.get(cell, [])
+        if not any(map(headings.says_ageing, labels)):
+            return rows
+        blank = labels.count("")
+        self._notes.add(
+            "{count} row(s) have no label among labelled cycles, and were stored as partial.", count=blank
+        )
+        return [
+            row if label else row._replace(kind="partial") for row, label in zip(rows, labels, strict=True)
+        ]
+
     def telling_column(self) -> str | None:
         """A column of a few values, under each of which the cycles come once."""
         sheet, cycles = self._sheet, self._sheet.sampled(self.layout.columns["cycle"])
         amounts = {amount.column.at for roles in self.layout.amounts.values() for amount in roles.values()}
-        for at, heading in enumerate(sheet.header) if "cell" not in self.layout.columns else ():
+        numbered = [cycle for cycle in cycles if cycle]
+        is_a_pattern = len(set(numbered)) <= (1 - REPEATED_SHARE) * len(numbered)
+        for at, heading in (
+            enumerate(sheet.header) if is_a_pattern and "cell" not in self.layout.columns else ()
+        ):
             labels = sheet.sampled(Column(at, heading))
             pairs = [pair for pair in zip(labels, cycles, strict=False) if pair[1]]
             if at not in amounts and 1 < len(set(labels)) <= len(pairs) / 2 and len(set(pairs)) == len(pairs):
@@ -169,7 +192,10 @@ class _Table:
             self._age(text, "efc"),
         )
         for cell, amounts in self.layout.amounts.items():
-            values = [self._amount(row, amounts.get(role)) for role in FIELDS]
+            values = [
+                self._amount(row, amounts.get(role), is_optional=role == "energy" and len(amounts) > 1)
+                for role in FIELDS
+            ]
             if values == [None, None]:
                 if cell is not None:  # cells with their own columns end at different cycles
                     continue
@@ -179,6 +205,8 @@ class _Table:
             if "charge" in text and cell is None and "capacity" in amounts:
                 self._compare_with_charge(text["charge"], row, amounts["capacity"].column)
             self._note_group(cell or name, text.get("group"))
+            if self.has_labels:
+                self._labels.setdefault(cell or name, []).append(text["kind"])
             yield (
                 cell or name,
                 CycleRow(round(cycle), values[0], values[1], *extras),
@@ -251,8 +279,13 @@ class _Table:
         self._before = name, cycle
         return name
 
-    def _amount(self, row: Row, amount: Amount | None) -> float | None:
+    def _amount(self, row: Row, amount: Amount | None, *, is_optional: bool) -> float | None:
         if amount is None or (value := self.layout.numbers.one(row[amount.column.at])) is None:
+            return None
+        if math.isnan(value) and is_optional:
+            self._notes.add(
+                "{count} energies are no numbers, and count as missing: line {places}.", self._line
+            )
             return None
         if math.isnan(value):
             raise self._bad(amount.column, row[amount.column.at], "is not a finite number")
@@ -261,6 +294,11 @@ class _Table:
     def _extra(self, text: dict[str, str], role: str) -> float | None:
         value = self.layout.numbers.one(text[role]) if role in text else None
         if value is None or math.isnan(value):
+            return None
+        if value < LEAST_VALUES[role]:  # as a sensor reads that is not plugged in
+            self._notes.add(
+                f"{{count}} impossible value(s) of {role} count as missing: line {{places}}.", self._line
+            )
             return None
         return value * headings.SCALES[self.layout.columns[role].unit]
 

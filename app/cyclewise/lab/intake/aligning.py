@@ -147,7 +147,7 @@ def _reconciled(before: Values, sent: Values, file: _Version, agrees_so_far: boo
 def _kind(before: Values, sent: Values, file: _Version) -> Values:
     """A file's labels replace those stored. One without any leaves them, and so does an older version."""
     if sent["kind"] == "partial":
-        counts = sent["age"] < file.last_age and file.same_opening
+        counts = sent["age"] < file.last_age and (file.same_opening or file.labelled)
     else:
         is_current = file.last_age >= file.last_age_before or not file.same_opening
         counts = before["kind"] == "partial" or (file.labelled and is_current)

@@ -19,6 +19,9 @@ class ImportRequest(Input):
     channel: Name | None = Field(None, description="Puts the cell on this channel.")
     dry_run: bool = Field(False, description="Answer as usual, but store nothing.")
     append: bool = Field(False, description="For a resumed test whose cycle numbers start again.")
+    count_cycles: bool = Field(
+        False, description="Number the cycles by their discharges, not as the file does."
+    )
     finished: bool = Field(False, description="The file's tests are over: take its cells off test.")
     kind: Kind | None = Field(None, description="Of every complete cycle, in place of the file's labels.")
     cell_column: Text | None = None

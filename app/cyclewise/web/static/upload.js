@@ -66,6 +66,7 @@ async function send(requests, query) {
 }
 
 if (form) {
+  form.timezone.defaultValue ||= Intl.DateTimeFormat().resolvedOptions().timeZone ?? "";
   form.addEventListener("input", () => show(null));
   onSubmit(form, async () => {
     const importing = Boolean(previewed);
