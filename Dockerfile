@@ -2,6 +2,7 @@ FROM python:3.11-slim AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY app app
+COPY docs docs
 COPY migrations migrations
 RUN python -m venv /opt/cyclewise \
     && /opt/cyclewise/bin/pip install --no-cache-dir --constraint constraints.txt ".[scale,fastnda,parquet]"

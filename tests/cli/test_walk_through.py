@@ -57,7 +57,7 @@ def test_holds_stops_exclusions_and_corrections_are_commands(server):
     assert "off test" not in run(server, "cell end 'B 2' -c lfp --failed")
 
     assert "Go ahead?" in run(server, "cell withdraw C -c lfp", 1, input="n\n")
-    assert "2 cell(s) would be told" in run(server, "edit -c lfp --horizon-cycles 20 --dry-run")
+    assert "2 cells would be told" in run(server, "edit -c lfp --horizon-cycles 20 --dry-run")
     assert (station.get()["horizon_cycles"], station.get("/cells/C")["state"]) == (None, "running")
     run(server, "cycles exclude 5-9 -c lfp --cell A --reason cold -y")
     run(server, "cycles include 6-9 -c lfp -y")

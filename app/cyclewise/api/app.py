@@ -16,7 +16,7 @@ from cyclewise.api.middleware.limits import BodyLimit
 from cyclewise.api.middleware.observing import Observing
 from cyclewise.api.middleware.prefix import Prefix
 from cyclewise.api.middleware.unknown_parameters import HEADER, UnknownParameters
-from cyclewise.api.openapi import describe_middleware
+from cyclewise.api.openapi import INTRODUCTION, describe_middleware
 from cyclewise.api.problems import PROBLEM_RESPONSES, install_handlers
 from cyclewise.api.routes import (
     alerts,
@@ -72,6 +72,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         title="Cyclewise",
         version=__version__,
         summary="Stop decisions, B-lives and failure pdfs for battery test labs",
+        description=INTRODUCTION,
         lifespan=lifespan,
         redoc_url=None,
         static_url="/static/docs",

@@ -6,6 +6,18 @@ from fastapi import FastAPI
 
 from cyclewise.api.roles import needs_no_key, roles_for
 
+INTRODUCTION = """
+Most programs need only three calls.
+
+1. **Create a campaign**, once: `POST /v1/campaigns` with `{"name": "lfp-45c"}`.
+2. **Post each cycle:** `POST /v1/campaigns/lfp-45c/measurements` with
+   `{"measurements": [{"channel": "arbin-2:17", "cell": "A07", "cycle": 1, "capacity_ah": 1.07}]}`.
+   The answer says `stop` or `continue` for that channel.
+3. **Ask for the life:** `GET /v1/campaigns/lfp-45c/life`. B10 is the cycle by which 10% of cells have failed.
+
+[The manual](docs/manual/index.md) explains the rest, with examples.
+"""
+
 
 def describe_middleware(app: FastAPI) -> None:
     generate = app.openapi

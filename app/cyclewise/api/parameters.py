@@ -12,7 +12,7 @@ from cyclewise.lab.fits.views import View
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.campaigns import get_campaign
 from cyclewise.lab.schemas.campaigns import Metric
-from cyclewise.lab.schemas.common import LEAST_LIFETIME, MAX_CYCLE, MAX_PAGE_ITEMS
+from cyclewise.lab.schemas.common import LEAST_LIFETIME, MAX_CYCLE, MAX_NAME_LENGTH, MAX_PAGE_ITEMS
 from cyclewise.lab.state.paging import Window
 
 
@@ -65,3 +65,13 @@ Confidence = Annotated[float, Query(ge=0.01, le=0.9999, description="Of two-side
 Percent = Annotated[float, Field(ge=0.001, le=99.9)]
 Percents = Annotated[tuple[Percent, ...], Query(max_length=100, description="10 asks for B10. Repeatable.")]
 At = Annotated[tuple[str, ...], Query(max_length=100, description="As in temperature_c:30. Repeatable.")]
+
+
+async def _signatories(
+    author: Annotated[str, Query(max_length=MAX_NAME_LENGTH, description="Who wrote the report.")] = "",
+    approver: Annotated[str, Query(max_length=MAX_NAME_LENGTH, description="Who approves it.")] = "",
+) -> dict[str, str]:
+    return {role: name for role, name in (("Author", author), ("Approver", approver)) if name.strip()}
+
+
+Signed = Annotated[dict[str, str], Depends(_signatories)]

@@ -8,7 +8,7 @@ _NAME = "[^/]+"
 _CAMPAIGN = f"/v1/campaigns/{_NAME}"
 _ALLOWED = {
     "station": (
-        f"POST {_CAMPAIGN}/(measurements|imports|cells/{_NAME}/end)",
+        f"POST {_CAMPAIGN}/(measurements|imports|stops/confirm|cells/{_NAME}/end)",
         f"GET /v1/(me|campaigns|decisions|decisions/changes|channels|channels/{_NAME}/decision)",
         f"GET {_CAMPAIGN}(/decisions|/cells|/cells/{_NAME}|/cells/{_NAME}/measurements)?",
     ),
@@ -16,7 +16,9 @@ _ALLOWED = {
     "manager": (".*",),
 }
 _PATTERNS = {role: re.compile("|".join(patterns), re.DOTALL) for role, patterns in _ALLOWED.items()}
-_OPEN = re.compile(r"(GET|HEAD) /(healthz|readyz|docs|openapi\.json|static/.*)|(GET|POST) /sign-(in|out)")
+_OPEN = re.compile(
+    r"(GET|HEAD) /(healthz|readyz|docs|docs/manual/.*|openapi\.json|static/.*)|(GET|POST) /sign-(in|out)"
+)
 
 
 def needs_no_key(method: str, path: str) -> bool:

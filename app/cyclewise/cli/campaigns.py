@@ -82,6 +82,8 @@ def report(
     age: Annotated[
         float | None, typer.Option(help="For a study: the age for its health, such as 3650.")
     ] = None,
+    author: Annotated[str, typer.Option(help="Who wrote the report.")] = "",
+    approver: Annotated[str, typer.Option(help="Who approves it.")] = "",
     url: options.Url = None,
     key: options.Key = None,
 ) -> None:
@@ -93,7 +95,7 @@ def report(
         url,
         key,
         f"{(study_path if study else campaign_path)(name)}/report",
-        {"at": at or []} | ({"age": age} if age else {}),
+        {n: v for n, v in {"at": at, "age": age, "author": author, "approver": approver}.items() if v},
         output,
     )
 

@@ -7,7 +7,14 @@ import typer
 from cyclewise.cli import options
 from cyclewise.cli.corrections import correct
 
-NULL_FOR_ZERO = ("horizon_cycles", "nominal_value", "warranty_cycles", "horizon_age", "warranty_age")
+NULL_FOR_ZERO = (
+    "hours_per_cycle",
+    "horizon_cycles",
+    "nominal_value",
+    "warranty_cycles",
+    "horizon_age",
+    "warranty_age",
+)
 
 
 def edit(
@@ -16,11 +23,14 @@ def edit(
     failure_fraction: Annotated[float | None, typer.Option(help="Of the initial value.")] = None,
     failure_value: options.FailureValue = None,
     horizon_cycles: Annotated[int | None, typer.Option(help="The planned end; 0 for none.")] = None,
+    hours_per_cycle: Annotated[
+        float | None, typer.Option(help="For dates without times; 0 for none.")
+    ] = None,
     nominal_value: Annotated[float | None, typer.Option(help="In Ah or Wh; 0 for each cell's own.")] = None,
     judged_on: Literal["ageing", "reference"] | None = None,
     rule: Literal["early_failure", "divergence", "sudden_death", "none"] | None = None,
     stopping_fraction: Annotated[float | None, typer.Option(help="Higher stops cells sooner.")] = None,
-    percent: Annotated[float | None, typer.Option(help="The B-life that matters.")] = None,
+    percent: Annotated[float | None, typer.Option(help="The target B-life: 10 for B10.")] = None,
     warranty_cycles: Annotated[int | None, typer.Option(help="The spec for it; 0 for none.")] = None,
     horizon_age: options.HorizonAge = None,
     warranty_age: Annotated[float | None, typer.Option(help="The spec, where age is not in cycles.")] = None,
@@ -56,6 +66,7 @@ def edit(
     body = _given(
         horizon_cycles=horizon_cycles,
         horizon_age=horizon_age,
+        hours_per_cycle=hours_per_cycle,
         nominal_value=nominal_value,
         judged_on=judged_on,
         description=description,

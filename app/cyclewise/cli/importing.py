@@ -15,6 +15,7 @@ from cyclewise.client.service import RefusedError, Service, campaign_path
 from cyclewise.client.studies import Conditions, read_conditions, state_conditions, study_path
 from cyclewise.client.uploads import NamePattern, upload
 from cyclewise.errors import ConflictError, InvalidInputError
+from cyclewise.plurals import counted
 
 CELLS_SHOWN = 3
 
@@ -141,7 +142,7 @@ def _import_study(
         console().print(shown)
         bare = sum(not group["conditions"] for group in answer["groups"])
         notes = answer["warnings"] + [
-            f"{bare} group(s) have no conditions: give --stress or --conditions."
+            f"{counted(bare, 'group has', 'groups have')} no conditions: give --stress or --conditions."
         ] * bool(bare)
         typer.echo("\n".join(printable(f"Note: {note}") for note in notes), nl=bool(notes))
 
@@ -157,9 +158,8 @@ def _read_here(path: Path, given: dict[str, Any]) -> dict[str, Any]:
 def _show(path: Path, answer: dict[str, Any], *, against_service: bool) -> None:
     cells = answer["cells"]
     cycles = sum(cell["cycles"] for cell in cells)
-    lines = [
-        f"{path.name}: {answer['format']}, {answer['rows']:,} rows, {len(cells)} cell(s), {cycles:,} cycles."
-    ]
+    counts = counted(answer["rows"], "row"), counted(len(cells), "cell"), counted(cycles, "cycle")
+    lines = [f"{path.name}: {answer['format']}, {', '.join(counts)}."]
     if answer["dry_run"]:
         lines += [f"  {role}: {heading}" for role, heading in answer["columns"].items()]
     lines += [f"  Note: {warning}" for warning in answer["warnings"]]

@@ -1,5 +1,6 @@
 """What a reader finds in a file."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -12,6 +13,7 @@ from cyclewise.errors import ConflictError
 
 EXAMPLES_SHOWN = 5
 RESUMED_WITHIN = 0.05
+SINGULAR_OR_PLURAL = re.compile(r"\{([^{}|]*)\|([^{}|]*)\}")
 
 
 class CycleRow(NamedTuple):
@@ -50,7 +52,7 @@ class Notes:
         self._counts: dict[str, int] = {}
 
     def add(self, sentence: str, place: object = None, count: int = 1) -> None:
-        """`{count}` and `{places}` in the sentence are filled in."""
+        """`{count}` and `{places}` are filled in, and `{row was|rows were}` goes by the count."""
         if count:
             self._counts[sentence] = self._counts.get(sentence, 0) + count
             places = self._places.setdefault(sentence, [])
@@ -59,8 +61,10 @@ class Notes:
 
     def sentences(self) -> list[str]:
         return [
-            sentence.replace("{count}", str(self._counts[sentence])).replace("{places}", listed(places))
-            for sentence, places in self._places.items()
+            SINGULAR_OR_PLURAL.sub(r"\1" if count == 1 else r"\2", sentence)
+            .replace("{count}", str(count))
+            .replace("{places}", listed(self._places[sentence]))
+            for sentence, count in self._counts.items()
         ]
 
 
@@ -86,6 +90,7 @@ class Found:
     groups: dict[str, str] = field(default_factory=dict)  # by cell
     resume: Resume | None = None
     has_cycles: bool = True  # else the rows are only counted
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by cell, then by name
 
 
 def listed(items: Sequence[str], shown: int = EXAMPLES_SHOWN) -> str:

@@ -9,6 +9,7 @@ Kind = Literal["ageing", "formation", "reference", "partial"]
 Unit = Literal["Ah", "mAh", "uAh", "mAh/g", "relative", "percent"]
 DecimalMark = Literal["point", "comma"]
 
+MAX_LABELS = 32  # of a cell
 MAX_SIGNALS = 16  # of one measurement
 MAX_SIGNAL_NAME_LENGTH = 60
 LARGEST_SIGNAL = 1e30

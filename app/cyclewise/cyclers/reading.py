@@ -188,6 +188,7 @@ def _merge(merged: Found, sheet: Sheet, found: Found, all_sheets: str) -> None:
             raise InvalidInputError(f"Cell {cell!r} comes more than once." + _pick_one(sheet, all_sheets))
         merged.cells[cell] = rows
     merged.groups |= found.groups
+    merged.labels |= found.labels
     merged.has_cycles &= found.has_cycles
     merged.columns, merged.rows = found.columns, merged.rows + found.rows
     merged.labelled, merged.over_charge = (

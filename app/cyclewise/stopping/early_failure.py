@@ -226,9 +226,9 @@ class EarlyFailureRule:
             return None
         warranty = self._unit.amount(age, exact=True)
         if counted == "refuted" and self._threshold:
-            return "low_information", f"Stop: too many cells have failed for a warranty of {warranty}."
+            return "low_information", f"Stop: too many cells have failed for the spec of {warranty}."
         if curve.last_age * (1 + ROUNDING) < age:
-            return "before_warranty", f"Continue: every cell runs to the warranty's {warranty}."
+            return "before_warranty", f"Continue: every cell runs to the spec's {warranty}."
         if counted == "enough" and self._threshold:
-            return "low_information", f"Stop: enough cells have passed {warranty} to show the warranty."
+            return "low_information", f"Stop: enough cells have passed {warranty} to meet the spec."
         return None

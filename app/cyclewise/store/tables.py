@@ -103,6 +103,7 @@ class CellRow(Base):
     first_on_channel: Mapped[bool]
     batch: Mapped[int]
     group_name: Mapped[str | None]  # as a table gave it
+    labels: Mapped[Json | None]
     last_age: Mapped[Age]
     highest_stored_age: Mapped[Age]  # excluded measurements too
     last_posted_at: Mapped[datetime]

@@ -33,6 +33,7 @@ CELL_STYLES = {
     "suspended": ("Left unfailed", GREY, "dot"),
 }
 PAPER_PERCENTS = (1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 80.0, 95.0, 99.0)
+LEAST_STEPS = 4  # fewer show no convergence
 PLOTTED_SHARE = 0.99  # of all failures; the last few stretch the axis far
 
 
@@ -51,18 +52,16 @@ def fade_plot(campaign: str, cells: Sequence[CellCurve], curve: Curve, most_poin
         if floor < health < top
     ]
     last_age, traces = 1.1 * max(*in_view, cells[0].ages[1]), []
-    if curve.ages:
-        edges = (curve.ages, curve.lower), (curve.ages, curve.upper)
-        traces += band(f"{curve.confidence:.0%} of cells, by the model", *edges, fade_hover(unit))
     for state, (title, colour, dash) in CELL_STYLES.items():
         if some := [cell for cell in cells if cell.state == state]:
             group = {"legendgroup": state}
             traces.append(line(f"{title} ({len(some)})", [None], [None], "", colour, dash=dash) | group)
             traces += [_cell_line(campaign, cell, most_points // len(cells)) | group for cell in some]
-    if curve.ages:
-        traces.append(
-            line("Average cell, by the model", curve.ages, curve.health, fade_hover(unit), width=3.5)
-        )
+    if curve.ages:  # on demand, as the model runs on past each cell's end and can look unlike them
+        edges = (curve.ages, curve.lower), (curve.ages, curve.upper)
+        model = band(f"Model: {curve.confidence:.0%} of cells", *edges, fade_hover(unit))
+        model.append(line("Model: average cell", curve.ages, curve.health, fade_hover(unit), width=3.5))
+        traces += [trace | {"visible": "legendonly"} for trace in model]
     traces.append(line(f"Failure, {limit:.0%}", [0, last_age], [limit] * 2, "%{y:.1%}", INK, dash="longdash"))
     return figure(
         traces,
@@ -83,7 +82,7 @@ def _cell_line(campaign: str, cell: CellCurve, most_points: int) -> Trace:
     return trace | {"showlegend": False, "meta": {"link": path_to(campaign, cell.name)}}
 
 
-def pdf_plot(pdf: FailurePdf, life: Life) -> Figure | None:
+def pdf_plot(pdf: FailurePdf, life: Life, target_percent: float) -> Figure | None:
     if not pdf.ages or not any(pdf.pdf):
         return None
     percents = [100 * density for density in pdf.pdf]
@@ -93,7 +92,8 @@ def pdf_plot(pdf: FailurePdf, life: Life) -> Figure | None:
         line("Failure pdf", pdf.ages, percents, hover)
         | {"customdata": pdf.cdf, "fill": "tozeroy", "fillcolor": BAND}
     ]
-    marked = [(f"B{b.percent:g}", b.value) for b in life.b_lives if b.value is not None]
+    shown = [b for b in life.b_lives if not b.assumed_tail or b.percent >= target_percent]
+    marked = [(f"B{b.percent:g}", b.value) for b in shown if b.value is not None]
     for at, (name, age) in enumerate(marked):
         height = max(percents) * (0.45 + 0.6 * (at + 1) / len(marked))  # stepped, so labels never meet
         mark = line(
@@ -154,7 +154,7 @@ def weibull_steps_plot(convergence: Convergence) -> Figure | None:
 
 
 def _convergence(name: str, counted: str, by_count: dict[int, Bounded], unit: AgeUnit) -> Figure | None:
-    if len(by_count) < 2:
+    if len(by_count) < LEAST_STEPS:
         return None
     counts = sorted(by_count)
     lives, hover = (

@@ -1,9 +1,8 @@
 """A cell's plots. Each is None while there is nothing to draw."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
-from cyclewise.cyclers.found import all_signals
+from cyclewise.lab.records.signals import Series
 from cyclewise.lab.schemas.campaigns import Campaign
 from cyclewise.lab.schemas.cells import CellCurve
 from cyclewise.lab.schemas.decisions import Evaluation
@@ -87,33 +86,16 @@ def _sort_of(measurement: Measurement, campaign: Campaign) -> str:
     return "Readings" if measurement.flag is None else "Flagged"
 
 
-def signal_plots(campaign: Campaign, measurements: Sequence[Measurement]) -> dict[str, Figure]:
-    """By the signal's name, of the cycles that count and of check-ups."""
-    series: dict[str, dict[float, float]] = defaultdict(dict)
-    for m in measurements:
-        if m.kind in ("reference", campaign.judged_on) and m.excluded_reason is None:
-            for name, value in all_signals(
-                m.capacity_ah, m.energy_wh, m.temperature_c, m.resistance_ohm, m.signals
-            ).items():
-                series[name if m.kind == campaign.judged_on else f"{name} ({m.kind})"][m.age] = value
-    plots = {}
-    for name, values in list(series.items())[:MOST_SIGNALS]:
-        ages, size = (
-            list(values)[:: 1 + len(values) // MOST_SIGNAL_POINTS],
-            7 if len(values) < CROWDED else 4,
-        )
-        trace = points(
-            name,
-            ages,
-            [values[age] for age in ages],
-            age_hover(campaign.age_unit) + ": %{y:.5g}",
-            INK,
-            "circle",
-            size,
-        )
+def signal_plots(campaign: Campaign, series: Series) -> dict[str, Figure]:
+    """By the signal's name."""
+    plots, unit = {}, campaign.age_unit
+    signals = [name for name in series if not name.startswith(("capacity_ah", "energy_wh"))]
+    for name in signals[:MOST_SIGNALS]:
+        ages, values = zip(*series[name], strict=True)
+        size = 7 if len(ages) < CROWDED else 4
         plots[name] = figure(
-            [trace],
-            axis(f"Age ({campaign.age_unit.label})"),
+            [points(name, ages, values, age_hover(unit) + ": %{y:.5g}", INK, "circle", size)],
+            axis(f"Age ({unit.label})"),
             axis(as_text(name), exponentformat="e"),
             showlegend=False,
         )

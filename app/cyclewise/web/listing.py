@@ -55,12 +55,17 @@ def part_of(rows: Sequence[Row], page: int, size: int = ROWS_PER_PAGE) -> Part[R
     return Part(rows[(page - 1) * size : page * size], page, pages, len(rows))
 
 
-def matches(decision: Decision, wanted: str) -> bool:
-    names = (decision.channel or "", decision.cell, decision.campaign)
+def matches(decision: Decision, wanted: str, *labels: str) -> bool:
+    names = (decision.channel or "", decision.cell, decision.campaign, *labels)
     return any(wanted.strip().casefold() in name.casefold() for name in names)
 
 
+def natural(name: str) -> str:
+    """Sorts channel 2 before channel 10."""
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), name).casefold()
+
+
 def urgency(decision: Decision, quiet: Collection[str | None]) -> tuple[object, ...]:
-    """Stops first, then quiet channels; within each, channel 2 before channel 10."""
-    name = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), decision.channel or decision.cell)
-    return decision.action != "stop", decision.channel not in quiet, decision.channel is None, name.casefold()
+    """Stops first, then quiet channels."""
+    name = natural(decision.channel or decision.cell)
+    return decision.action != "stop", decision.channel not in quiet, decision.channel is None, name

@@ -17,6 +17,7 @@ from cyclewise.lab.figures.verdict import verdict as verdict_on
 from cyclewise.lab.fits.views import View
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records import alerts, campaigns, cells, channels, decisions, studies
+from cyclewise.lab.records.signals import series_of
 from cyclewise.lab.schemas.alerts import Alert
 from cyclewise.lab.schemas.analyses.weibull import WeibullOptions
 from cyclewise.lab.schemas.campaigns import RISES_WITH_WEAR, Campaign
@@ -24,13 +25,15 @@ from cyclewise.lab.schemas.cells import Channel
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS, Curve, Life
 from cyclewise.lab.schemas.keys import Key
 from cyclewise.lab.state.paging import everything
-from cyclewise.web import campaign_plots, cell_plots
+from cyclewise.web import board, campaign_plots, cell_plots
 from cyclewise.web.listing import by_week, matches, part_of, urgency
 from cyclewise.web.plotting import Figure
 from cyclewise.web.rendering import render
 
 READINGS_PER_PAGE = 25
 CORRECTIONS_SHOWN = 100
+CAVEATS_SHOWN = 3
+MOST_SQUARES = 1000  # a larger lab gets its channels as counts alone
 LEVELS, RISING_LEVELS = (0.95, 0.9, 0.8), (1.1, 1.3, 1.5)
 
 
@@ -50,27 +53,39 @@ class Visit:
 
 def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
     on_test = list(everything(partial(decisions.list_decisions, lab, None, without_channel_too=True)))
-    known, quiet = list(everything(partial(campaigns.list_campaigns, lab))), _quiet_channels(lab)
+    known = list(everything(partial(campaigns.list_campaigns, lab)))
+    all_channels, open_alerts = (
+        list(everything(partial(channels.list_channels, lab))),
+        alerts.list_alerts(lab).items,
+    )
+    quiet: dict[str | None, Channel] = {channel.name: channel for channel in all_channels if channel.quiet}
     summaries = [headline(lab, campaign.name) for campaign in known if not campaign.archived]
     schedules = {summary.name: recent_schedule(lab, summary.name) for summary in summaries}
     slots = {(name, slot.cell): slot for name, schedule in schedules.items() for slot in schedule.items}
     on_test.sort(key=lambda decision: urgency(decision, quiet))
     running = [d for d in on_test if d.action == "continue" and d.channel not in quiet]
+    running_slots = [slots[d.campaign, d.cell] for d in running if (d.campaign, d.cell) in slots]
+    stops = [decision for decision in on_test if decision.action == "stop"]
+    alerted = {(alert.campaign, cell) for alert in open_alerts for cell in alert.cells}
     return render(
         "lab",
         visit=visit,
-        alerts=alerts.list_alerts(lab).items,
+        alerts=open_alerts,
+        cyclers=board.by_cycler(all_channels, {(d.campaign, d.cell) for d in stops}, alerted),
+        channel_states=board.STATES,
+        with_squares=len(all_channels) <= MOST_SQUARES,
+        dated=sum(slot.free_at.value is not None for slot in running_slots),
         campaigns=sorted(summaries, key=lambda summary: not schedules[summary.name].items),
         schedules=schedules,
         archived=[campaign.name for campaign in known if campaign.archived],
         studies=list(everything(partial(studies.list_studies, lab))),
         earlier=[campaign.name for campaign in reversed(known)],
         with_archived=with_archived,
-        stops=[decision for decision in on_test if decision.action == "stop"],
-        on_test=len(on_test),
+        stops=stops,
+        running=len(running),
         quiet=quiet,
         slots=slots,
-        coming_free=by_week([slots[d.campaign, d.cell] for d in running if (d.campaign, d.cell) in slots]),
+        coming_free=by_week(running_slots),
         part=part_of([decision for decision in on_test if matches(decision, visit.find)], visit.page),
     )
 
@@ -80,7 +95,7 @@ def campaign_page(
 ) -> str:
     """`age` and `percent` are the warranty calculator's, and `unit` that of the fade plots and the levels."""
     facts, quiet = campaign_facts(lab, name, unit=unit), _quiet_channels(lab)
-    shown = [cell for cell in facts["cells"] if matches(cell.decision, visit.find)]
+    shown = [cell for cell in facts["cells"] if matches(cell.decision, visit.find, *cell.labels.values())]
     shown.sort(key=lambda cell: (cell.ended_reason is not None, urgency(cell.decision, quiet)))
     return render(
         "campaign",
@@ -119,7 +134,9 @@ def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: float | 
         readings_plot=cell_plots.readings_plot(
             campaign, measurements, forecast, cells.get_curve(lab, name, cell_name)
         ),
-        signal_plots=cell_plots.signal_plots(campaign, measurements),
+        signal_plots=cell_plots.signal_plots(
+            campaign, series_of(lab, name, [cell_name], cell_plots.MOST_SIGNAL_POINTS)[cell_name]
+        ),
         kl_plot=cell_plots.kl_plot(evaluations),
         doubtful=part_of(doubtful[::-1], 1, READINGS_PER_PAGE),
         part=part_of(
@@ -159,7 +176,11 @@ def campaign_facts(
         RISING_LEVELS if campaign.metric == RISES_WITH_WEAR else LEVELS,
         curve.model_copy(update={"ages": []}),
     )
+    caveats = figures.chief_caveats(lab, name, campaign.target.percent)[:CAVEATS_SHOWN]
+    notes = [*life.warnings, *fit.warnings, *(curve.warnings if curve.ages else ())]
     return {
+        "caveats": caveats,
+        "further_notes": [note for note in dict.fromkeys(notes) if note not in caveats],
         "campaign": campaign,
         "life": life,
         "verdict": verdict,
@@ -177,7 +198,7 @@ def campaign_facts(
             limit.metric: b_lives(View(unit, criterion=limit.metric))
             for limit in (campaign.limits if campaign.failure.also else ())
         },
-        "pdf_plot": campaign_plots.pdf_plot(figures.failure_pdf(lab, name), life),
+        "pdf_plot": campaign_plots.pdf_plot(figures.failure_pdf(lab, name), life, campaign.target.percent),
         "weibull_plot": campaign_plots.weibull_plot(fit),
         "convergence_plot": _convergence_plot(lab, campaign),
     }

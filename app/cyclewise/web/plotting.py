@@ -12,6 +12,7 @@ Values = Sequence[float | None]
 
 # From Okabe and Ito's palette for colour-blind readers. A dash or a symbol always repeats the meaning.
 BLUE, ORANGE, PURPLE, GREY, INK = "#0072b2", "#d55e00", "#cc79a7", "#7d8590", "#1c2530"
+PALETTE = (BLUE, ORANGE, "#009e73", PURPLE, "#e69f00", "#56b4e9", INK)
 BAND = "rgba(0, 114, 178, 0.14)"
 
 

@@ -36,7 +36,7 @@ def as_svg(figure: Figure) -> str:
 
     with _drawing, matplotlib.rc_context(STYLE):
         canvas = matplotlib.figure.Figure(figsize=SIZE_INCHES, layout="constrained")
-        axes, traces = canvas.subplots(), figure["data"]
+        axes, traces = canvas.subplots(), [t for t in figure["data"] if t.get("visible") != "legendonly"]
         for at, trace in enumerate(traces):
             _draw(axes, trace, traces[at - 1])
         _set_axes(axes, figure["layout"]["xaxis"], figure["layout"]["yaxis"])

@@ -1,5 +1,6 @@
 """Templates, and how they write figures and addresses."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
 from importlib.util import find_spec
@@ -11,6 +12,8 @@ from markupsafe import Markup
 
 from cyclewise import __version__
 from cyclewise.ages import AgeUnit
+from cyclewise.lab.schemas.decisions import Decision
+from cyclewise.plurals import counted
 
 STATIC = Path(__file__).parent / "static"
 MISSING = "\N{EN DASH}"
@@ -66,6 +69,15 @@ def plain(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:.12g}"
 
 
+def quantity(name: str) -> str:
+    """A measurement's field in words; a signal keeps the name that its lab gave it."""
+    return f"{UNITS[name][0].capitalize()} ({UNITS[name][1]})" if name in UNITS else name
+
+
+def places(decisions: Sequence[Decision]) -> str:
+    return ", ".join(f"{d.cell} on {d.channel}" if d.channel else d.cell for d in decisions)
+
+
 def moment(at: datetime | None) -> str:
     """A script turns it into the viewer's zone."""
     return (
@@ -94,7 +106,7 @@ def _templates() -> Environment:
         auto_reload=False,
     )
     templates.filters |= {"number": number, "share": share, "plain": plain, "moment": moment, "day": day}
-    templates.filters["at_age"] = at_age
+    templates.filters |= {"at_age": at_age, "counted": counted, "quantity": quantity, "places": places}
     templates.globals |= {
         "path_to": path_to,
         "path_to_study": path_to_study,

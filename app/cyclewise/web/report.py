@@ -33,7 +33,7 @@ class Exclusion(NamedTuple):
     reason: str
 
 
-def report(lab: Lab, name: str) -> str:
+def report(lab: Lab, name: str, signatories: dict[str, str]) -> str:
     """One file that needs nothing else."""
     figures.read_fit(lab, name, wait=True)
     facts = campaign_facts(lab, name, fade_points=FADE_POINTS, most_curves=MOST_ROWS)
@@ -43,6 +43,7 @@ def report(lab: Lab, name: str) -> str:
     }
     return render(
         "report",
+        signatories=signatories,
         made_at=datetime.now(UTC),
         warranty=warranty.warranty(lab, name),
         exclusions=_in_ranges(cells.list_exclusions(lab, name), facts["campaign"].age_unit),

@@ -13,7 +13,7 @@ from cyclewise.lab.schemas.studies import Conditions
 from cyclewise.lab.state.paging import everything
 from cyclewise.lab.studies import comparison, fade, figures
 from cyclewise.web import storage_plots, study_plots
-from cyclewise.web.pages import Visit
+from cyclewise.web.pages import CAVEATS_SHOWN, Visit
 from cyclewise.web.printed_plots import as_svg
 from cyclewise.web.rendering import render, report_styles
 
@@ -21,16 +21,21 @@ TEN_YEARS_IN_DAYS = 3650
 
 
 def study_page(lab: Lab, visit: Visit, name: str, at: Conditions, age: float | None = None) -> str:
-    return render("study", visit=visit, **_facts(lab, name, at, age, wait=False))
+    facts = _facts(lab, name, at, age, wait=False)
+    query = [("at", f"{condition}:{value}") for condition, value in facts["life"].at.items()]
+    query += [("age", str(age))] if age else []
+    return render("study", visit=visit, report_query=query, **facts)
 
 
-def study_report(lab: Lab, name: str, at: Conditions, age: float | None = None) -> str:
+def study_report(lab: Lab, name: str, at: Conditions, age: float | None, signatories: dict[str, str]) -> str:
     facts = _facts(lab, name, at, age, wait=True)
     for key in ("profile_plots", "tested_plots"):
         facts[key] = {title: as_svg(plot) for title, plot in facts[key].items()}
     for key in ("check_plot", "health_plot"):
         facts[key] = facts[key] and as_svg(facts[key])
-    return render("study_report", made_at=datetime.now(UTC), styles=report_styles(), **facts)
+    return render(
+        "study_report", made_at=datetime.now(UTC), styles=report_styles(), signatories=signatories, **facts
+    )
 
 
 def comparison_page(lab: Lab, visit: Visit, name: str, other: str) -> str:
@@ -62,6 +67,8 @@ def _facts(lab: Lab, name: str, asked: Conditions, age: float | None, *, wait: b
         "study": studies.get_study(lab, name),
         "first": studies.members_of(lab, name)[0],
         "check": check,
+        "labels": figures.labels_of(lab, name),
+        "caveats_shown": CAVEATS_SHOWN,
         "life": figures.life(lab, name, at, wait=wait),
         "check_plot": study_plots.check_plot(check),
     }

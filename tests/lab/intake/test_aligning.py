@@ -63,7 +63,7 @@ def test_labels_relabel_and_withdraw_a_stop_and_a_file_without_any_leaves_them(s
     labelled = "cycle,Ah,kind\n" + "".join(f"{n},{v},{'RPT' if n > 45 else 'cycling'}\n" for n, v in values)
     answer = station.upload(labelled, cell="A")
     assert (answer["warnings"], answer["decisions"][0]["action"]) == (
-        ["17 stored cycle(s) were relabelled."],
+        ["17 stored cycles were relabelled."],
         "continue",
     )
     assert (station.upload(plain, cell="A")["stored"], station.stored("A")[-1][2]) == (0, "reference")

@@ -117,7 +117,7 @@ def test_24_stops_are_one_notice_and_old_ones_are_none(station, hook, new_sender
     for seconds in (200, 400):
         sender.send_what_is_due(later(seconds))
     [notice] = hook.notices
-    assert (notice["title"], len(notice["message"].splitlines())) == ("Cyclewise: 24 stop(s)", 24)
+    assert (notice["title"], len(notice["message"].splitlines())) == ("Cyclewise: 24 stops", 24)
     assert "Campaign lfp, cell <A7>, channel ch-<A7>. Stop: the cell failed at cycle 20." in notice["message"]
 
 
@@ -132,7 +132,10 @@ def test_a_notice_survives_an_outage_and_a_restart_and_no_log_has_the_address(
     hook.status = 200
     new_sender().send_what_is_due(later(400))
     [notice] = hook.notices
-    assert (notice["title"], "B on ch-B" in notice["message"]) == ("Cyclewise: 1 stop(s), 1 alert(s)", True)
+    assert (notice["title"], "B on ch-B" in notice["message"]) == ("Cyclewise: 1 stop, 1 alert", True)
+    stop, alert = notice["events"]
+    assert [stop[name] for name in ("event", "cell", "channel", "reason")] == ["stop", "A", "ch-A", "failed"]
+    assert [alert[name] for name in ("event", "kind", "channels")] == ["alert", "dead_cell", ["ch-B"]]
     assert ("address 1" in caplog.text, SECRET in caplog.text) == (True, False)
 
 
@@ -201,7 +204,7 @@ def test_a_long_notice_is_cut_to_whole_lines_that_fit_and_says_so(station, hook,
     station.post([row for number in range(12) for row in rows(f"{'A' * 180}{number}", fading(20, 35))])
     keep_trying(senders, 1)
     title, *lines, last = hook.notices[0]["text"].splitlines()
-    assert (title, last, len(lines) > 5) == ("Cyclewise: 12 stop(s)", MORE, True)
+    assert (title, last, len(lines) > 5) == ("Cyclewise: 12 stops", MORE, True)
     assert all(line.endswith(".") and not line.endswith("...") for line in lines)
 
 
@@ -291,7 +294,7 @@ def test_a_notice_whose_text_is_refused_comes_as_its_title_and_blocks_no_other(s
         station.post(rows(name, fading(20, 35)))
         keep_trying(senders, 4, start_s)
     first, second = hook.notices
-    assert (first["title"], first["message"]) == ("Cyclewise: 1 stop(s)", MORE)
+    assert (first["title"], first["message"]) == ("Cyclewise: 1 stop", MORE)
     assert "cell B" in second["message"]
 
 

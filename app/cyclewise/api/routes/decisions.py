@@ -5,8 +5,8 @@ from typing import Literal
 from fastapi import APIRouter
 
 from cyclewise.api.parameters import Paging, TheLab, Wait
-from cyclewise.lab.records import channels, decisions
-from cyclewise.lab.schemas.cells import Channel
+from cyclewise.lab.records import channels, decisions, overrides
+from cyclewise.lab.schemas.cells import Cell, Channel, Confirmation
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.decisions import Decision, DecisionFeed, Evaluation, Event
 
@@ -37,6 +37,12 @@ def list_campaign_decisions(
 ) -> Page[Decision]:
     """The current decision of each channel that the campaign occupies."""
     return decisions.list_decisions(lab, campaign, window, action=action, wait=wait)
+
+
+@router.post("/campaigns/{campaign}/stops/confirm")
+def confirm_stops(lab: TheLab, campaign: str, body: Confirmation, wait: Wait = False) -> Page[Cell]:
+    """Takes these cells off test as stopped: all of them, or none."""
+    return overrides.confirm_stops(lab, campaign, body, wait=wait)
 
 
 @router.get("/channels")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse, StreamingResponse
 
-from cyclewise.api.parameters import TheLab, TheMetrics
+from cyclewise.api.parameters import Signed, TheLab, TheMetrics
 from cyclewise.api.uploads import UPLOAD, Upload, attachment
 from cyclewise.lab.intake import imports
 from cyclewise.lab.records import exports
@@ -48,6 +48,6 @@ def export_table(
 
 
 @router.get("/report", response_class=HTMLResponse)
-def get_report(lab: TheLab, campaign: str) -> HTMLResponse:
+def get_report(lab: TheLab, campaign: str, signed: Signed) -> HTMLResponse:
     """One self-contained HTML file to hand on or print. Any refit that is due is finished first."""
-    return HTMLResponse(report(lab, campaign), headers=attachment(f"{campaign}-report.html"))
+    return HTMLResponse(report(lab, campaign, signed), headers=attachment(f"{campaign}-report.html"))

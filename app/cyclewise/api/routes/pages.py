@@ -14,7 +14,7 @@ from cyclewise.api.sites import is_from_another_site
 from cyclewise.lab.operations.keys import read_keyring
 from cyclewise.lab.schemas.common import MAX_NAME_LENGTH
 from cyclewise.lab.studies.figures import conditions_from
-from cyclewise.web import pages, study_pages
+from cyclewise.web import manual, pages, signal_pages, study_pages
 from cyclewise.web.pages import Visit
 from cyclewise.web.rendering import plotly_script, render
 
@@ -67,6 +67,11 @@ def cell_page(lab: TheLab, visit: TheVisit, campaign: str, cell: str, until: flo
     return PageResponse(pages.cell_page(lab, visit, campaign, cell, until))
 
 
+@router.get("/campaigns/{campaign}/signals")
+def signals_page(lab: TheLab, visit: TheVisit, campaign: str, show: str = "", label: str = "") -> Response:
+    return PageResponse(signal_pages.signals_page(lab, visit, campaign, show, label))
+
+
 @router.get("/campaigns/{campaign}/comparison")
 def comparison_page(
     lab: TheLab, visit: TheVisit, campaign: str, other: Annotated[str, Query(alias="with")]
@@ -79,8 +84,17 @@ def study_page(
     lab: TheLab, visit: TheVisit, study: str, request: Request, age: OptionalAge = None
 ) -> Response:
     """Its form sends `at.temperature_c=30`."""
-    given = [f"{name[3:]}:{value}" for name, value in request.query_params.items() if name.startswith("at.")]
-    return PageResponse(study_pages.study_page(lab, visit, study, conditions_from(given), age))
+    sent = request.query_params.items()
+    given = [f"{name[3:]}:{value}" for name, value in sent if name.startswith("at.") and value]
+    return PageResponse(study_pages.study_page(lab, visit, study, conditions_from(lab, study, given), age))
+
+
+@router.get("/docs/manual/{name}")
+def manual_page(visit: TheVisit, name: str) -> Response:
+    if (path := manual.manual_file(name)).suffix != ".md":
+        return FileResponse(path)
+    title, body = manual.as_html(path)
+    return PageResponse(render("manual", visit=visit, title=title, body=body))
 
 
 @router.get("/static/plotly.min.js")

@@ -6,7 +6,17 @@ from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse
 
 from cyclewise.ages import MAX_AGE
-from cyclewise.api.parameters import At, Confidence, OptionalAge, Paging, Percent, Percents, TheLab, Wait
+from cyclewise.api.parameters import (
+    At,
+    Confidence,
+    OptionalAge,
+    Paging,
+    Percent,
+    Percents,
+    Signed,
+    TheLab,
+    Wait,
+)
 from cyclewise.api.uploads import UPLOAD, Upload, attachment
 from cyclewise.lab.intake.groups import import_groups
 from cyclewise.lab.records import studies
@@ -82,7 +92,9 @@ def get_study_life(
     wait: Wait = False,
 ) -> StudyLife:
     """B-lives at any conditions."""
-    return figures.life(lab, study, figures.conditions_from(at), percents=b, confidence=confidence, wait=wait)
+    return figures.life(
+        lab, study, figures.conditions_from(lab, study, at), percents=b, confidence=confidence, wait=wait
+    )
 
 
 @router.get("/studies/{study}/health")
@@ -95,7 +107,9 @@ def get_study_health(
     wait: Wait = False,
 ) -> StudyHealth:
     """What a typical cell has left at any age and conditions, as after ten years in storage."""
-    return fade.health(lab, study, age, figures.conditions_from(at), confidence=confidence, wait=wait)
+    return fade.health(
+        lab, study, age, figures.conditions_from(lab, study, at), confidence=confidence, wait=wait
+    )
 
 
 @router.get("/studies/{study}/check")
@@ -107,10 +121,13 @@ def check_study(
 
 
 @router.get("/studies/{study}/report", response_class=HTMLResponse)
-def get_study_report(lab: TheLab, study: str, at: At = (), age: OptionalAge = None) -> HTMLResponse:
+def get_study_report(
+    lab: TheLab, study: str, signed: Signed, at: At = (), age: OptionalAge = None
+) -> HTMLResponse:
     """One self-contained HTML file. A stress that `at` leaves out is taken at its middle value."""
     return HTMLResponse(
-        study_report(lab, study, figures.conditions_from(at), age), headers=attachment(f"{study}-report.html")
+        study_report(lab, study, figures.conditions_from(lab, study, at), age, signed),
+        headers=attachment(f"{study}-report.html"),
     )
 
 

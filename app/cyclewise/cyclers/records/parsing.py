@@ -150,7 +150,7 @@ class Records:
             return np.fromiter(map(meanings.__getitem__, labels), float, len(labels))
         if (gaps := np.isnan(values)).any():  # a value stands until the next one
             if role == "capacity":
-                self._notes.add("{count} record(s) have no capacity.", count=int(gaps.sum()))
+                self._notes.add("{count} {record has|records have} no capacity.", count=int(gaps.sum()))
             known = np.maximum.accumulate(np.where(gaps, 0, np.arange(1, len(values) + 1)))
             values = np.append(self._latest[role], values)[known]
         self._latest[role] = values[-1]
@@ -163,7 +163,7 @@ class Records:
         return codes.get(label.strip().partition(".")[0], np.nan) if codes else headings.direction_of(label)
 
     def _skipped(self, rows: int) -> None:
-        self._notes.add("{count} row(s) that are cut short or hold no record were skipped.", count=rows)
+        self._notes.add("{count} {row was|rows were} skipped as cut short or holding no record.", count=rows)
 
     def _without_glitches(self, block: Block, start: int, stop: int) -> Block:
         glitch = np.zeros(len(block["cycle"]), dtype=bool)
@@ -174,12 +174,17 @@ class Records:
                 before, after = highest[: len(glitch)], highest[GLITCH_ROWS + 1 :]
                 backwards = (block[role] < before) & (after >= before) & ~glitch
                 count, glitch = int(backwards[start:stop].sum()), glitch | backwards
-                self._notes.add(f"{{count}} record(s) whose {role} runs backwards were skipped.", count=count)
+                self._notes.add(
+                    f"{{count}} {{record|records}} whose {role} runs backwards {{was|were}} skipped.",
+                    count=count,
+                )
         if "capacity" in block and "step" in block:
             amount, cycle, step = np.abs(block["capacity"]), block["cycle"], block["step"]
             dips = (amount[1:-1] == 0) & (amount[:-2] > 0) & (amount[2:] >= amount[:-2])
             dips &= (cycle[:-2] == cycle[2:]) & (step[:-2] == step[2:]) & (step[1:-1] == step[2:])
             glitch[1:-1] |= dips
             count = int(dips[max(start - 1, 0) : stop - 1].sum())
-            self._notes.add("{count} record(s) in which the capacity drops out were skipped.", count=count)
+            self._notes.add(
+                "{count} {record|records} in which the capacity drops out {was|were} skipped.", count=count
+            )
         return {role: values[start:stop][~glitch[start:stop]] for role, values in block.items()}

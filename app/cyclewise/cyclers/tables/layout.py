@@ -10,6 +10,7 @@ from cyclewise.cyclers.headings import CAPACITY, CAPACITY_UNIT, ENERGY, ENERGY_U
 from cyclewise.cyclers.numbers import Numbers
 from cyclewise.cyclers.options import ReadOptions, option
 from cyclewise.cyclers.sheet import NoTableError, Sheet
+from cyclewise.cyclers.tables.labels import label_columns
 from cyclewise.cyclers.tables.signals import signal_columns
 from cyclewise.cyclers.vendors import direction_column, vendor_of
 from cyclewise.errors import InvalidInputError
@@ -63,6 +64,7 @@ class TableLayout:
     amounts: dict[str | None, dict[str, Amount]]  # by cell, where each has its own column; then by role
     numbers: Numbers
     signals: dict[str, Column]
+    labels: dict[str, Column]
 
 
 def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayout:
@@ -107,9 +109,9 @@ def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayou
         for cell, roles in by_cell.items()
     }
     taken = {column.at for column in (*everything, *columns.values())}
-    return TableLayout(
-        columns, scaled, numbers, signal_columns(sheet, taken, notes) if None in scaled else {}
-    )
+    signals = signal_columns(sheet, taken, notes) if None in scaled else {}
+    labels = label_columns(sheet, taken) if "cell" in columns else {}
+    return TableLayout(columns, scaled, numbers, signals, labels)
 
 
 def _holds_no_cycles(sheet: Sheet, cycle: Column | None, efc: Column | None) -> bool:

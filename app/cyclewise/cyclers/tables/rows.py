@@ -14,6 +14,7 @@ from cyclewise.cyclers.moments import with_times
 from cyclewise.cyclers.options import LARGEST_SIGNAL, Limits, ReadOptions, option
 from cyclewise.cyclers.sheet import NoTableError, Row, Sheet, check_cycle_count, check_row_count
 from cyclewise.cyclers.spreadsheet import SIGNAL_PREFIX, unguarded
+from cyclewise.cyclers.tables.labels import Labels
 from cyclewise.cyclers.tables.layout import SUMMARY, Amount, table_layout
 from cyclewise.cyclers.tables.series import FIELDS, REPEATED_SHARE, in_order, with_unfinished_last
 from cyclewise.cyclers.vendors import UNKNOWN, vendor_of
@@ -70,6 +71,7 @@ def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
         table.groups,
         None,
         has_cycles,
+        table.cell_labels.by_cell(),
     )
 
 
@@ -85,6 +87,7 @@ class _Table:
         self.rows = 0
         self.groups: dict[str, str] = {}
         self._labels: dict[str | None, list[str]] = {}  # of each cell's rows
+        self.cell_labels = Labels(self.layout.labels)
         self.signals_seen: set[str] = set()
         self.over_charge: list[float] = []
         self._after_empty_row = False
@@ -107,7 +110,7 @@ class _Table:
             return rows
         blank = labels.count("")
         self._notes.add(
-            "{count} row(s) have no label among labelled cycles, and were stored as partial.", count=blank
+            "{count} {row has|rows have} no label among labelled cycles: stored as partial.", count=blank
         )
         return [
             row if label else row._replace(kind="partial") for row, label in zip(rows, labels, strict=True)
@@ -162,6 +165,8 @@ class _Table:
             if (value := number(field)) is None or value != value or name[0] == "'":
                 return None
             self._before = name, int(cycle)
+            if self.layout.labels:
+                self.cell_labels.note(name, row)
             return name, CycleRow(int(cycle), value), ""
 
         return read
@@ -174,12 +179,16 @@ class _Table:
         ):
             return
         if text.get("excluded"):
-            self._notes.add("{count} row(s) marked as excluded were skipped: line {places}.", self._line)
+            self._notes.add(
+                "{count} {row was|rows were} marked as excluded, and skipped: line {places}.", self._line
+            )
             return
         if "direction" in text and headings.direction_of(text["direction"]) >= 0:
-            self._notes.add("{count} row(s) of charges and rests were skipped.")
+            self._notes.add("{count} {row of a charge or rest was|rows of charges and rests were} skipped.")
             return
         name = self._cell(text["cell"], cycle) if "cell" in text else None
+        if name and self.layout.labels:
+            self.cell_labels.note(name, row)
         extras = (
             headings.kind_of(text.get("kind", "")),
             unguarded(text.get("channel", "")) or None,
@@ -200,7 +209,8 @@ class _Table:
                 if cell is not None:  # cells with their own columns end at different cycles
                     continue
                 self._notes.add(
-                    "{count} row(s) have no value, and count as missing: line {places}.", self._line
+                    "{count} {row has|rows have} no value, which counts as missing: line {places}.",
+                    self._line,
                 )
             if "charge" in text and cell is None and "capacity" in amounts:
                 self._compare_with_charge(text["charge"], row, amounts["capacity"].column)
@@ -236,7 +246,9 @@ class _Table:
         exported = "excluded" in text  # by Cyclewise, so that a cell called Total is one
         labels = row if not numbered else [] if exported else [text.get("cell", "")]
         if any(map(_is_summary, labels)):
-            self._notes.add("{count} row(s) of totals or averages were skipped: line {places}.", self._line)
+            self._notes.add(
+                "{count} {row|rows} of totals or averages {was|were} skipped: line {places}.", self._line
+            )
             return None
         if cycle is None or not numbered:
             values = (
@@ -255,7 +267,9 @@ class _Table:
                 if not self._after_empty_row:
                     raise self._stray
             if any(field.strip() for field in row):
-                self._notes.add("{count} row(s) of text or notes were skipped: line {places}.", self._line)
+                self._notes.add(
+                    "{count} {row|rows} of text or notes {was|were} skipped: line {places}.", self._line
+                )
             return None
         if self._stray is not None:
             raise self._stray
@@ -274,7 +288,7 @@ class _Table:
             above, cycle_above = self._before
             if above is None or cycle <= cycle_above:
                 raise InvalidInputError(f"Line {self._line}: the cell's name is empty.")
-            self._notes.add("{count} row(s) without a cell's name were given the one above.")
+            self._notes.add("{count} {row|rows} without a cell's name {was|were} given the one above.")
             name = above
         self._before = name, cycle
         return name
@@ -284,7 +298,8 @@ class _Table:
             return None
         if math.isnan(value) and is_optional:
             self._notes.add(
-                "{count} energies are no numbers, and count as missing: line {places}.", self._line
+                "{count} {energy is|energies are} no number, which counts as missing: line {places}.",
+                self._line,
             )
             return None
         if math.isnan(value):
@@ -297,7 +312,9 @@ class _Table:
             return None
         if value < LEAST_VALUES[role]:  # as a sensor reads that is not plugged in
             self._notes.add(
-                f"{{count}} impossible value(s) of {role} count as missing: line {{places}}.", self._line
+                f"{{count}} impossible {{value|values}} of {role} {{counts|count}} as missing: "
+                "line {places}.",
+                self._line,
             )
             return None
         return value * headings.SCALES[self.layout.columns[role].unit]

@@ -74,7 +74,9 @@ def _runs(
         if earlier is None or _size(earlier) is None:
             runs[-1][row.cycle] = row
         elif _size(row) is None or earlier[1:3] == row[1:3]:
-            notes.add("{count} row(s) repeat a cycle and add nothing: {places}.", _place(row, cell))
+            notes.add(
+                "{count} {row repeats|rows repeat} a cycle with nothing new: {places}.", _place(row, cell)
+            )
         elif row.cycle < before.cycle:
             runs.append({row.cycle: row})
         else:
@@ -102,7 +104,7 @@ def _settle(repeats: list[tuple[CycleRow, CycleRow]], cycles: int, cell: str | N
                 "wrong row, or add a column 'type' that says charge or discharge, or a column 'cell'."
             )
         notes.add(
-            "{count} cycle(s) were measured twice, alike within 5%; the first counts: {places}.",
+            "{count} {cycle was|cycles were} measured twice, alike within 5%; the first counts: {places}.",
             _place(row, cell),
         )
 

@@ -24,7 +24,7 @@ def signal_columns(sheet: Sheet, taken: Collection[int], notes: Notes) -> dict[s
         column = Column(at, heading)
         if heading.startswith(SIGNAL_PREFIX):
             found.setdefault(heading.removeprefix(SIGNAL_PREFIX).strip(), column)
-        elif at not in taken and not NO_SIGNAL.fullmatch(plain(heading)) and _holds_numbers(sheet, column):
+        elif at not in taken and not NO_SIGNAL.fullmatch(plain(heading)) and holds_numbers(sheet, column):
             name = re.sub(r"[\W_]+", "_", tidied(heading).replace("%", "pct").lower()).strip("_")
             found.setdefault(name[:MAX_SIGNAL_NAME_LENGTH], column)
     found.pop("", None)
@@ -37,7 +37,7 @@ def signal_columns(sheet: Sheet, taken: Collection[int], notes: Notes) -> dict[s
     return found
 
 
-def _holds_numbers(sheet: Sheet, column: Column) -> bool:
+def holds_numbers(sheet: Sheet, column: Column) -> bool:
     """Or nothing so far: a signal may be taken on few cycles."""
     values = [Numbers(None).one(field) for field in sheet.sampled(column) if field]
     return 2 * sum(value != value for value in values) <= len(values)

@@ -85,7 +85,7 @@ def _for_warranty(life_at: Quantile, request: TestPlanRequest, age: float) -> Te
     within = (request.age_unit or AgeUnit.CYCLES).amount(age, exact=True)
     unlikely = (
         f"By this guess, {failing:.1%} of cells fail within {within}, so no test of a practical size "
-        "is likely to show the warranty. This is the smallest that could."
+        "is likely to show the spec. This is the smallest that could."
     )
     return TestPlan(
         status="ok",

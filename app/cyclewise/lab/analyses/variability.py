@@ -15,6 +15,7 @@ from cyclewise.lab.schemas.analyses.variability import (
     VariabilityRequest,
 )
 from cyclewise.lab.schemas.common import Bounded
+from cyclewise.plurals import counted
 from cyclewise.stats.variability.cell_fits import PARAMETERS, CellFit, FadeModel, fit_cell
 from cyclewise.stats.variability.population import MIN_CELLS, MIN_CELLS_TO_SUBSAMPLE, Population
 
@@ -102,7 +103,7 @@ def _warnings(model: ModelVariability) -> list[str]:
     notes = []
     if model.left_out:
         why = "too few readings or no knee" if model.model == "linexp" else "too few readings"
-        notes.append(f"{len(model.left_out)} cell(s) with {why} are left out.")
+        notes.append(f"The fit leaves out {counted(len(model.left_out), 'cell')} with {why}.")
     if len(model.cells) < MIN_CELLS_TO_SUBSAMPLE:
         notes.append(f"the population needs {MIN_CELLS} cells, and sub-sampling {MIN_CELLS_TO_SUBSAMPLE}.")
     elif (rms := median(cell.rms_percent for cell in model.cells)) > POOR_FIT_RMS_PERCENT:

@@ -14,6 +14,7 @@ from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.writes.edit import cell_change
 from cyclewise.lab.writes.parts import Amendment, Part
 from cyclewise.lab.writes.steps import SettingsChange, differing
+from cyclewise.plurals import counted
 
 
 def update_campaign(lab: Lab, name: str, update: CampaignUpdate, intent: Intent) -> EditedCampaign:
@@ -55,7 +56,8 @@ class _Ending(Correcting):
 
     def begin(self, campaign: CampaignState, parts: list[Amendment]) -> tuple[str, list[Part] | None]:
         names = f": {named([part.cell or '' for part in parts])}" if parts else ""
-        return f"End the campaign, taking {len(parts)} cell(s) off test{names}.", [] if parts else None
+        summary = f"End the campaign, taking {counted(len(parts), 'cell')} off test{names}."
+        return summary, [] if parts else None
 
 
 def _words(step: SettingsChange) -> str:

@@ -5,7 +5,8 @@ from typing import Any
 
 from sqlalchemy import func, select
 
-from cyclewise.errors import ConflictError
+from cyclewise.cyclers.options import MAX_LABELS
+from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.corrections.correcting import Correcting, correct
 from cyclewise.lab.corrections.merging import merging
 from cyclewise.lab.corrections.rulings import setting_offset
@@ -20,9 +21,10 @@ from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.rulings import Rulings
 from cyclewise.lab.writes.edit import cell_change, rulings_change, would_change
 from cyclewise.lab.writes.parts import Amendment, Part
-from cyclewise.lab.writes.steps import Step, Transfer, count_in
+from cyclewise.lab.writes.steps import CellChange, Step, Transfer, count_in
+from cyclewise.plurals import counted
 from cyclewise.store.queries import cell_named
-from cyclewise.store.tables import MeasurementRow
+from cyclewise.store.tables import CellRow, MeasurementRow
 
 Planner = Callable[
     [CellState], tuple[str, str, dict[str, Any]]
@@ -57,6 +59,13 @@ def update_cell(lab: Lab, campaign: str, name: str, sent: CellUpdate, intent: In
         steps: list[Step] = [] if sent.cycle_offset is None else setting_offset(cell, sent.cycle_offset)
         if "initial_value" in facts:
             steps.append(rulings_change(cell, initial_value=sent.initial_value))
+        if sent.labels:
+            words += [
+                f"Remove the label {n} of {name}."
+                if text is None
+                else f"Set the label {n} of {name} to {text}."
+                for n, text in sent.labels.items()
+            ]
         home = CampaignState.named(cell.campaign.session, new_home)
         if home.unit != cell.campaign.unit:
             raise ConflictError(
@@ -73,9 +82,15 @@ def update_cell(lab: Lab, campaign: str, name: str, sent: CellUpdate, intent: In
         else:
             kind, steps = "merge", steps + merging(cell, CellState.of(home, other))
             readings = sum(count_in(step.spans) for step in steps if isinstance(step, Transfer))
-            words.append(f"Merge cell {name} into {new_name}{where}, which gains {readings:,} reading(s).")
+            words.append(
+                f"Merge cell {name} into {new_name}{where}, which gains {counted(readings, 'reading')}."
+            )
         event = ("cell_edited", sent.model_dump(exclude_unset=True)) if facts else None
         fields = {"steps": steps, "readings": readings, "withdraws": kind == "merge", "event": event}
+        if sent.labels:
+            if not steps:  # a label bears on no figure and on no stop
+                fields |= {"reads_again": False, "takes_back_rule_stop": False}
+            steps.append(_labelling(other or cell.row, cell.row, sent.labels))
         return kind, " ".join(words) or "Change nothing.", fields
 
     def answer(lab: Lab, effect: Effect) -> EditedCell:
@@ -88,6 +103,15 @@ def update_cell(lab: Lab, campaign: str, name: str, sent: CellUpdate, intent: In
     return correct(lab, campaign, correcting, intent.because(sent.reason), answer)
 
 
+def _labelling(row: CellRow, merged: CellRow, sent: dict[str, str | None]) -> Step:
+    """Of the cell that remains, after any merge."""
+    before = (merged.labels or {}) | (row.labels or {})
+    after = {name: text for name, text in (before | sent).items() if text is not None}
+    if len(after) > max(MAX_LABELS, len(before)):
+        raise InvalidInputError(f"labels: a cell can have {MAX_LABELS}. Remove one by sending it as null.")
+    return CellChange(cell_id=row.id, before={"labels": before or None}, after={"labels": after or None})
+
+
 def withdraw_cell(lab: Lab, campaign: str, name: str, intent: Intent) -> Effect:
     def plan(cell: CellState) -> tuple[str, str, dict[str, Any]]:
         count = cell.campaign.session.scalar(
@@ -95,7 +119,7 @@ def withdraw_cell(lab: Lab, campaign: str, name: str, intent: Intent) -> Effect:
         )
         return (
             "withdrawal",
-            f"Withdraw cell {name}, with {count:,} reading(s).",
+            f"Withdraw cell {name}, with {counted(count or 0, 'reading')}.",
             {"withdraws": True, "readings": count},
         )
 

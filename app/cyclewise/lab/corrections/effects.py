@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from cyclewise.lab.schemas.corrections import Effect
 from cyclewise.lab.schemas.messages import named
+from cyclewise.plurals import counted
 from cyclewise.store.tables import CellRow
 
 
@@ -39,14 +40,14 @@ def effect_of(effect: Effect, before: Mapping[int, Standing], after: Mapping[int
             (stopped if now.told_to_stop else resumed).append(cell.name)
         if (was and was.failure_age) != (now and now.failure_age):
             failures.append(cell.name)
-    will = "would be" if dry_run else "are"
+    told = ("cell would be", "cells would be") if dry_run else ("cell is", "cells are")
     sentences = [summary]
     if stopped:
-        sentences.append(f"{len(stopped)} cell(s) {will} told to stop: {named(stopped)}.")
+        sentences.append(f"{counted(len(stopped), *told)} told to stop: {named(stopped)}.")
     elif dry_run and any(cell.on_test for cell in after.values()):
         sentences.append("No further cell would be told to stop now.")
     if resumed and dry_run:  # otherwise the rule has yet to speak, and may stop them again
-        sentences.append(f"{len(resumed)} stop(s) would be taken back: {named(resumed)}.")
+        sentences.append(f"{counted(len(resumed), 'stop')} would be taken back: {named(resumed)}.")
     if failures:
         counts = (sum(cell.failure_age is not None for cell in side.values()) for side in (before, after))
         sentences.append("Failures: {} before, {} after; changed for {}.".format(*counts, named(failures)))

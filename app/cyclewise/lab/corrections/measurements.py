@@ -19,6 +19,7 @@ from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.writes.parts import Amendment, Part
 from cyclewise.lab.writes.steps import ReadingsChange, Step, count_in, spans_of
+from cyclewise.plurals import counted
 from cyclewise.store.queries import cell_named
 from cyclewise.store.tables import CellRow, MeasurementRow
 
@@ -98,7 +99,7 @@ class _Revision(Correcting):
                 verbs.append(f"replace {name} {step.before[name]} by {value} at")
         names = named([part.cell or "" for part in parts if part.readings]) or "no cell"
         readings = sum(part.readings for part in parts)
-        summary = f"{', and '.join(verbs)} {ages} of {names}: {readings:,} reading(s)."
+        summary = f"{', and '.join(verbs)} {ages} of {names}: {counted(readings, 'reading')}."
         return summary[0].upper() + summary[1:], [] if readings else None
 
 

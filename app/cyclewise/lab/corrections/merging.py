@@ -55,6 +55,7 @@ def merging(source: CellState, target: CellState) -> list[Step]:
     steps.append(
         cell_change(other, group_name=other.group_name or one.group_name, **place if goes_on else {})
     )
+    steps.append(cell_change(other, labels=(one.labels or {}) | (other.labels or {}) or None))
     pairs = {
         f.name: (getattr(target.rulings, f.name), getattr(source.rulings, f.name), f.default)
         for f in fields(Rulings)

@@ -12,6 +12,7 @@ from cyclewise.errors import InvalidInputError
 from cyclewise.lab.fits.b_lives import b_lives_of, cell_counts, warnings_for
 from cyclewise.lab.fits.campaign_fit import CampaignFit, fit_all
 from cyclewise.lab.fits.estimate import answer_by
+from cyclewise.lab.fits.remarks import Remark
 from cyclewise.lab.fits.views import OWN_VIEW, View, records_in, units_on_offer
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.cells import curve_view
@@ -106,6 +107,14 @@ def life(
         borrowed=fitted.borrowing.view(),
         warnings=warnings_for(fitted, answer, b_lives),
     ).counted_in(fitted.unit)
+
+
+def chief_caveats(lab: Lab, name: str, percent: float) -> list[str]:
+    """The warnings that could change a decision about this B-life, with doubts about cells first."""
+    fitted, _ = read_fit(lab, name, wait=False)
+    answer = answer_by(fitted, None)
+    b_lives = b_lives_of(fitted, answer, [percent], DEFAULT_CONFIDENCE)
+    return [each for each in warnings_for(fitted, answer, b_lives) if not isinstance(each, Remark)]
 
 
 def life_history(

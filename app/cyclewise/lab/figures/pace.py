@@ -29,13 +29,14 @@ class Pace(NamedTuple):
 
 class _Reading(NamedTuple):
     age: float
+    cycle: int | None  # where age is in another unit
     measured_at: datetime | None
     received_at: datetime
     last_age_received: float  # with it, or before it
 
 
 def paces(campaign: CampaignState, which: ColumnElement[bool]) -> dict[int, Pace]:
-    """By the cell's id. It goes by `measured_at`, and without that by when the readings arrived."""
+    """By the cell's id. It goes by `measured_at`, else `hours_per_cycle`, else when readings arrived."""
     unit, latest = campaign.unit, _readings(campaign, which, CellRow.last_age)
     if unit is AgeUnit.DAYS:
         return {at: Pace(r.age, r.measured_at or r.received_at, DAY, DAY, DAY) for at, r in latest.items()}
@@ -44,11 +45,20 @@ def paces(campaign: CampaignState, which: ColumnElement[bool]) -> dict[int, Pace
     earlier = [_readings(campaign, which, age) for age in (by_cycles if unit.is_whole else by_shares)]
     found = {}
     for cell_id, last in latest.items():
-        if times := [time for stretch in earlier if (time := _unit_time(stretch[cell_id], last, unit))]:
+        times = [time for stretch in earlier if (time := _unit_time(stretch[cell_id], last, unit))]
+        if not (times and last.measured_at) and (stated := _stated_time(campaign, last)):
+            times = [stated]
+        if times:
             found[cell_id] = Pace(
                 last.age, last.measured_at or last.received_at, times[-1], min(times), max(times)
             )
     return found
+
+
+def _stated_time(campaign: CampaignState, last: _Reading) -> timedelta | None:
+    cycles_per_unit = 1 if campaign.unit.is_whole else last.age and (last.cycle or 0) / last.age
+    days = (campaign.settings.hours_per_cycle or 0) * cycles_per_unit / 24
+    return days * DAY if 0 < days < SLOWEST / DAY else None
 
 
 def _unit_time(first: _Reading, last: _Reading, unit: AgeUnit) -> timedelta | None:
@@ -75,6 +85,7 @@ def _readings(campaign: CampaignState, which: ColumnElement[bool], until: Any) -
         select(
             CellRow.id,
             reading.age,
+            reading.cycle,
             reading.measured_at,
             reading.received_at,
             func.coalesce(delivered, reading.age),

@@ -1,4 +1,4 @@
-"""Whether the evidence is enough, for a precision or a warranty."""
+"""Whether the evidence is enough, for a precision or for a spec."""
 
 from dataclasses import dataclass, replace
 
@@ -11,11 +11,12 @@ from cyclewise.lab.records.campaigns import get_campaign
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, BLife
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.schemas.promises import Basis, Verdict
+from cyclewise.plurals import counted
 from cyclewise.stats.counting import count_at
 from cyclewise.stats.verdict import Need, need_for_precision, need_for_warranty, precision_of
 
 UNDECIDED = Need("not_enough", None)
-WORDS = {"enough": "is demonstrated", "not_enough": "is not demonstrated", "refuted": "is ruled out"}
+WORDS = {"enough": "is met", "not_enough": "is undecided", "refuted": "is missed"}
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def _bounds(b: BLife) -> tuple[float, float, float] | None:
 def _on_precision(fitted: CampaignFit, b: BLife, wanted: float) -> _Finding:
     if b.value is not None and len(fitted.failures) < FEW_FAILURES:
         advice = ": keep testing" if fitted.running else ", and none is left on test"
-        return _Finding(UNDECIDED, f"Fewer than three cells have failed{advice}.")
+        return _Finding(UNDECIDED, f"The estimate is not settled before three cells have failed{advice}.")
     if (bounds := _bounds(b)) is None:
         return _Finding(UNDECIDED, f"There is no bounded estimate of B{b.percent:g} yet.")
     precision = precision_of(*bounds)
@@ -102,20 +103,26 @@ def _on_precision(fitted: CampaignFit, b: BLife, wanted: float) -> _Finding:
 
 
 def _on_warranty(fitted: CampaignFit, b: BLife, age: float, confidence: float) -> _Finding:
-    claim = f"A warranty of {fitted.unit.amount(age, exact=True)} with at most {b.percent:g}% failing"
+    claim = f"The spec, that at most {b.percent:g}% fail by {fitted.unit.point(age, exact=True)},"
     count, bounds = count_at(fitted.cells, age), _bounds(b)
     outcome, failed = count.outcome(b.percent / 100, confidence), count.failed + count.straddling
     if outcome == "not_enough" and bounds is not None and len(fitted.failures) >= FEW_FAILURES:
         return _by_model(fitted, b, bounds, age, claim)
-    message = f"{claim} {WORDS[outcome]} by counting: {count.passed} cell(s) passed it, and {failed} failed."
+    message = (
+        f"{claim} {WORDS[outcome]}: {counted(count.passed, 'cell has', 'cells have')} passed that point, "
+        f"and {failed or 'none'} failed before it."
+    )
     if outcome != "not_enough":
         return _Finding(Need(outcome, 0 if outcome == "enough" else None), message, "counting")
+    if b.value is not None:
+        message += f" The estimate of B{b.percent:g} cannot decide it before three cells have failed."
     if count.stopped_early:
-        return _Finding(UNDECIDED, f"{message} Others were stopped before it.", "counting")
+        return _Finding(UNDECIDED, f"{message} Nor can a count, as cells were stopped too soon.", "counting")
     needed = count.survivors_needed(b.percent / 100, confidence)
     on_their_way = sum(so_far < age for so_far in fitted.running)
     more = max(needed - count.passed - on_their_way, 0) or None
-    return _Finding(Need(outcome, more), f"{message} {needed} must pass, and no other fail.", "counting")
+    message += f" It is met once {needed} cells have passed that point, if no more fail before it."
+    return _Finding(Need(outcome, more), message, "counting")
 
 
 def _by_model(
@@ -123,15 +130,21 @@ def _by_model(
 ) -> _Finding:
     need = need_for_warranty(*bounds, age, fitted.cell_count)
     if age > fitted.tested_age and need.outcome != "refuted":
-        return _Finding(UNDECIDED, f"{claim} cannot be judged: no cell has been tested that far.")
-    figures = "B{:g} is {} ({} to {})".format(b.percent, *map(fitted.unit.figure, bounds))
+        return _Finding(UNDECIDED, f"{claim} is undecided: no cell has been tested that far.")
+    name, (_, lower, upper) = f"B{b.percent:g}", map(fitted.unit.figure, bounds)
     for other in disagreeing(fitted, [b]) if need.outcome != "not_enough" else ():
         if (other.value < age) == (need.outcome == "enough"):
             return _Finding(
                 UNDECIDED,
-                f"{claim} is not settled: {figures}, but {fitted.unit.figure(other.value)} by {other.name}.",
+                f"{claim} is undecided: {name} is {lower} to {upper}, but {other.name} puts it on the other "
+                f"side of the spec, at {fitted.unit.figure(other.value)}. More failures would settle that.",
             )
-    return _Finding(need, f"{claim} {WORDS[need.outcome]} by the model: {figures}.")
+    why = {
+        "enough": f"even the low end of the interval for {name}, {lower}, reaches it",
+        "refuted": f"even the high end of the interval for {name}, {upper}, falls short of it",
+        "not_enough": f"the interval for {name}, {lower} to {upper}, lies on both sides of it",
+    }
+    return _Finding(need, f"{claim} {WORDS[need.outcome]}: {why[need.outcome]}.")
 
 
 def _in_line_with_count(b: BLife, age: float, *, shown: bool) -> BLife:
@@ -146,4 +159,4 @@ def _more_cells(fitted: CampaignFit, need: Need) -> str:
         return ""
     may_fall = fitted.running and len(fitted.failures) >= FEW_FAILURES
     fewer = f", or fewer once the {len(fitted.running)} on test have run" if may_fall else ""
-    return f" About {need.more_cells} more cells are needed{fewer}."
+    return f" Settling it takes about {counted(need.more_cells, 'more cell')}{fewer}."

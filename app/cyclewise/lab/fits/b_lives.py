@@ -10,7 +10,7 @@ from cyclewise.stats.life import Estimate
 
 DISAGREEMENT = 0.1
 EARLY_PERCENT = 25.0
-OTHER_METHODS: dict[Method, str] = {"weibull": "the Weibull fit", "gp": "the fade GP"}
+OTHER_METHODS: dict[Method, str] = {"weibull": "the Weibull fit", "gp": "the average fade curve"}
 
 
 class Disagreement(NamedTuple):

@@ -94,5 +94,5 @@ class Borrowing:
         return [
             f"No cell has failed: these figures are borrowed from how the cells of {pasts} went on from such "
             "fade. The interval allows for the usual difference between campaigns, not for a new kind of "
-            "failure. Only counting survivors can show a warranty."
+            "failure. Only counting survivors can show that a spec is met."
         ]

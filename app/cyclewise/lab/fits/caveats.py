@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from cyclewise.ages import AgeUnit
+from cyclewise.lab.fits.remarks import Remark
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.doubts import Doubt, DoubtKind
 from cyclewise.stats.populations import Split
@@ -60,6 +61,6 @@ class Caveats:
         return (
             self.on_mixing(unit)
             + found
-            + [f"Readings during a dip are left out: {named(self.dipped)}."] * bool(self.dipped)
-            + [f"A step is taken out of the readings: {named(self.offset)}."] * bool(self.offset)
+            + [Remark(f"Readings during a dip are left out: {named(self.dipped)}.")] * bool(self.dipped)
+            + [Remark(f"A step is taken out of the readings: {named(self.offset)}.")] * bool(self.offset)
         )

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from cyclewise.lab.fits.campaign_fit import CampaignFit
+from cyclewise.lab.fits.remarks import Remark
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, Method, Status
+from cyclewise.plurals import counted
 from cyclewise.stats.life import LifeDistribution
 from cyclewise.stats.weibull.bounds import true_confidence
 
@@ -15,7 +17,7 @@ NO_FAILURE = (
     "No cell has failed: these figures extend the fade seen so far. A knee in the curve could make lives "
     "much shorter and a slowing fade much longer, so they have no upper bound unless the fade is "
     "speeding up. Only counting survivors can "
-    "show a warranty."
+    "show that a spec is met."
 )
 
 
@@ -40,13 +42,12 @@ def answer_by(fitted: CampaignFit, method: Method | None) -> Answer:
 
 def warnings_on_cells(fitted: CampaignFit) -> list[str]:
     """Those that hold whichever way the cells are evaluated."""
-    return fitted.caveats.warnings(fitted.unit) + [f"{cells(fitted.excluded)} excluded by hand."] * bool(
-        fitted.excluded
-    )
+    excluded = Remark(f"{cells(fitted.excluded)} excluded by hand.")
+    return fitted.caveats.warnings(fitted.unit) + [excluded] * bool(fitted.excluded)
 
 
 def cells(count: int) -> str:
-    return "1 cell was" if count == 1 else f"{count} cells were"
+    return counted(count, "cell was", "cells were")
 
 
 def no_gp_warning(fitted: CampaignFit) -> str:
@@ -65,7 +66,7 @@ def gp_warnings(fitted: CampaignFit) -> list[str]:
         )
     if fitted.stopped_by_rule:
         warnings.append(
-            f"{cells(fitted.stopped_by_rule)} stopped early by the rule, so those seen at high ages are "
+            f"{cells(fitted.stopped_by_rule)} told to stop early, so those seen at high ages are "
             "not a random sample. The curve is corrected for that, but only in part."
         )
     if fitted.abrupt_failures:
@@ -82,11 +83,16 @@ def _passage(fitted: CampaignFit) -> Answer:
     failures, count = len(fitted.failures), fitted.cell_count
     warnings = fitted.borrowing.warning(has_failures=failures > 0) or ([] if failures else [NO_FAILURE])
     if 0 < failures < min(FEW_FAILURES, count):
-        warnings.append(f"Only {failures} of {count} cells have failed: read the bounds, not the estimate.")
+        warnings.append(
+            f"Only {failures} of {count} cells {'has' if failures == 1 else 'have'} failed, so go by the "
+            "interval rather than by the estimate."
+        )
     if failures and fitted.stopped_by_rule:
         warnings.append(
-            f"{count - failures} of the {count} lives are predicted. The rule runs the early failures to "
-            "the end, so later B-lives lean more on the model."
+            Remark(
+                f"{count - failures} of the {count} lives are predicted. The rule runs the early failures "
+                "to the end, so later B-lives lean more on the model."
+            )
         )
     if fitted.misled_until_age:
         warnings.append(
@@ -97,7 +103,7 @@ def _passage(fitted: CampaignFit) -> Answer:
         cell.failed_between[1] - cell.failed_between[0] for cell in fitted.cells if cell.failed_between
     ]:
         warnings.append(
-            f"{len(gaps)} failure(s) are interpolated between check-ups up to "
+            f"{counted(len(gaps), 'failure is', 'failures are')} interpolated between check-ups up to "
             f"{fitted.unit.amount(max(gaps))} apart. The interval does not allow for the error of that."
         )
     if count < FEW_CELLS:
@@ -135,12 +141,12 @@ def few_failures_warnings(
 ) -> list[str]:
     warnings, held = [], true_confidence(confidence, failures)
     if failures < FEW_FAILURES:
-        warnings.append(f"The fit rests on only {failures} failure(s): read the bounds, not the estimate.")
+        warnings.append(f"The fit rests on only {counted(failures, 'failure')}, so go by its bounds.")
     if bounds != "adjusted" and 1 - held > TOO_MANY_MISSES * (1 - confidence):
         warnings.append(
-            f"With {failures} failure(s), {confidence:.0%} bounds hold only about {held:.0%} of the time"
-            f"{'' if bounds == 'likelihood' else ', or less'}. The Weibull fit's bounds=adjusted allows for "
-            "that."
+            f"With {counted(failures, 'failure')}, the Weibull fit's {confidence:.0%} bounds hold only about "
+            f"{held:.0%} of the time{'' if bounds == 'likelihood' else ', or less'}. Its adjusted bounds "
+            "allow for that."
         )
     return warnings
 
@@ -151,7 +157,7 @@ def stopping_warnings(fitted: CampaignFit) -> list[str]:
     if fitted.stopped_by_rule:
         pooled = fitted.lives.predicted is not None
         warnings.append(
-            f"{cells(fitted.stopped_by_rule)} stopped on the fade curve, which biases a plain Weibull "
+            f"{cells(fitted.stopped_by_rule)} told to stop early, which biases a plain Weibull "
             + ("fit. This one is pooled over their predicted lives." if pooled else "fit such as this one.")
         )
     if any(cell.failed_between for cell in fitted.cells) and not len(fitted.lives.observed.intervals):

@@ -50,7 +50,9 @@ def cells_to_import(found: Found, request: ImportRequest) -> Cells:
         if request.cell not in cells:
             names = listed([repr(name) for name in cells])
             raise InvalidInputError(f"cell: the file holds {names}, but not {request.cell!r}. Leave it out.")
-        found.notes.add("{count} other cell(s) in the file were skipped.", count=len(cells) - 1)
+        found.notes.add(
+            "{count} other {cell in the file was|cells in the file were} skipped.", count=len(cells) - 1
+        )
         cells = {request.cell: cells[request.cell]}
     if request.channel is not None and len(cells) > 1:
         raise InvalidInputError(f"channel: the file holds {len(cells)} cells, and a channel holds one.")

@@ -35,6 +35,7 @@ from cyclewise.lab.writes.parts import FromFile, Intake, Origin, Part
 from cyclewise.lab.writes.scratch import among
 from cyclewise.lab.writes.steps import SourceChange
 from cyclewise.lab.writes.writer import Write
+from cyclewise.plurals import counted
 from cyclewise.store.tables import CampaignRow, CellRow
 
 LEFT_ALONE = "Channels named in the file hold other cells, and were left alone: {places}."
@@ -140,8 +141,9 @@ class Import:
             "cycle_offset": _in_cycles(source, unit),
         }
         group = found.groups.get(name, "").replace("\0", "")[:MAX_NAME_LENGTH] or None
-        file = FromFile(source, details, group, request.finished, may_displace=request.channel is not None)
-        file = replace(file, may_displace=True) if is_ours else file
+        name_in_file = next(iter(found.cells)) if len(found.cells) == 1 else name
+        labels = ({"group": group} if group else {}) | found.labels.get(name_in_file or "", {})
+        file = FromFile(source, details, group, request.finished, bool(request.channel or is_ours), labels)
         return Intake(self._origin, name, channel, cell.row.batch, new, revised, [], file)
 
     def _aged(self, cell: CellState) -> list[AgedRow]:
@@ -180,11 +182,11 @@ class Import:
     def _commit(self, campaign: CampaignState, parts: list[Part]) -> list[Part]:
         intakes, notes, receipt = self.count(parts), deepcopy(self._found.notes), self.receipt
         relabelled = sum("partial" != was.kind != now.kind for part in intakes for was, now in part.revised)
-        notes.add("{count} stored cycle(s) were relabelled.", count=relabelled)
+        notes.add("{count} stored {cycle was|cycles were} relabelled.", count=relabelled)
         for note in (note for of_cell in self._notes.values() for note in of_cell):
             notes.add(*note)
         receipt.warnings, filename = notes.sentences(), self._request.filename or "a file"
-        summary = f"Import {filename}: {receipt.stored:,} reading(s) of {named(self.cells)}."
+        summary = f"Import {filename}: {counted(receipt.stored, 'reading')} of {named(self.cells)}."
         undoable = receipt.stored > 0 or self._request.finished
         receipt.id = open_entry(campaign, self._origin, "import", summary, None, undoable=undoable)
         return []

@@ -45,16 +45,20 @@ class Address:
         if recipient:
             self.name = f"recipient {recipient} of {self.name}"
             self.hash += f"/{recipient}"
-        self._is_verbatim = secret.partition("://")[0].lower().removesuffix("s") in VERBATIM_SCHEMES
+        self._scheme = secret.partition("://")[0].lower().removesuffix("s")
 
-    def send(self, title: str, body: str) -> Outcome:
+    def send(self, title: str, body: str, events: Sequence[object] = ()) -> Outcome:
         import apprise
 
-        if not self._is_verbatim:
+        service = self._service
+        if self._scheme == "json":
+            service = copy(service)  # two threads send to an address
+            service.payload_extras = {"events": list(events)} | service.payload_extras
+        if self._scheme not in VERBATIM_SCHEMES:
             title = _defused(title)
             body = self._shortened(title, _defused(body))
         started = time.monotonic()
-        if apprise.Apprise(self._service).notify(body=body, title=title, body_format="text"):
+        if apprise.Apprise(service).notify(body=body, title=title, body_format="text"):
             return Outcome.TAKEN
         timed_out = time.monotonic() - started >= min(self._service.socket_read_timeout, ANSWER_S)
         may_have_it = len(self._service) > 1 or (timed_out and self._was_reached())

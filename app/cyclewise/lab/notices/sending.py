@@ -52,7 +52,11 @@ class Sender:
             now.discard("notices_failing")  # that is for the others to hear
         self._told &= now
         for kind in now - self._told:
-            if self._address.send("Cyclewise needs attention", MESSAGES[kind]) is not Outcome.REFUSED:
+            event = {"event": "trouble", "kind": kind, "message": MESSAGES[kind]}
+            if (
+                self._address.send("Cyclewise needs attention", MESSAGES[kind], [event])
+                is not Outcome.REFUSED
+            ):
                 self._told.add(kind)
 
     def send_what_is_due(self, now: datetime | None = None) -> None:

@@ -89,6 +89,7 @@ def cell_view(cell: CellState) -> Cell:
         unit=cell.campaign.unit,
         name=row.name,
         channel=decision.channel,
+        labels=row.labels or {},
         batch=row.batch,
         state=cell.state,
         last_age=row.last_age,

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from cyclewise.errors import ConflictError
-from cyclewise.lab.decide.decision import decide, forget_advice
+from cyclewise.lab.decide.decision import decide, forget_advice, stored_decision
 from cyclewise.lab.decide.placing import occupant_of, take_channel, take_off_test
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.cells import cell_view
-from cyclewise.lab.schemas.cells import Cell, End, Override
+from cyclewise.lab.schemas.cells import Cell, Confirmation, End, Override
+from cyclewise.lab.schemas.common import Page
+from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.cell import CellState
 from cyclewise.store.queries import cell_named
 
@@ -18,6 +20,23 @@ def end_cell(lab: Lab, campaign: str, name: str, end: End, *, wait: bool = False
     with _acting_on(lab, campaign, name, wait) as cell:
         take_off_test(cell, end.reason)
     return cell_view(cell)
+
+
+def confirm_stops(lab: Lab, name: str, confirmation: Confirmation, *, wait: bool = False) -> Page[Cell]:
+    """Ends them as stopped in one transaction, so all or none."""
+    names = list(dict.fromkeys(confirmation.cells))
+    with lab.changing(name, names, wait=wait) as campaign:
+        rows = [cell_named(campaign.session, campaign.row, each) for each in names]
+        running = [row.name for row in rows if stored_decision(row).action == "continue"]
+        if running and confirmation.only_advised:
+            raise ConflictError(
+                f"cells: the advice for {named(running)} is to continue, so none was stopped."
+            )
+        cells = [CellState.of(campaign, row) for row in rows]
+        for cell in cells:
+            take_off_test(cell, "stopped")
+            decide(cell)
+    return Page(items=[cell_view(cell) for cell in cells])
 
 
 def override_cell(lab: Lab, campaign: str, name: str, override: Override, *, wait: bool = False) -> Cell:

@@ -119,6 +119,9 @@ class _Settings(Input):
     judged_on: Literal["ageing", "reference"] = Field("ageing", description="The kind of cycle that counts.")
     horizon_cycles: Annotated[Cycle, Field(ge=1)] | None = None
     horizon_age: Lifetime | None = Field(None, description="The same, where age is not in cycles.")
+    hours_per_cycle: Annotated[Number, Field(ge=0.001, le=8000)] | None = Field(
+        None, description="Gives dates where the measurements have no times."
+    )
     stopping: Stopping = Stopping()
     target: Target = Target()
     gp: GPDesign = GPDesign()

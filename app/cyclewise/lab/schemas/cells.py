@@ -3,15 +3,25 @@
 from datetime import datetime
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, Field, StrictInt
+from pydantic import AfterValidator, BaseModel, Field, StrictBool, StrictInt
 
+from cyclewise.cyclers.options import MAX_LABELS
 from cyclewise.lab.schemas.ages import Aged, in_cycles
-from cyclewise.lab.schemas.common import MAX_CYCLE, Bounded, Input, Name, Reason, Value
+from cyclewise.lab.schemas.common import MAX_CYCLE, MAX_NAME_LENGTH, Bounded, Input, Name, Reason, Value
 from cyclewise.lab.schemas.decisions import Decision
+
+MAX_CONFIRMED = 1000
+
+Label = Annotated[Reason, AfterValidator(str.strip), Field(max_length=MAX_NAME_LENGTH)]
 
 
 class End(Input):
     reason: Literal["stopped", "failed", "removed"] = "removed"
+
+
+class Confirmation(Input):
+    cells: list[Name] = Field(min_length=1, max_length=MAX_CONFIRMED)
+    only_advised: StrictBool = Field(False, description="Refuse them all if one is now told to continue.")
 
 
 class Override(Input):
@@ -34,6 +44,9 @@ class CellUpdate(Input):
     cycle_offset: Annotated[StrictInt, Field(ge=-MAX_CYCLE, le=MAX_CYCLE)] | None = Field(
         None, description="Added to the cycle numbers posted from now on, and to those behind a jump."
     )
+    labels: dict[Name, Label | None] = Field(
+        {}, max_length=2 * MAX_LABELS, description='As in {"lot": "17"}. Null removes one; the others stay.'
+    )
     reason: Reason | None = Field(None, description="For the log.")
 
 
@@ -51,6 +64,7 @@ class CellTrend(Aged):
 class Cell(Aged):
     name: str
     channel: str | None
+    labels: dict[str, str]
     batch: int = Field(description="For the `sudden_death` rule.")
     state: Literal["running", "failed", "suspended"]
     last_age: float

@@ -6,6 +6,33 @@ from itertools import islice
 from typing import Any
 
 ERRORS_SHOWN = 5
+# By the start of pydantic's name for the error, and filled in from its context.
+CAUSES = {
+    "greater_than_equal": "must be at least {ge}",
+    "greater_than": "must be more than {gt}",
+    "less_than_equal": "must be at most {le}",
+    "less_than": "must be less than {lt}",
+    "literal": "must be {expected}",
+    "enum": "must be {expected}",
+    "too_long": "can hold at most {max_length} items",
+    "too_short": "must hold {min_length} or more items",
+    "string_too_long": "can have at most {max_length} characters",
+    "string_too_short": "must have {min_length} or more characters",
+    "string_pattern": "holds a character that is not allowed",
+    "string_unicode": "must be text in UTF-8",
+    "string": "must be text",
+    "int": "must be a whole number",
+    "float": "must be a number",
+    "finite": "must be a finite number",
+    "bool": "must be true or false",
+    "timezone": "needs its time zone, as in 2026-03-02T09:15:00Z",
+    "date": "must be a time such as 2026-03-02T09:15:00Z",
+    "list": "must be a list",
+    "tuple": "must be a list",
+    "dict": "must be an object of names and values",
+    "model": "must be an object of names and values",
+    "dataclass": "must be an object of names and values",
+}
 
 
 def named(names: Collection[str], most: int = 8) -> str:
@@ -25,6 +52,11 @@ def _describe(error: Mapping[str, Any]) -> str:
         return f"{path}: required."
     if error["type"] == "extra_forbidden":
         return f"{path}: unknown field. Check its spelling and unit against /docs."
-    cause = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    context = {
+        name: f"{value:.12g}" if isinstance(value, float) else value
+        for name, value in error.get("ctx", {}).items()
+    }
+    known = (words for start, words in CAUSES.items() if error["type"].startswith(start))
+    cause = next(known, "{error}" if error["type"] == "value_error" else "is not valid").format_map(context)
     given = "" if isinstance(error["input"], dict | list) else f" (got {reprlib.repr(error['input'])})"
     return f"{path}: {cause}{given}."

@@ -23,10 +23,24 @@ POOR_ERROR = 0.3
 PROFILE_POINTS, PROFILE_MARGIN = 41, 0.2  # the margin is a share of the tested range
 
 
-def conditions_from(given: Sequence[str]) -> Conditions:
-    """From texts such as `temperature_c:30`."""
+def labels_of(lab: Lab, name: str) -> dict[str, list[str]]:
+    """The texts that each of the campaigns' conditions takes, such as a supplier's names."""
+    found: dict[str, set[str]] = {}
+    for campaign in members_of(lab, name):
+        for condition, value in campaign.conditions.items():
+            if isinstance(value, str):
+                found.setdefault(condition, set()).add(value)
+    return {condition: sorted(texts) for condition, texts in found.items()}
+
+
+def conditions_from(lab: Lab, study: str, given: Sequence[str]) -> Conditions:
+    """From texts such as `temperature_c:30`. Labels are looked up, as one may be `17` or `EC:DMC`."""
+    labels = {f"{n}:{text}": {n: text} for n, texts in labels_of(lab, study).items() for text in texts}
     at: Conditions = {}
     for text in given:
+        if text in labels and not labels[text].keys() & at.keys():
+            at |= labels[text]
+            continue
         name, colon, value = (part.strip() for part in text.rpartition(":"))
         if not (colon and name and value) or name in at:
             raise InvalidInputError(

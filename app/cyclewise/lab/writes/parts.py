@@ -29,6 +29,7 @@ class FromFile:
     group: str | None
     finished: bool
     may_displace: bool
+    labels: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

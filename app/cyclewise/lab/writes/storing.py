@@ -14,7 +14,7 @@ from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.quiet import note_new_data
 from cyclewise.lab.state.traces import SOURCES
-from cyclewise.lab.writes.edit import set_source
+from cyclewise.lab.writes.edit import cell_change, set_source
 from cyclewise.lab.writes.journal import note_steps
 from cyclewise.lab.writes.parts import FromFile, Intake
 from cyclewise.lab.writes.steps import (
@@ -73,6 +73,9 @@ def _take_in_file(cell: CellState, part: Intake, file: FromFile, rule: Rule | Ad
         (each, differing(was, {name: getattr(each, name) for name in PLACE})) for each, was in places.items()
     )
     steps: list[Step] = [CellChange(cell_id=each.id, **change) for each, change in moves if change["after"]]
+    if (labels := (row.labels or {}) | file.labels or None) != row.labels:
+        steps.append(cell_change(row, labels=labels))
+        row.labels = labels
     if part.new:
         spans = spans_of((reading.age for reading in part.new), campaign.unit)
         steps.append(Transfer(from_cell_id=None, to_cell_id=row.id, spans=spans))

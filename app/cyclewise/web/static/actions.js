@@ -5,6 +5,7 @@ import { call, inLab, onSubmit } from "./requests.js";
 const dialog = document.getElementById("confirm");
 const form = dialog.querySelector("form");
 const [fields, effect, button] = ["#confirm-fields", "#confirm-effect", ".primary"].map((part) => dialog.querySelector(part));
+const MAY_BE_EMPTY = ["list", "pairs", "labels"];
 let action;
 let previewed; // the request whose effect is shown
 
@@ -48,7 +49,7 @@ function showEffect(request, message) {
 
 function labelled(field) {
   const label = document.createElement("label");
-  const input = document.createElement(field.options ? "select" : ["lines", "list", "pairs"].includes(field.type) ? "textarea" : "input");
+  const input = document.createElement(field.options ? "select" : ["lines", ...MAY_BE_EMPTY].includes(field.type) ? "textarea" : "input");
   if (field.options) input.append(...field.options.map(([value, text]) => new Option(text, value)));
   if (field.type === "number" || field.type === "percent") Object.assign(input, { type: "number", step: "any" });
   Object.assign(input, { required: Boolean(field.required), placeholder: field.hint ?? "" });
@@ -64,13 +65,16 @@ const READERS = {
   percent: (text) => Number((text / 100).toPrecision(12)),
   names: (text) => text.split(",").map((name) => name.trim()).filter(Boolean),
   list: (text) => text.split("\n").map((name) => name.trim()).filter(Boolean),
-  pairs: (text) => Object.fromEntries(text.split("\n").filter((line) => line.trim()).map(pair)),
+  pairs: (text) => Object.fromEntries(pairs(text).map(([name, value]) => [name, Number.isFinite(Number(value)) ? Number(value) : value])),
+  labels: (text, was) => Object.fromEntries([...pairs(was).map(([name]) => [name, null]), ...pairs(text)]),
 };
+
+const pairs = (text) => text.split("\n").filter((line) => line.trim()).map(pair);
 
 function pair(line) {
   const [, name, value] = line.match(/^\s*(.+?)\s*=\s*(.+?)\s*$/) ?? [];
   if (!name) throw new Error(`Write "${line}" as a name and a value, such as temperature_c = 45.`);
-  return [name, Number.isFinite(Number(value)) ? Number(value) : value];
+  return [name, value];
 }
 
 // A field that was left as it was is not sent, so that it cannot undo what someone else has changed.
@@ -81,7 +85,7 @@ function filledBody() {
     const text = input.value.trim();
     const steps = path.split(".");
     const holder = steps.slice(0, -1).reduce((part, step) => (part[step] ??= {}), body);
-    holder[steps.at(-1)] = text === "" && !["list", "pairs"].includes(type) ? null : (READERS[type] ?? String)(text);
+    holder[steps.at(-1)] = text === "" && !MAY_BE_EMPTY.includes(type) ? null : (READERS[type] ?? String)(text, was);
   }
   return body;
 }

@@ -1,4 +1,5 @@
 import "./actions.js";
+import "./import_study.js";
 import "./new_campaign.js";
 import "./refresh.js";
 import "./studies.js";

@@ -18,5 +18,8 @@ function drawPlots() {
   }
 }
 
+// A plot that was folded away has not had its width.
+document.addEventListener("toggle", ({ target }) => target.open && target.querySelectorAll(".js-plotly-plot").forEach((plot) => Plotly.Plots.resize(plot)), true);
+
 drawPlots();
 document.addEventListener("refreshed", drawPlots);

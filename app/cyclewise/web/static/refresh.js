@@ -20,7 +20,9 @@ function swap(part, fresh) {
   }
   const scrolled = part.querySelector(".scrolls")?.scrollTop;
   const focused = part.contains(document.activeElement) && document.activeElement.outerHTML;
+  const unfolded = [...part.querySelectorAll("details")].map(({ open }) => open);
   part.replaceChildren(...fresh.childNodes);
+  part.querySelectorAll("details").forEach((fold, at) => (fold.open = Boolean(unfolded[at])));
   part.querySelector(".scrolls")?.scrollTo(0, scrolled);
   [...part.querySelectorAll("a, button")].find((control) => control.outerHTML === focused)?.focus({ preventScroll: true });
 }
@@ -74,7 +76,8 @@ if (intervalMs) {
       refreshIn(TYPING_PAUSE_MS);
     });
     // What was typed before this script ran must count too.
-    const typed = [...form.querySelectorAll("input:not([type=checkbox])")].some((field) => field.value !== field.defaultValue);
+    const asServed = (field) => (field.options ? (field.querySelector("[selected]") ?? field.options[0]).value : field.defaultValue);
+    const typed = [...form.querySelectorAll("input:not([type=checkbox]), select")].some((field) => field.value !== asServed(field));
     if (typed) setTimeout(() => form.dispatchEvent(new Event("input")));
   }
   document.addEventListener("click", async ({ target }) => {
