@@ -7,6 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from cyclewise.cli.main import app
+from tests.exports import arbin
 from tests.processes import Server
 from tests.support import Station, fading, rows
 
@@ -35,14 +36,50 @@ def test_the_walk_through_works_as_written(server, tmp_path, monkeypatch):
     assert (serve, re.search(r"Alert \d+: [^.]*A1O", said["status"]) is not None) == ("serve", True)
     assert server.client.get("/v1/alerts").json()["items"] == []
     report = (tmp_path / "lot-7-report.html").read_text("utf-8")
-    for words in ("Simulated 1.1 Ah cells", "12 failed", "Merge cell A1O into A10", "letter O for zero"):
+    for words in ("Simulated 1.1 Ah cells", "12 have failed", "Merge cell A1O into A10", "letter O for zero"):
         assert words in report
+
+    assert "163 cycles" in report
+    specs = re.findall(r"^\| (\d+) \| `(\w+)`", (DOCS / "life.md").read_text("utf-8"), re.MULTILINE)
+    ask = "/v1/campaigns/lot-7/verdict?warranty_cycles={}".format
+    assert len(specs) == 3
+    assert [(age, server.client.get(ask(age)).json()["verdict"]) for age, _ in specs] == specs
 
     [recipe], names = re.findall(r"```python\n(.*?)```", text, re.DOTALL), {}
     exec(recipe.replace("http://localhost:8000", server.url), names)
     health = names["health"]
     assert (len(health.columns), 101 in health.index) == (12, False)
     assert list(health.iloc[0]) == pytest.approx([1] * 12, abs=0.02)
+
+
+def follow(guide, server, folder, monkeypatch):
+    """Runs a guide's code in order, and gives what the last command said."""
+    text = (DOCS / guide).read_text("utf-8")
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    for language, block in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(block.replace("http://localhost:8000", server.url), {})
+        for command in re.findall(r"^cyclewise (?!serve)(.*)", block, re.MULTILINE):
+            said = run(server, command)
+    return said
+
+
+def test_the_storage_guide_works_as_written(tmp_path, monkeypatch):
+    shutil.copy(DOCS / "simulated-storage.csv", tmp_path)
+    with Server(tmp_path) as server:
+        follow("storage.md", server, tmp_path, monkeypatch)
+    report = (tmp_path / "shelf-report.html").read_text("utf-8")
+    kept = re.search(r"has <strong>([\d.]+)%</strong>.*?interval: ([\d.]+)% to ([\d.]+)%", report, re.DOTALL)
+    assert [round(float(figure)) for figure in kept.groups()] == [94, 88, 97]
+
+
+def test_the_guide_to_connecting_a_station_works_as_written(tmp_path, monkeypatch):
+    (tmp_path / "exports").mkdir()
+    (tmp_path / "exports" / "B12_ch18.csv").write_text(arbin(fading(200, 12)))
+    with Server(tmp_path) as server:
+        status = follow("connecting.md", server, tmp_path, monkeypatch)
+    assert ("arbin-2:18" in status, "arbin-2:19" in status) == (True, True)
 
 
 def test_holds_stops_exclusions_and_corrections_are_commands(server):

@@ -66,7 +66,7 @@ def test_a_signed_report_is_downloaded_and_the_manual_opens(page, server):
     page.get_by_role("button", name="Report").click()
     page.get_by_label("Approver").fill("<QA>")
     with page.expect_download() as download:
-        page.get_by_role("button", name="Download").click()
+        page.get_by_role("button", name="Download", exact=True).click()
     assert "Approver: <strong>&lt;QA&gt;</strong>" in download.value.path().read_text("utf-8")
     page.get_by_role("button", name="Close").click()
     page.get_by_role("link", name="Manual").click()

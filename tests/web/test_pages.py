@@ -1,9 +1,13 @@
 """What needs no browser."""
 
+import re
+
 import pytest
+from markupsafe import escape
 
 from cyclewise.lab.operations import keys
 from cyclewise.lab.schemas.keys import KeyCreate
+from cyclewise.web.manual import MANUAL
 from tests.support import Station, fading, rows, simulated
 
 HTML = {"Accept": "text/html"}
@@ -72,3 +76,31 @@ def test_a_wrong_key_or_a_stations_cannot_sign_in(client, key_for):
     for key, words in ((key_for("station"), "cannot open the pages"), ("cw_wrong", "unknown or revoked")):
         assert words in client.post("/sign-in", data={"key": key}).text
     assert not client.cookies
+
+
+def test_every_link_in_the_manual_leads_somewhere_and_needs_no_key(client, key_for):
+    key_for("manager")
+    pages = {path.name: client.get(f"/docs/manual/{path.name}").text for path in MANUAL.glob("*.md")}
+    links = {
+        (page or name, anchor)
+        for name, html in pages.items()
+        for page, anchor in re.findall(r'href="([\w.-]*)(?:#([^"]*))?"', html)
+    }
+    assert set(pages) <= {page for page, _ in links} | {"index.md"}
+    assert [link for link in links if link[1] and f'id="{link[1]}"' not in pages[link[0]]] == []
+    assert {client.get(f"/docs/manual/{page}").status_code for page, _ in links} == {200}
+    assert client.get("/docs/manual/%2e%2e").status_code == 404
+
+
+def test_an_undecided_spec_is_explained_beside_at_most_three_caveats(client):
+    station = Station(client, target={"warranty_cycles": 50})
+    lives = (70, 80, 150, 160, 170, 180)
+    station.post([row for life in lives for row in rows(f"c{life}", fading(life, 100))])
+    warnings = station.get("/life", wait=True)["warnings"]
+    for path in ("/campaigns/lfp", "/v1/campaigns/lfp/report"):
+        html = client.get(path).text
+        [caveats] = re.findall(r'<ul class="notes">(.*?)</ul>', html)
+        assert 1 <= caveats.count("<li>") <= 3
+        assert [html.count(escape(warning)) for warning in warnings] == [1] * len(warnings)
+        assert ("none failed before it" in html, "before three cells have failed" in html) == (True, True)
+        assert ("(s)" in html, "bounds=" in html) == (False, False)

@@ -88,7 +88,7 @@ def test_the_page_says_which_signals_are_in_use(client):
         {"name": "noise", "gain": None, "at_cycles": None, "at_age": None, "unit": "cycles"},
     )
     assert f"<strong>{telling['gain']:.0%}</strong> less error" in client.get("/campaigns/new").text
-    assert 'aria-label="sag_v by cycle"' in client.get(f"/campaigns/new/cells/{tests[0].name}").text
+    assert 'aria-label="sag_v by age"' in client.get(f"/campaigns/new/cells/{tests[0].name}").text
 
 
 def test_signals_earn_earlier_stops_where_the_fade_is_silent():

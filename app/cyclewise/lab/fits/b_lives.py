@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from cyclewise.lab.fits.campaign_fit import CampaignFit
 from cyclewise.lab.fits.estimate import Answer, answer_by
+from cyclewise.lab.fits.remarks import Remark
 from cyclewise.lab.schemas.figures import BLife, CellCounts, Method
 from cyclewise.stats.life import Estimate
 
@@ -74,8 +75,10 @@ def warnings_for(fitted: CampaignFit, answer: Answer, b_lives: Sequence[BLife]) 
             b for b in given if b.assumed_tail
         ],
     }
-    listed = [
-        f"{note}: {', '.join(f'B{b.percent:g}' for b in some)}." for note, some in notes.items() if some
+    listed = [  # each figure shows these by itself
+        Remark(f"{note}: {', '.join(f'B{b.percent:g}' for b in some)}.")
+        for note, some in notes.items()
+        if some
     ]
     # The other methods know nothing of the past, so before any failure they have no say against it.
     compares = answer.method == "passage" and bool(fitted.failures or not fitted.borrowing.leans_on_past)

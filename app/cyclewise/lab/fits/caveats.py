@@ -10,18 +10,18 @@ from cyclewise.lab.state.doubts import Doubt, DoubtKind
 from cyclewise.stats.populations import Split
 
 WARNINGS: dict[DoubtKind, str] = {
-    "drop": "Fell suddenly, so the life is in doubt until someone rules on it",
-    "rise": "Rose suddenly, so the life is in doubt until someone rules on it",
-    "dead": "Gave next to nothing, and counted as surviving up to there until someone rules on it",
-    "dead_on_arrival": "Dead from the start, and left out until someone rules on it",
-    "late_start": "First seen in mid-test, so the life may be too long until the initial value is stated",
-    "odd_start": "Started far from the others or below the limit, so the life is in doubt",
-    "cycle_jump": "Jumped far ahead in age, so the later readings are not used",
-    "left_out": "Over a third of the readings are left out, so the life is in doubt",
-    "below_limit": "Read well below the limit at the end, but not counted as failed",
-    "swapped": "Seem to have swapped names, and counted as surviving up to there",
-    "copied": "Have the same readings as another cell, which then counts twice",
-    "counter_restart": "Began counting again, so the later readings are missing",
+    "drop": "{} fell suddenly, so the life is in doubt until someone rules on it.",
+    "rise": "{} rose suddenly, so the life is in doubt until someone rules on it.",
+    "dead": "{} gave next to nothing, which counts as surviving up to there until someone rules on it.",
+    "dead_on_arrival": "{} gave nothing from the start, and will be left out until someone rules on it.",
+    "late_start": "{} first appeared in mid-test, so the life may be too long without the initial value.",
+    "odd_start": "{} started far from the others or below the limit, so the life is in doubt.",
+    "cycle_jump": "{} jumped far ahead in age, so the later readings are not used.",
+    "left_out": "{} had over a third of the readings left out, so the life is in doubt.",
+    "below_limit": "{} read well below the limit at the end, which is not counted as a failure.",
+    "swapped": "{} may have swapped names, which counts as surviving up to there.",
+    "copied": "{} sent the same readings as another cell, which then counts twice.",
+    "counter_restart": "{} began counting again, so the later readings are missing.",
 }
 
 
@@ -57,7 +57,11 @@ class Caveats:
         names = defaultdict(list)
         for name, doubt in self.doubts:
             names[doubt.kind].append(name)
-        found = [f"{text}: {named(names[kind], 50)}." for kind, text in WARNINGS.items() if kind in names]
+        found = [
+            text.format(f"Cell{'s' * (len(some) > 1)} {named(some, 50)}")
+            for kind, text in WARNINGS.items()
+            if (some := names.get(kind))
+        ]
         return (
             self.on_mixing(unit)
             + found

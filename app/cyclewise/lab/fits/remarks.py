@@ -2,4 +2,4 @@
 
 
 class Remark(str):
-    """A warning that explains a figure and casts no doubt on it. Pages fold these away."""
+    """A warning that explains a figure, or repeats a flag that it carries. Pages fold these away."""
