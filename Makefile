@@ -12,7 +12,7 @@ serve: install
 	$(BIN)/cyclewise serve --port $(PORT)
 
 test: $(VENV)/installed-tools
-	$(BIN)/python -m pytest --numprocesses logical --maxprocesses 4
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses logical --maxprocesses 4
 
 lint: $(VENV)/installed-tools
 	$(BIN)/ruff check .

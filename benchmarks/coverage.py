@@ -90,7 +90,7 @@ def play(tests, settings, channels, rng):
             cell.run(STEP_CYCLES)
         peers = [Peer(cell.record(), cell.memory, cell.priority) for cell in cells]
         rule = build_rule(
-            settings.stopping,
+            settings,
             fit_rule_model(settings, peers, fit_lives([peer.record for peer in peers], RULE_DRAWS)),
         )
         for cell in cells:
@@ -115,7 +115,7 @@ def one_run(job):
     saved = 1 - sum(record.age for record in records) / lives.sum()
     return (population, size), [
         saved,
-        (b10.ages or np.nan) / np.quantile(lives, 0.1, method="hazen") - 1,
+        (b10.value or np.nan) / np.quantile(lives, 0.1, method="hazen") - 1,
         *held,
     ]
 

@@ -46,7 +46,7 @@ def main() -> None:
     with closing(Lab()) as lab:
         store_finished(lab, "past", tests_in(options.past, options.past_group), alone)
         store_finished(lab, "all", tests, alone)
-        truth = life(lab, "all", percents=[10], wait=True).b_lives[0].ages or 0.0
+        truth = life(lab, "all", percents=[10], wait=True).b_lives[0].value or 0.0
         drawn = [rng.sample(tests, min(options.cells, len(tests))) for _ in range(options.orders)]
         for label, settings in (
             ("alone", alone),
@@ -60,7 +60,7 @@ def main() -> None:
                 b = life(lab, f"{label} {number}", percents=[10], wait=True).b_lives[0]
                 lower, upper = b.lower or 0.0, b.upper or np.inf
                 rows.append(
-                    (abs((b.ages or 0) / truth - 1), lower <= truth <= upper, (upper - lower) / truth)
+                    (abs((b.value or 0) / truth - 1), lower <= truth <= upper, (upper - lower) / truth)
                 )
             print("{}: error {:.0%}, held {:.0%}, width {:.0%}".format(label, *np.mean(rows, axis=0)))
 

@@ -54,7 +54,7 @@ def test_each_role_may_write_only_its_own(client, bearer):
 
     assert writes("viewer") == set()
     assert writes("station") == {
-        f"/v1/campaigns/1/{end}" for end in ("measurements", "imports", "cells/1/end")
+        f"/v1/campaigns/1/{end}" for end in ("measurements", "imports", "stops/confirm", "cells/1/end")
     }
     assert writes("manager") > writes("station") | {"/v1/campaigns", "/v1/campaigns/1/cells/1/override"}
 

@@ -87,7 +87,7 @@ def test_a_dead_cell_is_named_and_holds_back_the_verdict_until_someone_rules(cli
     station.end("D")
     assert client.post(f"/v1/alerts/{alert['id']}/dismiss").json()["kind"] == "dead_cell"
     assert station.alerts() == []
-    assert station.get("/life")["warnings"][0].endswith("rules on it: D.")
+    assert station.get("/life")["warnings"][0].startswith("Cell D gave next to nothing")
     assert "in doubt about D" in station.get("/verdict")["message"]
     station.settle("real")
     assert station.get("/life")["cells"]["failed"] == 4

@@ -1,5 +1,6 @@
 import pytest
 
+from cyclewise.plurals import counted
 from tests.support import Station, fading, rows, simulated
 
 
@@ -159,7 +160,7 @@ def test_an_edit_names_the_cells_that_it_would_stop(client, edit):
     before, log = stopped(), station.get("/log")
     foretold = station.send("PATCH", "", edit, dry_run=True)["effect"]
     assert (stopped(), station.get("/log"), foretold["id"]) == (before, log, None)
-    assert f"{len(foretold['stopped'])} cells would be told to stop" in foretold["message"]
+    assert f"{counted(len(foretold['stopped']), 'cell')} would be told to stop" in foretold["message"]
     made = station.send("PATCH", "", edit)["effect"]
     assert stopped() - before == set(foretold["stopped"]) != set()
     undo(station, made)

@@ -91,7 +91,7 @@ def test_the_verdict_says_when_it_rests_on_the_model(client):
     station = Station(client, stopping={"rule": "none"})
     station.post([row for life in range(200, 260, 5) for row in rows(f"c{life}", fading(life, 270))])
     answer = station.get("/verdict", warranty_cycles=100)
-    assert (answer["verdict"], answer["basis"], "by the model" in answer["message"]) == (
+    assert (answer["verdict"], answer["basis"], "the low end of the interval" in answer["message"]) == (
         "enough",
         "model",
         True,

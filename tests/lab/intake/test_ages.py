@@ -96,7 +96,7 @@ def test_no_answer_page_or_export_passes_days_off_as_cycles(client):
         assert named_for_cycles(answer) == [], path
         assert answer.get("unit", "days") == "days", path
     assert station.get("/warranty")["age"] == 20.5
-    assert "20.5 days" in station.get("/verdict")["message"]
+    assert "by day 20.5" in station.get("/verdict")["message"]
     assert station.get("/schedule")["items"][0]["age_per_day"] == 1
     plan = client.post("/v1/analyses/plan", json={"like": "d", "channels": 8}).json()
     assert (plan["unit"], named_for_cycles(plan)) == ("days", [])

@@ -158,5 +158,5 @@ def _more_cells(fitted: CampaignFit, need: Need) -> str:
     if not need.more_cells:
         return ""
     may_fall = fitted.running and len(fitted.failures) >= FEW_FAILURES
-    fewer = f", or fewer once the {len(fitted.running)} on test have run" if may_fall else ""
+    fewer = ", or fewer once those on test have run" if may_fall else ""
     return f" Settling it takes about {counted(need.more_cells, 'more cell')}{fewer}."
