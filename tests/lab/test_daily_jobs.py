@@ -60,7 +60,8 @@ def test_any_label_can_be_picked_in_a_study(client, label):
         tests = simulated(3, eta=9000 / degrees, beta=20, every_cycles=10)
         campaign_of(client, name, tests, conditions={"temperature_c": degrees, "lot": lot})
     client.post("/v1/studies", json={"name": "s", "campaigns": ["a", "b", "c"]})
-    life = client.get("/v1/studies/s/life", params={"at": ["temperature_c:30", f"lot:{label}"]}).json()
+    asked = {"at": ["temperature_c:30", f"lot:{label}"], "wait": True}
+    life = client.get("/v1/studies/s/life", params=asked).json()
     assert (life["at"]["lot"], sum(life["cells"].values())) == (label, 6)
 
 
