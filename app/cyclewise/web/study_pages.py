@@ -39,8 +39,8 @@ def study_report(lab: Lab, name: str, at: Conditions, age: float | None, signato
 
 
 def comparison_page(lab: Lab, visit: Visit, name: str, other: str) -> str:
-    campaign = campaigns.get_campaign(lab, name)
-    if problem := studies.differing_units([campaign, campaigns.get_campaign(lab, other)]):
+    campaign, compared_with = campaigns.get_campaign(lab, name), campaigns.get_campaign(lab, other)
+    if problem := studies.differing_units([campaign, compared_with]):
         raise InvalidInputError(f"with: {problem}")
     percents, names = sorted({*DEFAULT_PERCENTS[2:], campaign.target.percent}), (name, other)
     compared = {percent: comparison.compare(lab, name, other, percent=percent) for percent in percents}
@@ -49,7 +49,7 @@ def comparison_page(lab: Lab, visit: Visit, name: str, other: str) -> str:
         "comparison",
         visit=visit,
         campaign=campaign,
-        other=campaigns.get_campaign(lab, other),
+        other=compared_with,
         compared=compared,
         fade_plot=study_plots.overlaid_curves(
             {side: list(everything(partial(cell_curves, lab, side))) for side in names}, campaign.age_unit

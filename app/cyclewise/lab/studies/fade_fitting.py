@@ -20,6 +20,7 @@ from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.readings import LONGEST_CYCLE, record_of, stored_points
 from cyclewise.lab.studies.conditions import Stresses
 from cyclewise.lab.studies.keeping import kept_fit
+from cyclewise.lab.studies.members import leave_out_lacking, left_out_warnings
 from cyclewise.stats.curves import health_from_wear
 from cyclewise.stats.health.assessment import DEAD_SHARE
 from cyclewise.stats.health.checkpoints import CELL_CHECKPOINTS
@@ -90,13 +91,8 @@ def _fit(lab: Lab, campaigns: list[Campaign], wait: bool) -> FadeFit:
     if problem := differing_criteria(campaigns):
         study.warnings.append(problem)
         return study
-    for stress, names in Stresses.of({m.campaign: m.conditions for m in study.members}).lacking.items():
-        for member in (member for member in study.members if member.campaign in names):
-            member.left_out = f"its conditions have no number for {stress}"
-    for reason in dict.fromkeys(m.left_out for m in study.members if m.left_out):
-        study.warnings.append(
-            f"Left out, as {reason}: {named([m.campaign for m in study.members if m.left_out == reason])}."
-        )
+    leave_out_lacking(study.members)
+    study.warnings += left_out_warnings(study.members)
     if doubted:
         study.warnings.append(
             f"Readings are in doubt in {named(doubted)}, and count as they stand: see the alerts."

@@ -16,6 +16,7 @@ from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.schemas.studies import Conditions, Member
 from cyclewise.lab.studies.conditions import Stresses, shape_warnings
 from cyclewise.lab.studies.keeping import kept_fit
+from cyclewise.lab.studies.members import leave_out_lacking, left_out_warnings
 from cyclewise.stats.stress.study import DRAWS, Observed, StudyModel
 
 
@@ -61,9 +62,7 @@ def _fit(lab: Lab, campaigns: list[Campaign], wait: bool) -> StudyFit:
     if problem := differing_criteria(campaigns):
         study.warnings.append(problem)
         return study
-    for stress, names in Stresses.of({m.campaign: m.conditions for m in study.members}).lacking.items():
-        for member in (member for member in study.members if member.campaign in names):
-            member.left_out = f"its conditions have no number for {stress}"
+    leave_out_lacking(study.members)
     study.warnings = _on_members(study, mixed)
     _add_model(study, [tested[member.campaign] for member in study.used])
     return study
@@ -101,11 +100,7 @@ def _tested(fitted: CampaignFit) -> Observed | None:
 
 
 def _on_members(study: StudyFit, mixed: list[str]) -> list[str]:
-    reasons: dict[str, list[str]] = {}
-    for member in study.members:
-        if member.left_out is not None:
-            reasons.setdefault(member.left_out, []).append(member.campaign)
-    found = [f"Left out, as {reason}: {named(names)}." for reason, names in reasons.items()]
+    found = left_out_warnings(study.members)
     if unfailed := [member.campaign for member in study.used if not member.cells.failed]:
         found.append(
             f"No cell has failed in {named(unfailed)}, whose lives only extend the fade so far, and count "
