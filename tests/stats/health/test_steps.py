@@ -95,3 +95,19 @@ def test_a_room_that_cools_steadily_stops_no_cell():
 def test_a_cell_that_heats_itself_more_with_age_keeps_its_life():
     track, _ = track_of(GRADUAL, temperatures_c=30 + 8 * (CYCLES / 600) ** 2)
     assert (track.failure(ended=False).age, track.steps) == (pytest.approx(500, abs=1), ())
+
+
+@pytest.mark.parametrize("every_cycles", [1, 2, 4])
+@pytest.mark.parametrize("life", [180, 260, 340])
+def test_a_sharp_knee_that_levels_off_gives_its_life_without_a_doubt(life, every_cycles):
+    cycles = np.arange(1, life + 60, every_cycles)
+    values = np.maximum(1 - 0.02 * cycles / life - 0.18 * (cycles / life) ** 12, 0.4)
+    track, _ = track_of(values * np.random.default_rng(0).normal(1, 5e-4, len(cycles)), cycles)
+    assert track.failure(ended=False).age == pytest.approx(life, rel=0.01)
+    assert not doubts_in(track, ended=False)
+
+
+@pytest.mark.parametrize("ramp_cycles", [4, 10, 30])
+def test_a_deep_ramp_out_of_a_gradual_fade_is_still_a_step(ramp_cycles):
+    track, _ = track_of(GRADUAL * np.interp(CYCLES, [250, 250 + ramp_cycles], [1, 0.8]))
+    assert [step.age for step in track.steps] == [pytest.approx(250, abs=8)]

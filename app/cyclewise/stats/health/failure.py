@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cyclewise.stats.arrays import Floats
-from cyclewise.stats.health.jumps import LARGE_STEP, SETTLING_READINGS
+from cyclewise.stats.health.jumps import LARGE_STEP, SETTLING_READINGS, gathers_pace
 from cyclewise.stats.health.record import Criterion
 from cyclewise.stats.health.steps import RULINGS, Step, counted, ruling_on, total
 
@@ -64,7 +64,8 @@ def _crossing(ages: Floats, cycles: Floats, heights: Floats, criterion: Criterio
         gap = np.diff(ages[max(below - 2, 0) : below + 1]).min()  # one outage makes no check-ups
         is_sparse = ages[run] - below_age + gap >= CHECK_UP_SHARE * ages[run]
         count = run - below + 1
-        sure = (is_sparse | (count >= CONFIRMING_READINGS)) & (~diving[run] | (count >= 2 * lately[run]))
+        is_wear = ~diving[run] | (count >= 2 * lately[run]) | gathers_pace(ages, heights, below)
+        sure = (is_sparse | (count >= CONFIRMING_READINGS)) & is_wear
         confirmed = ages[run[sure | criterion.is_real(below_age, below_age)]].tolist()
         if confirmed or run[-1] + 1 == len(ages):
             age = round(float(np.interp(1, np.exp(heights[pair]), ages[pair])), 6)

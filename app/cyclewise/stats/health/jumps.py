@@ -16,6 +16,8 @@ SURPRISE_SDS = 4.0
 SURPRISE_MEDIANS = 7.0  # about as much, in median distances
 SCATTER_READINGS = 31
 LEAST_SIZING_NOISE_SD = 0.003  # so that the curve cannot follow a step by itself
+PACE_READINGS = 3
+KNEE_PACES = 5  # that grow in a row, which noise seldom does
 MOST_STEPS = 60
 SETTLING_READINGS = 15  # formation, a block of check-ups or a warming chamber is over within this
 
@@ -80,7 +82,28 @@ def sudden_changes(ages: Floats, logs: Floats, width: int, least: Floats | float
             size = medians[new] - medians[old] - rate[first:stop].mean() * (centres[new] - centres[old])
             found.append(Jump(min(first + 1 + half, middle), max(stop - half, middle), float(size)))
     # What takes a good part of the cell's age is wear, unless the test had only begun.
-    return [j for j in found if j.end - j.start <= j.start / 4 or j.end <= SETTLING_READINGS]
+    brief = [j for j in found if j.end - j.start <= j.start / 4 or j.end <= SETTLING_READINGS]
+    return [jump for jump in brief if not _is_knee(ages, logs, jump)]
+
+
+def gathers_pace(ages: Floats, logs: Floats, end: int) -> bool:
+    """Whether the fall up to reading `end` is a knee: it keeps speeding up, and never trebles at once.
+
+    A step has an onset, and a ramp an even pace.
+    """
+    at = end - PACE_READINGS * np.arange(KNEE_PACES + 1, -1, -1)
+    if at[0] < 0:
+        return False
+    paces = -np.diff(logs[at]) / np.diff(ages[at])
+    return bool(((paces[1:] > 1.1 * paces[:-1]) & (paces[1:] < 3 * paces[:-1])).all())
+
+
+def _is_knee(ages: Floats, logs: Floats, jump: Jump) -> bool:
+    """It may level off after its steepest part."""
+    if jump.size > -LARGE_STEP or jump.end == jump.start or jump.start < PACE_READINGS:
+        return False
+    ends = np.arange(jump.end, jump.start - 1, -PACE_READINGS)
+    return gathers_pace(ages, logs, int(ends[(logs[ends - PACE_READINGS] - logs[ends]).argmax()]))
 
 
 def pair_off(jumps: Sequence[Jump], *, sized: bool) -> tuple[list[Jump], list[Jump]]:
