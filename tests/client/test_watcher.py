@@ -8,7 +8,7 @@ from cyclewise.client.service import Service
 from cyclewise.client.uploads import NamePattern
 from cyclewise.client.watcher import Watcher
 from tests.exports import arbin, workbook
-from tests.support import fading
+from tests.support import fading, rows
 
 
 @pytest.fixture
@@ -72,6 +72,24 @@ def test_a_channel_ends_with_its_latest_file_and_a_managers_stop_is_printed(watc
     station.override("new", "stop")
     watcher.look()
     assert [(stop["cell"], stop["reason"]) for stop in watcher.stops] == [("new", "manual")]
+
+
+def test_a_channel_is_not_stopped_for_a_cell_that_has_left_it(watcher, folder, station):
+    for number, cell in enumerate(("confirmed", "succeeded", "waiting"), 1):
+        station.post(rows(cell, fading(12, 25), channel=f"arbin:{number}"))
+        (folder / f"{cell}_ch{number}.csv").write_text(f"cycle,Ah\n1,{fading(12, 25)[0]}\n")
+        os.utime(folder / f"{cell}_ch{number}.csv", (0, 1e9))
+    station.client.post("/v1/campaigns/lfp/stops/confirm", json={"cells": ["confirmed"]}).raise_for_status()
+    (folder / "next_ch2.csv").write_text("cycle,Ah\n1,1.0\n")
+    assert watcher.look()
+    assert [(stop["cell"], stop["channel"]) for stop in watcher.stops] == [("waiting", "arbin:3")]
+
+
+def test_a_parquet_file_is_sent_whole(watcher, folder, station):
+    arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    parquet.write_table(arrow.table({"cycle": [1, 2], "capacity_ah": [1.0, 0.99]}), folder / "A_ch1.parquet")
+    assert watcher.look()
+    assert [row[1] for row in station.stored("A")] == [1.0, 0.99]
 
 
 @pytest.mark.parametrize(

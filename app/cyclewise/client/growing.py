@@ -13,7 +13,7 @@ from typing import IO, Any
 from cyclewise.client.service import RefusedError, Service
 from cyclewise.client.uploads import BLOCK_BYTES, PACKED, blocks_of, send
 
-BINARY = (*PACKED, b"NEWARE", b"\xd0\xcf\x11\xe0")
+BINARY = (*PACKED, b"NEWARE", b"PAR1", b"\xd0\xcf\x11\xe0")
 
 
 @dataclass(frozen=True)

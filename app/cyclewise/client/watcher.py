@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from cyclewise.client.growing import Bookmark, send_what_is_new
 from cyclewise.client.service import RefusedError, Service, ServiceFaultError, UnreachableError, campaign_path
@@ -12,7 +13,6 @@ from cyclewise.client.uploads import NamePattern
 
 IGNORED_STARTS = (".", "~")
 IGNORED_ENDS = (".tmp", ".part", ".lock", ".bak", ".db", ".ini", ".lnk", ".log")
-ALREADY_OFF_TEST = ("ended", "replaced")
 
 Version = tuple[int, int]  # when it was changed, and its size
 
@@ -32,7 +32,8 @@ class Watcher:
     _troubles: dict[Path, str] = field(default_factory=dict)
     _said: set[tuple[Path, str]] = field(default_factory=set)
     _has_skipped: bool = False
-    _stopped: dict[str, bool] = field(default_factory=dict)  # by cell
+    _decisions: dict[str, dict[str, Any]] = field(default_factory=dict)  # the latest, by cell
+    _stopped: set[str] = field(default_factory=set)
 
     def look(self) -> bool:
         """Sends what has changed, oldest first so that a channel ends with its latest cell.
@@ -42,7 +43,8 @@ class Watcher:
         try:
             for version, path, names in self._changed():
                 self._send(path, version, names)
-            self._ask_for_stops()
+            self._ask_for_decisions()
+            self._report_stops()
         except (UnreachableError, RefusedError, OSError) as error:
             self._trouble(self.folder, f"{error} Every channel continues; trying again.")
         else:
@@ -94,20 +96,32 @@ class Watcher:
             self._say_once(path, f"following it as {receipt['format']}.")
         for warning in receipt["warnings"]:
             self._say_once(path, warning)
-        for decision in receipt["decisions"]:
-            self._note(decision)
+        self._decisions |= {decision["cell"]: decision for decision in receipt["decisions"]}
 
-    def _ask_for_stops(self) -> None:
+    def _ask_for_decisions(self) -> None:
         """A refit or a manager can stop a cell whose file has not changed."""
         for decision in self.service.items(f"{campaign_path(self.campaign)}/decisions"):
-            if decision["cell"] in self._stopped:
-                self._note(decision)
+            if decision["cell"] in self._decisions:
+                self._decisions[decision["cell"]] = decision
 
-    def _note(self, decision: dict[str, Any]) -> None:
-        stop = decision["action"] == "stop"
-        if stop and not self._stopped.get(decision["cell"]) and decision["reason"] not in ALREADY_OFF_TEST:
-            self.on_stop(decision)
-        self._stopped[decision["cell"]] = stop
+    def _report_stops(self) -> None:
+        """Only after all files, and only of cells on test: another cell may have the channel by now."""
+        for cell, decision in self._decisions.items():
+            if decision["action"] != "stop":
+                self._stopped.discard(cell)
+            elif cell not in self._stopped:
+                if self._is_on_test(cell):
+                    self.on_stop(decision)
+                self._stopped.add(cell)
+
+    def _is_on_test(self, cell: str) -> bool:
+        path = f"{campaign_path(self.campaign)}/cells/{quote(cell, safe='')}"
+        try:
+            return self.service.json("GET", path)["ended_reason"] is None
+        except RefusedError as error:
+            if error.status != 404:  # it was withdrawn or renamed meanwhile
+                raise
+            return False
 
     def _locked(self, path: Path, error: OSError) -> None:
         self._sent.pop(path, None)
