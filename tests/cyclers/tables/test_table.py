@@ -2,6 +2,7 @@ import gzip
 
 import pytest
 
+from cyclewise.ages import AgeUnit
 from cyclewise.errors import ConflictError, InvalidInputError
 from tests.exports import workbook
 from tests.support import read
@@ -136,3 +137,12 @@ def test_numbers_that_restart_within_a_table_need_append():
 def test_a_bad_table_names_the_cause(data, named):
     with pytest.raises(InvalidInputError, match=named):
         read(data)
+
+
+@pytest.mark.parametrize("separator_and_mark", [",.", ";,"])
+def test_fractional_cycles_are_equivalent_full_cycles_only_where_age_is_counted_in_those(separator_and_mark):
+    table = f"{HEADER}\nA,0.0,1.07\nA,36.47,1.06\n".translate(str.maketrans(",.", separator_and_mark))
+    assert [row.efc for row in read(table, age_unit=AgeUnit.EFC).cells["A"]] == [0, 36.47]
+    assert [row.efc for row in read(CLEAN, age_unit=AgeUnit.EFC).cells["Zelle-ä"]] == [None, None]
+    with pytest.raises(InvalidInputError, match="head the column efc"):
+        read(table)

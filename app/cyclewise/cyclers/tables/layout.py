@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from statistics import median
 
+from cyclewise.ages import AgeUnit
 from cyclewise.cyclers import headings
 from cyclewise.cyclers.found import Notes
 from cyclewise.cyclers.headings import CAPACITY, CAPACITY_UNIT, ENERGY, ENERGY_UNIT, Column, discharged, plain
@@ -77,6 +78,9 @@ def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayou
     }
     found |= {role: headings.first(header, *patterns) for role, patterns in EXTRAS.items()}
     found |= {name: headings.first(header, pattern) for name, pattern in headings.AGES.items()}
+    if options.age_unit is AgeUnit.EFC and not found["efc"] and _holds_fractions(sheet, found["cycle"]):
+        found["efc"] = found["cycle"]
+        notes.add("The cycles are not whole numbers, so they were read as equivalent full cycles.")
     if not options.age_unit.is_whole and _holds_no_cycles(sheet, found["cycle"], found["efc"]):
         found["cycle"] = None
     found["direction"] = direction_column(sheet)
@@ -112,6 +116,11 @@ def table_layout(sheet: Sheet, options: ReadOptions, notes: Notes) -> TableLayou
     signals = signal_columns(sheet, taken, notes) if None in scaled else {}
     labels = label_columns(sheet, taken) if "cell" in columns else {}
     return TableLayout(columns, scaled, numbers, signals, labels)
+
+
+def _holds_fractions(sheet: Sheet, column: Column | None) -> bool:
+    fields = sheet.sampled(column) if column else ()
+    return any((Numbers(None).one(field) or 0) % 1 > 0 for field in fields)
 
 
 def _holds_no_cycles(sheet: Sheet, cycle: Column | None, efc: Column | None) -> bool:

@@ -279,7 +279,8 @@ class _Table:
         if not cycle.is_integer() and plain(column.heading).startswith(("efc", "equivalent")):
             self._notes.add("{count} equivalent full cycles were rounded to whole cycles.")
         elif not cycle.is_integer() or cycle < 0:
-            raise self._bad(column, text[self.counter], "is not a whole number of zero or more")
+            hint = ". For equivalent full cycles, count age in those, or head the column efc" * (cycle > 0)
+            raise self._bad(column, text[self.counter], f"is not a whole number of zero or more{hint}")
         return round(cycle)
 
     def _cell(self, field: str, cycle: float) -> str:
