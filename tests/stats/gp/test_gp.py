@@ -28,7 +28,8 @@ def gp(records):
 def dense(prior, rows, spacing):
     """scikit-learn's GP on every point, and a function giving its posterior."""
     x = np.concatenate([np.arange(1.0, len(row) + 1) * spacing for row in rows])
-    kernel = ConstantKernel(prior.signal_variance) * RBF(prior.length_scale_age)
+    length_scale = np.exp(prior.design.split(prior.parameters)[2][1]) * prior.extent
+    kernel = ConstantKernel(prior.signal_variance) * RBF(length_scale)
     model = GaussianProcessRegressor(kernel, alpha=prior.noise(x), optimizer=None)
     model.fit(x[:, None], np.concatenate(rows) - prior.mean(x))
 

@@ -63,10 +63,6 @@ class FadePrior:
     def signal_variance(self) -> float:
         return float(np.exp(self.design.split(self.parameters)[2][0]))
 
-    @property
-    def length_scale_age(self) -> float:
-        return float(np.exp(self.design.split(self.parameters)[2][1])) * self.extent
-
     def mean(self, ages: Floats) -> Floats:
         basis = self.design.parts[0].basis(ages / self.extent, self.design.split(self.parameters)[0])
         return basis @ self.coefficients
