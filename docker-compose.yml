@@ -1,4 +1,4 @@
-# Needs POSTGRES_PASSWORD, REDIS_PASSWORD and a first key: see docs/running.md.
+# Needs POSTGRES_PASSWORD, REDIS_PASSWORD and a first key: see docs/scaling.md.
 x-cyclewise: &cyclewise
   build: .
   restart: unless-stopped
@@ -9,7 +9,15 @@ x-cyclewise: &cyclewise
     CYCLEWISE_BROKER_URL: redis://:${REDIS_PASSWORD:?set it in .env, to letters and digits}@redis/0
     CYCLEWISE_WORKERS: ${CYCLEWISE_WORKERS:-2}
     CYCLEWISE_NOTIFY_URLS: ${CYCLEWISE_NOTIFY_URLS:-}
+    CYCLEWISE_NOTIFY_GATHER_S: ${CYCLEWISE_NOTIFY_GATHER_S:-}
     CYCLEWISE_CORS_ORIGINS: ${CYCLEWISE_CORS_ORIGINS:-}
+    CYCLEWISE_ALLOWED_HOSTS: ${CYCLEWISE_ALLOWED_HOSTS:-}
+    CYCLEWISE_PATH_PREFIX: ${CYCLEWISE_PATH_PREFIX:-}
+    CYCLEWISE_TIMEZONE: ${CYCLEWISE_TIMEZONE:-}
+    CYCLEWISE_QUIET_AFTER_S: ${CYCLEWISE_QUIET_AFTER_S:-}
+    CYCLEWISE_MAX_BODY_BYTES: ${CYCLEWISE_MAX_BODY_BYTES:-}
+    CYCLEWISE_MAX_UPLOAD_BYTES: ${CYCLEWISE_MAX_UPLOAD_BYTES:-}
+    CYCLEWISE_LOG_LEVEL: ${CYCLEWISE_LOG_LEVEL:-}
   depends_on:
     postgres:
       condition: service_healthy
