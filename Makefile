@@ -12,7 +12,8 @@ serve: install
 	$(BIN)/cyclewise serve --port $(PORT)
 
 test: $(VENV)/installed-tools
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses logical --maxprocesses 4
+	$(BIN)/python -m compileall -q app  # for the many processes that the tests start
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --dist worksteal $(TEST_OPTIONS)
 
 lint: $(VENV)/installed-tools
 	$(BIN)/ruff check .

@@ -1,11 +1,16 @@
+import gc
 import os
-from contextlib import ExitStack
+import shutil
+from contextlib import ExitStack, closing
+from pathlib import Path
 
 import pytest
 from fastapi.testclient import TestClient
 from hypothesis import settings
 
 from cyclewise.api.app import create_app
+from cyclewise.lab.lab import Lab
+from cyclewise.runtime import YOUNG_OBJECTS
 from cyclewise.settings import Settings
 from tests.databases import new_schema, own_postgresql
 from tests.support import Station
@@ -20,6 +25,16 @@ for name in [name for name in os.environ if name.startswith("CYCLEWISE_")]:
 def pytest_addoption(parser):
     parser.addoption("--postgresql", metavar="URL", help="in new schemas on this server; `own` starts one")
     parser.addoption("--examples", default=8, help="for each route, in the Schemathesis test")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    return min(os.cpu_count() + 1, 6)  # at any time, one is waiting for a server or a browser
+
+
+def pytest_collection_finish():
+    gc.freeze()  # as in the service; else each full collection walks all the libraries
+    gc.set_threshold(YOUNG_OBJECTS)
 
 
 def pytest_collection_modifyitems(config, items):
@@ -54,12 +69,22 @@ def database_url(new_database):
     return new_database()
 
 
+@pytest.fixture(scope="session")
+def migrated_file(tmp_path_factory):
+    """A copy of it spares a test the migrations, which have tests of their own."""
+    path = tmp_path_factory.mktemp("migrated") / "lab.db"
+    with closing(Lab(f"sqlite:///{path}")):
+        return path
+
+
 @pytest.fixture
-def open_client(database_url):
+def open_client(database_url, migrated_file):
     """Each call starts the service again on the same database. Refits run while the client is entered."""
     with ExitStack() as stack:
 
         def open_client(**more):
+            if (path := database_url.removeprefix("sqlite:///")) != database_url and not Path(path).exists():
+                shutil.copy(migrated_file, path)
             app = create_app(Settings(**{"database_url": database_url, "background": "thread"} | more))
             stack.callback(app.state.lab.close)
             return TestClient(app, base_url="http://localhost")
