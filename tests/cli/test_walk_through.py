@@ -36,7 +36,12 @@ def test_the_walk_through_works_as_written(server, tmp_path, monkeypatch):
     assert (serve, re.search(r"Alert \d+: [^.]*A1O", said["status"]) is not None) == ("serve", True)
     assert server.client.get("/v1/alerts").json()["items"] == []
     report = (tmp_path / "lot-7-report.html").read_text("utf-8")
-    for words in ("Simulated 1.1 Ah cells", "12 have failed", "Merge cell A1O into A10", "letter O for zero"):
+    for words in (
+        "Simulated 1.1 Ah cells",
+        "All 12 cells have failed",
+        "Merge cell A1O into A10",
+        "letter O for zero",
+    ):
         assert words in report
 
     assert "163 cycles" in report
@@ -70,7 +75,7 @@ def test_the_storage_guide_works_as_written(tmp_path, monkeypatch):
     with Server(tmp_path) as server:
         follow("storage.md", server, tmp_path, monkeypatch)
     report = (tmp_path / "shelf-report.html").read_text("utf-8")
-    kept = re.search(r"has <strong>([\d.]+)%</strong>.*?interval: ([\d.]+)% to ([\d.]+)%", report, re.DOTALL)
+    kept = re.search(r"keeps\s+<strong>([\d.]+)%.*?between ([\d.]+)% and ([\d.]+)%", report, re.DOTALL)
     assert [round(float(figure)) for figure in kept.groups()] == [94, 88, 97]
 
 

@@ -87,7 +87,7 @@ def test_a_whole_campaign_saves_cycles_and_keeps_its_figures(station):
     )
     assert abs(weibull["eta"]["value"] - 200) < abs(plain.eta - 200) / 2
     assert weibull["beta"]["lower"] < 5 < weibull["beta"]["upper"]
-    assert "pooled" in weibull["warnings"][0]
+    assert "predicted lives" in weibull["warnings"][0]
 
 
 def together(station, tests, *, every=8, head_starts=None):

@@ -55,9 +55,9 @@ def test_a_matrix_is_imported_with_its_conditions_and_a_label_is_picked(page, se
     expect(form.locator("tbody tr").first).to_contain_text("temperature_c = 25.5; solvent = EC:DMC")
     assert server.client.get("/v1/campaigns").json()["items"] == []
     form.get_by_role("button", name="Import").click()
-    expect(page.locator("#b-lives")).to_contain_text("different solvent are pooled")
+    expect(page.locator("#answer")).to_contain_text("different solvent are pooled")
     page.locator("[name='at.solvent']").first.select_option("EC:DMC")
-    expect(page.locator("#b-lives")).not_to_contain_text("are pooled")
+    expect(page.locator("#answer")).not_to_contain_text("are pooled")
 
 
 def test_a_signed_report_is_downloaded_and_the_manual_opens(page, server):

@@ -8,7 +8,7 @@ from markupsafe import escape
 from cyclewise.lab.operations import keys
 from cyclewise.lab.schemas.keys import KeyCreate
 from cyclewise.web.manual import MANUAL
-from tests.support import Station, fading, rows, simulated
+from tests.support import Station, campaign_of, fading, rows, simulated
 
 HTML = {"Accept": "text/html"}
 CELLS = {
@@ -104,3 +104,14 @@ def test_an_undecided_spec_is_explained_beside_at_most_three_caveats(client):
         assert [html.count(escape(warning)) for warning in warnings] == [1] * len(warnings)
         assert ("none failed before it" in html, "before three cells have failed" in html) == (True, True)
         assert ("(s)" in html, "bounds=" in html) == (False, False)
+    assert html.count("The test has reached") == 1
+    assert "What was borrowed" not in html
+
+
+def test_the_lab_leaves_a_studys_finished_campaigns_to_the_studys_page(client):
+    for name, until in (("over", 10**6), ("running", 20)):
+        campaign_of(client, name, simulated(2, eta=60), until, conditions={"temperature_c": 25, "salt": "A"})
+    client.post("/v1/studies", json={"name": "s", "campaigns": ["over", "running"]}).raise_for_status()
+    lab, study = client.get("/").text, client.get("/studies/s").text
+    assert ('"/campaigns/over"' in lab, '"/campaigns/running"' in lab) == (False, True)
+    assert ('"/campaigns/over"' in study, "25 °C" in study, "salt A" in study) == (True,) * 3

@@ -36,7 +36,7 @@ def replay(
         list[float] | None, typer.Option(help="Repeatable.", show_default="0.25, 0.5, 0.75")
     ] = None,
     orders: Annotated[
-        int | None, typer.Option(min=1, help="Random orderings.", show_default="2 to 10")
+        int | None, typer.Option(min=1, help="Random orderings, where they differ.", show_default="2 to 10")
     ] = None,
     channels: Annotated[int, typer.Option(min=1)] = 4,
     together: Annotated[

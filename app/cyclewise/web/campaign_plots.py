@@ -126,9 +126,11 @@ def weibull_plot(fit: WeibullResult) -> Figure | None:
     percents = [100 * point.fraction for point in fit.plot_points]
     seen = [point.age for point in fit.plot_points], [_on_paper(percent) for percent in percents]
     traces.append(points("Failures", *seen, hover, ORANGE, "circle") | {"customdata": percents})
+    ages = [age for trace in traces for age in trace["x"] if age]
+    ticks = {"dtick": "D2"} if ages and max(ages) > 5 * min(ages) else {}  # all nine digits would overlap
     return figure(
         traces,
-        axis(f"Life ({fit.unit.label}, log scale)", type="log", minorloglabels="complete"),
+        axis(f"Life ({fit.unit.label}, log scale)", type="log", minorloglabels="complete", **ticks),
         axis("Failed (%, Weibull scale)", tickvals=heights, ticktext=[f"{p:g}" for p in PAPER_PERCENTS]),
     )
 

@@ -67,6 +67,8 @@ def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
     running_slots = [slots[d.campaign, d.cell] for d in running if (d.campaign, d.cell) in slots]
     stops = [decision for decision in on_test if decision.action == "stop"]
     alerted = {(alert.campaign, cell) for alert in open_alerts for cell in alert.cells}
+    known_studies = list(everything(partial(studies.list_studies, lab)))
+    in_studies = {name for study in known_studies for name in study.campaigns}
     return render(
         "lab",
         visit=visit,
@@ -78,7 +80,8 @@ def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
         campaigns=sorted(summaries, key=lambda summary: not schedules[summary.name].items),
         schedules=schedules,
         archived=[campaign.name for campaign in known if campaign.archived],
-        studies=list(everything(partial(studies.list_studies, lab))),
+        studies=known_studies,
+        finished_in_studies={name for name, s in schedules.items() if name in in_studies and not s.items},
         earlier=[campaign.name for campaign in reversed(known)],
         with_archived=with_archived,
         stops=stops,
@@ -177,12 +180,13 @@ def campaign_facts(
         curve.model_copy(update={"ages": []}),
     )
     caveats = figures.chief_caveats(lab, name, campaign.target.percent)[:CAVEATS_SHOWN]
-    notes = [*life.warnings, *fit.warnings, *(curve.warnings if curve.ages else ())]
+    notes = [*life.warnings, *fit.warnings]
     return {
         "caveats": caveats,
         "further_notes": [note for note in dict.fromkeys(notes) if note not in caveats],
         "campaign": campaign,
         "life": life,
+        "has_borrowed": life.borrowed and (life.borrowed.pasts or any(s.gain for s in life.borrowed.signals)),
         "verdict": verdict,
         "fit": fit,
         "curve": curve,

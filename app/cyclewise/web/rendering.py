@@ -14,6 +14,7 @@ from cyclewise import __version__
 from cyclewise.ages import AgeUnit
 from cyclewise.lab.schemas.decisions import Decision
 from cyclewise.plurals import counted
+from cyclewise.web.conditions import condition_title, conditions_in_words
 
 STATIC = Path(__file__).parent / "static"
 MISSING = "\N{EN DASH}"
@@ -107,6 +108,7 @@ def _templates() -> Environment:
     )
     templates.filters |= {"number": number, "share": share, "plain": plain, "moment": moment, "day": day}
     templates.filters |= {"at_age": at_age, "counted": counted, "quantity": quantity, "places": places}
+    templates.filters |= {"condition_title": condition_title, "conditions": conditions_in_words}
     templates.globals |= {
         "path_to": path_to,
         "path_to_study": path_to_study,

@@ -41,11 +41,14 @@ def report(lab: Lab, name: str, signatories: dict[str, str]) -> str:
     drawn["other_fade_plots"] = {
         metric: plot and as_svg(plot) for metric, plot in facts["other_fade_plots"].items()
     }
+    promise = warranty.warranty(lab, name)
+    said = figures.life(lab, name, percents=[promise.b_life.percent]).warnings
     return render(
         "report",
         signatories=signatories,
         made_at=datetime.now(UTC),
-        warranty=warranty.warranty(lab, name),
+        warranty=promise,
+        warranty_notes=[note for note in promise.warnings if note not in said],
         exclusions=_in_ranges(cells.list_exclusions(lab, name), facts["campaign"].age_unit),
         overrides=[e for e in everything(partial(decisions.list_events, lab, name)) if e.kind in BY_HAND],
         corrections=[

@@ -6,6 +6,7 @@ from itertools import groupby
 from cyclewise.ages import AgeUnit
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE
 from cyclewise.lab.schemas.studies import FadeLine, Stress
+from cyclewise.web.conditions import conditions_in_words
 from cyclewise.web.plotting import Figure, Trace, axis, band, fade_hover, figure, line, points
 
 HOVER = fade_hover(AgeUnit.DAYS)
@@ -43,7 +44,7 @@ def tested_plots(lines: Sequence[FadeLine], stresses: Sequence[Stress]) -> dict[
     shared, varied = (names[:1], names[1:]) if len(names) > 1 else ([], names)
 
     def label(each: FadeLine, of: Sequence[str]) -> str:
-        return ", ".join(f"{name} {float(each.conditions[name]):g}" for name in of)
+        return conditions_in_words({name: each.conditions[name] for name in of})
 
     plots = {}
     ordered = sorted(lines, key=lambda each: [float(each.conditions[name]) for name in names])

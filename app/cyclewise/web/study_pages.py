@@ -63,13 +63,15 @@ def _facts(lab: Lab, name: str, asked: Conditions, age: float | None, *, wait: b
     check = figures.check(lab, name, wait=wait)
     at: Conditions = {stress.name: stress.usual for stress in check.stresses}
     at |= asked
+    first = studies.members_of(lab, name)[0]
+    percents = sorted({*DEFAULT_PERCENTS, first.target.percent})
     facts = {
         "study": studies.get_study(lab, name),
-        "first": studies.members_of(lab, name)[0],
+        "first": first,
         "check": check,
         "labels": figures.labels_of(lab, name),
         "caveats_shown": CAVEATS_SHOWN,
-        "life": figures.life(lab, name, at, wait=wait),
+        "life": figures.life(lab, name, at, percents=percents, wait=wait),
         "check_plot": study_plots.check_plot(check),
     }
     if (stored := figures.storage_fit(lab, name, at, wait=wait)) is not None:

@@ -7,6 +7,7 @@ from cyclewise.lab.schemas.cells import CellCurve
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, FailurePdf
 from cyclewise.lab.schemas.studies import Profile, StudyCheck
 from cyclewise.web.campaign_plots import PLOTTED_SHARE
+from cyclewise.web.conditions import condition_title
 from cyclewise.web.plotting import (
     BLUE,
     GREY,
@@ -46,7 +47,9 @@ def profile_plot(median: Profile, early: Profile, *, others_held: bool, unit: Ag
         tested | {"customdata": [as_text(name) for name in median.tested]},
     ]
     top = 1.3 * max([life for _, life in median.tested.values()] + [b.value or 0 for b in median.lives])
-    return figure(traces, axis(as_text(median.stress)), axis(f"Life ({unit.label})", range=[0, top]))
+    return figure(
+        traces, axis(as_text(condition_title(median.stress))), axis(f"Life ({unit.label})", range=[0, top])
+    )
 
 
 def check_plot(check: StudyCheck) -> Figure | None:

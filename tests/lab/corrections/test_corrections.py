@@ -134,7 +134,7 @@ def test_what_was_corrected_may_be_sent_again_but_nothing_else(station):
 @pytest.mark.parametrize(
     ("first", "last", "body", "status", "words"),
     [
-        (1, 2, {}, 422, "what shall change"),
+        (1, 2, {}, 422, "Nothing would change"),
         (2, 1, {"kind": "reference"}, 422, "cannot lie before"),
         (1, 2, {"cells": ["A"], "capacity_ah": 1.0}, 422, "one cell and one cycle"),
         (1, 2, {"kind": "partial"}, 422, "give ageing"),

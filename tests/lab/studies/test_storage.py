@@ -67,7 +67,7 @@ def test_a_storage_table_becomes_a_study_that_answers_for_any_age_and_condition(
         assert (found["campaigns"], found["mean_error"] < 0.015, found["share_held"] > 0.7) == (9, True, True)
     for page in ("/studies/s?age=5000", "/v1/studies/s/report?age=5000"):
         text = client.get(page).text
-        assert ("After 5,000 days" in text, "curves at temperature_c 35" in text) == (True, True)
+        assert ("After 5,000 days" in text, "curves at 35 °C" in text) == (True, True)
 
 
 @pytest.mark.parametrize("days", [(0, 120), (0, 7, 14)])

@@ -66,9 +66,9 @@ def test_a_study_gives_life_between_its_conditions_checks_itself_and_names_what_
         (("temperature_c",), "as in temperature_c:30"),
     ]:
         assert named in life(client, *at, status=422)["detail"]
-    assert "Life against temperature_c" in client.get("/studies/s?at.temperature_c=30").text
+    assert "Life against temperature (°C)" in client.get("/studies/s?at.temperature_c=30").text
     report = client.get("/v1/studies/s/report?at=temperature_c:30").text
-    assert ("Result at temperature_c = 30" in report, report.count("<svg"), "<script" in report) == (
+    assert ("Result at 30 °C" in report, report.count("<svg"), "<script" in report) == (
         True,
         2,
         False,

@@ -64,7 +64,7 @@ def fit_accelerated_life(body: AcceleratedLifeRequest) -> AcceleratedLife:
 
 @router.post("/plan")
 def plan_test(lab: TheLab, body: TestPlanRequest, wait: Wait = False) -> TestPlan:
-    """Cells, weeks and channel-days for a precision or a warranty, with the default rule and without."""
+    """Cells, weeks and channel-days for a precision or a spec, with the default rule and without."""
     return planning.plan(lab, body, wait=wait)
 
 

@@ -76,7 +76,7 @@ def get_verdict(
     confidence: Confidence = DEFAULT_CONFIDENCE,
     wait: Wait = False,
 ) -> Verdict:
-    """Is there enough evidence for a precision or a warranty? Defaults come from the campaign's target."""
+    """Is the spec met, or the B-life precise enough? Defaults come from the campaign's target."""
     age = one_age(lab, campaign, warranty_cycles=warranty_cycles, warranty_age=warranty_age)
     if precision is not None and age is not None:
         raise InvalidInputError("precision: give either precision or warranty_cycles, not both.")

@@ -25,7 +25,7 @@ def plan(lab: Lab, request: TestPlanRequest, *, wait: bool = False) -> TestPlan:
     unit = request.age_unit or AgeUnit.CYCLES
     if (life_at := _lives(lab, request, wait)) is None:
         guess = "life_cycles" if unit.is_whole else "life"
-        warning = f"Fewer than three cells of {request.like} have failed. Give {guess} instead."
+        warning = f"Fewer than three cells of {request.like} have failed. Guess the life instead ({guess})."
         return TestPlan(unit=unit, status="not_estimable", warnings=[warning])
     if request.warranty is None:
         found = _for_precision(life_at, request)

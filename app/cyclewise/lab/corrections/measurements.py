@@ -31,7 +31,7 @@ Wanted = dict[str, Any]
 
 def update_measurements(lab: Lab, campaign: str, sent: MeasurementsUpdate, intent: Intent) -> Effect:
     if not (wanted := sent.model_dump(include=set(FIELDS), exclude_unset=True)):
-        raise InvalidInputError("Give what shall change: kind, excluded_reason, capacity_ah or energy_wh.")
+        raise InvalidInputError(f"Nothing would change. Give one of {', '.join(FIELDS)}.")
     if wanted.get("kind", "ageing") in (None, "partial"):
         raise InvalidInputError("kind: give ageing, formation or reference.")
     unit, span = get_campaign(lab, campaign).age_unit, sent.ages or sent.cycles

@@ -42,7 +42,8 @@ def warranty(
         warnings = warnings + _reach_warnings(fitted, age)
         if (failed.value or 0) * fitted.cell_count < 1:
             warnings.append(
-                f"The fraction failed by {fitted.unit.point(age, exact=True)} rests on an assumed tail."
+                f"Too few cells were tested to expect a failure by {fitted.unit.point(age, exact=True)}, so "
+                "the share that fails by then rests on an assumed tail."
             )
     return Warranty(
         unit=fitted.unit,

@@ -7,6 +7,7 @@ from cyclewise.lab.fits.campaign_fit import CampaignFit
 from cyclewise.lab.fits.estimate import Answer, answer_by
 from cyclewise.lab.fits.remarks import Remark
 from cyclewise.lab.schemas.figures import BLife, CellCounts, Method
+from cyclewise.plurals import counted
 from cyclewise.stats.life import Estimate
 
 DISAGREEMENT = 0.1
@@ -62,21 +63,21 @@ def warnings_for(fitted: CampaignFit, answer: Answer, b_lives: Sequence[BLife]) 
         return answer.warnings
     given = [b for b in b_lives if b.value is not None]
     notes = {
-        f"Too far beyond the {fitted.unit.label} tested for a figure": [
+        f"There is no figure for {{}}, which would lie too far beyond the {fitted.unit.label} tested.": [
             b for b in b_lives if b.value is None
         ],
-        f"Beyond the {fitted.unit.amount(fitted.tested_age)} tested": [
+        f"The test has reached {fitted.unit.amount(fitted.tested_age)}, which is short of {{}}.": [
             b for b in given if b.extrapolated and fitted.failures
         ],
-        "Too far past the failures seen for an upper bound": [
+        "The failures so far set no upper limit for {}.": [
             b for b in given if b.upper is None and fitted.failures
         ],
-        f"Resting on an assumed tail, as {fitted.cell_count} cells are too few to show so early a failure": [
+        f"{counted(fitted.cell_count, 'cell is', 'cells are')} too few for {{}}: an assumed tail is used.": [
             b for b in given if b.assumed_tail
         ],
     }
     listed = [  # each figure shows these by itself
-        Remark(f"{note}: {', '.join(f'B{b.percent:g}' for b in some)}.")
+        Remark(note.format(", ".join(f"B{b.percent:g}" for b in some)))
         for note, some in notes.items()
         if some
     ]

@@ -67,7 +67,7 @@ def gp_warnings(fitted: CampaignFit) -> list[str]:
     if fitted.stopped_by_rule:
         warnings.append(
             f"{cells(fitted.stopped_by_rule)} told to stop early, so those seen at high ages are "
-            "not a random sample. The curve is corrected for that, but only in part."
+            "not a random sample. The average fade curve is corrected for that only in part."
         )
     if fitted.abrupt_failures:
         warnings.append(f"{cells(fitted.abrupt_failures)} lost to faults, which the fade GP does not count.")
@@ -141,12 +141,12 @@ def few_failures_warnings(
 ) -> list[str]:
     warnings, held = [], true_confidence(confidence, failures)
     if failures < FEW_FAILURES:
-        warnings.append(f"The fit rests on only {counted(failures, 'failure')}, so go by its bounds.")
+        warnings.append(f"The Weibull fit rests on only {counted(failures, 'failure')}, so go by its bounds.")
     if bounds != "adjusted" and 1 - held > TOO_MANY_MISSES * (1 - confidence):
         warnings.append(
             f"With {counted(failures, 'failure')}, the Weibull fit's {confidence:.0%} bounds hold only about "
-            f"{held:.0%} of the time{'' if bounds == 'likelihood' else ', or less'}. Its adjusted bounds "
-            "allow for that."
+            f"{held:.0%} of the time{'' if bounds == 'likelihood' else ', or less'}. Adjusted bounds, "
+            "which can be asked for, are wider and allow for that."
         )
     return warnings
 
@@ -157,8 +157,8 @@ def stopping_warnings(fitted: CampaignFit) -> list[str]:
     if fitted.stopped_by_rule:
         pooled = fitted.lives.predicted is not None
         warnings.append(
-            f"{cells(fitted.stopped_by_rule)} told to stop early, which biases a plain Weibull "
-            + ("fit. This one is pooled over their predicted lives." if pooled else "fit such as this one.")
+            f"{cells(fitted.stopped_by_rule)} told to stop early, which biases a plain Weibull fit"
+            + (". So the fit here uses their predicted lives." if pooled else " such as this one.")
         )
     if any(cell.failed_between for cell in fitted.cells) and not len(fitted.lives.observed.intervals):
         warnings.append("All failures lie between the same check-ups, so their interpolated ages are used.")

@@ -101,7 +101,9 @@ class Target(Input):
 
     percent: Annotated[Number, Field(ge=0.001, le=99.9)] = Field(10.0, description="The B-life that matters.")
     precision: Annotated[Number, Field(ge=0.001, le=1)] = Field(0.1, description="0.1 asks for ±10% on it.")
-    warranty_cycles: Annotated[Cycle, Field(ge=1)] | None = Field(None, description="To demonstrate instead.")
+    warranty_cycles: Annotated[Cycle, Field(ge=1)] | None = Field(
+        None, description="The spec: the cycles that the target B-life must reach."
+    )
     warranty_age: Lifetime | None = Field(None, description="The same, where age is not in cycles.")
 
     @property

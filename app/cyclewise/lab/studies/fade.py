@@ -26,8 +26,8 @@ NOT_STORED = (
     "These cells are cycled, and this model of their fade knows no knee. For their life, go by the B-lives."
 )
 FROM_FADE = (
-    "These lives extend the fade as a power of time. They rest on no failure, and a new kind of ageing "
-    "could make them much shorter."
+    "The figures assume that the fade goes on as a power of time. A new kind of ageing could make the "
+    "lives much shorter."
 )
 
 

@@ -106,4 +106,9 @@ def _on_members(study: StudyFit, mixed: list[str]) -> list[str]:
             f"No cell has failed in {named(unfailed)}, whose lives only extend the fade so far, and count "
             "for little."
         )
-    return found + [f"Cells are mixed or in doubt in {named(mixed)}: see the warnings there."] * bool(mixed)
+    if mixed:
+        found.append(
+            f"The cells of {named(mixed)} look mixed or have doubtful readings, which could move the "
+            "figures. Each campaign's own report says more."
+        )
+    return found
