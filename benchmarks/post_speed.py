@@ -6,13 +6,17 @@ Example: python -m benchmarks.post_speed --postgresql postgresql://localhost/tes
 import argparse
 import sys
 from collections import defaultdict
+from contextlib import closing
 from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
+from sqlalchemy import func, select
 
 from benchmarks.serving import Caller, scratch_lab
 from cyclewise.lab.replay.simulate import simulate_cells
+from cyclewise.store.database import Database
+from cyclewise.store.tables import CampaignRow
 from tests.processes import Process, Server, eventually, free_port
 from tests.support import rows
 
@@ -69,8 +73,9 @@ def slowest_percent_ms(caller, campaigns, posts):
     return 1000 * np.percentile(seconds, 99)
 
 
-def rule_version(caller, campaign):
-    return max(d["model_version"] for d in caller.json("GET", f"{campaign.path}/decisions")["items"])
+def rule_versions(url):
+    with closing(Database(url)) as database:
+        return database.peek(select(func.sum(CampaignRow.rule_version)), {})[0]
 
 
 def main():
@@ -88,10 +93,10 @@ def main():
         with Server(folder, database_url=url, log_level="warning") as server:
             caller = Caller(server.url)
             eventually(lambda: caller.json("GET", "/readyz")["refit_lag_s"] == 0)
-            before = rule_version(caller, campaigns["10x cycles"])
+            before = rule_versions(url)
             beside_ms = slowest_percent_ms(caller, campaigns, 2500)
-            refits = rule_version(caller, campaigns["10x cycles"]) - before
-    print(f"99th percentile {beside_ms:.1f} ms beside {refits} rule refits and the reports, ", end="")
+            assert rule_versions(url) > before, "no rule was refitted meanwhile"
+    print(f"99th percentile {beside_ms:.1f} ms beside refits, ", end="")
     print(f"{alone_ms:.1f} ms without: {beside_ms / alone_ms:.2f} x")
 
 

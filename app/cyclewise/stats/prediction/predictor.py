@@ -2,7 +2,8 @@
 
 Censored cells are imputed from the oldest to the youngest, each from the donors at its last landmark. A donor
 that was itself stopped later has its draws by then, so the doubt passes down. A rule stops a cell only for
-what had been seen of it, and it is compared with cells that looked the same, so stopping biases nothing.
+what had been seen of it, and it is compared with cells that looked the same. So stopping biases a life only
+where the donors are too few to overturn the prior, which is that cells that look strong are strong.
 """
 
 from collections.abc import Sequence
