@@ -2,7 +2,6 @@
 
 from contextlib import closing
 from typing import Annotated, Any
-from urllib.parse import quote
 
 import typer
 
@@ -10,7 +9,7 @@ from cyclewise.cli import options
 from cyclewise.cli.corrections import correct
 from cyclewise.cli.failures import plain_errors
 from cyclewise.cli.terminal import printable
-from cyclewise.client.service import Service, campaign_path
+from cyclewise.client.service import Service, campaign_path, cell_subpath
 
 app = typer.Typer(no_args_is_help=True, help="Hold, stop, exclude, rename, move or withdraw cells.")
 
@@ -109,7 +108,7 @@ def rename(
     key: options.Key = None,
 ) -> None:
     """Rename a cell. Onto one that exists, it merges the two."""
-    correct(context, "PATCH", _path(cell), {"name": name})
+    correct(context, "PATCH", cell_subpath(cell), {"name": name})
 
 
 @app.command()
@@ -125,7 +124,7 @@ def move(
     key: options.Key = None,
 ) -> None:
     """Move a cell to another campaign."""
-    correct(context, "PATCH", _path(cell), {"campaign": to})
+    correct(context, "PATCH", cell_subpath(cell), {"campaign": to})
 
 
 @app.command()
@@ -140,16 +139,12 @@ def withdraw(
     key: options.Key = None,
 ) -> None:
     """Take a cell out of its campaign and free its name. Its data is kept."""
-    correct(context, "DELETE", _path(cell))
-
-
-def _path(cell: str) -> str:
-    return f"/cells/{quote(cell, safe='')}"
+    correct(context, "DELETE", cell_subpath(cell))
 
 
 def _act(context: typer.Context, method: str, part: str, body: dict[str, Any] | None) -> None:
     given = context.params
-    paths = [campaign_path(given["campaign"]) + _path(cell) for cell in given["cells"]]
+    paths = [campaign_path(given["campaign"]) + cell_subpath(cell) for cell in given["cells"]]
     with plain_errors(), closing(Service(given["url"], given["key"])) as service:
         for path in paths:  # a mistyped name must not leave the job half done
             service.json("GET", path)

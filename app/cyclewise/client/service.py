@@ -57,6 +57,11 @@ def campaign_path(campaign: str) -> str:
     return f"/v1/campaigns/{quote(campaign, safe='')}"
 
 
+def cell_subpath(cell: str) -> str:
+    """It follows its campaign's path."""
+    return f"/cells/{quote(cell, safe='')}"
+
+
 class Service:
     """`url` and `key` default to CYCLEWISE_URL and CYCLEWISE_API_KEY."""
 

@@ -5,10 +5,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 from cyclewise.client.growing import Bookmark, send_what_is_new
-from cyclewise.client.service import RefusedError, Service, ServiceFaultError, UnreachableError, campaign_path
+from cyclewise.client.service import (
+    RefusedError,
+    Service,
+    ServiceFaultError,
+    UnreachableError,
+    campaign_path,
+    cell_subpath,
+)
 from cyclewise.client.uploads import NamePattern
 
 IGNORED_STARTS = (".", "~")
@@ -115,7 +121,7 @@ class Watcher:
                 self._stopped.add(cell)
 
     def _is_on_test(self, cell: str) -> bool:
-        path = f"{campaign_path(self.campaign)}/cells/{quote(cell, safe='')}"
+        path = campaign_path(self.campaign) + cell_subpath(cell)
         try:
             return self.service.json("GET", path)["ended_reason"] is None
         except RefusedError as error:
