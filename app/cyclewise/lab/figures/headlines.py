@@ -5,13 +5,14 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from sqlalchemy import bindparam, select
 
 from cyclewise.lab.figures.freshness import Version, figures_version
 from cyclewise.lab.figures.savings import savings
-from cyclewise.lab.figures.schedule import schedule
+from cyclewise.lab.figures.schedule import ON_TEST, schedule
 from cyclewise.lab.figures.verdict import verdict
 from cyclewise.lab.fits.cache import store_model
 from cyclewise.lab.lab import Lab, at_a_glance
@@ -20,12 +21,27 @@ from cyclewise.lab.schemas.promises import Verdict
 from cyclewise.lab.schemas.schedule import Schedule
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.json_columns import from_text, to_text
-from cyclewise.store.tables import CampaignRow, ModelRow
+from cyclewise.store.tables import CampaignRow, CellRow, ModelRow
 
 _SUMMARY = (
     select(ModelRow.payload).filter_by(kind="summary").join(CampaignRow).filter_by(name=bindparam("name"))
 )
+_CELLS_ON_TEST = (
+    select(CellRow.id, CellRow.held, CellRow.stop_reason)
+    .join(CampaignRow)
+    .where(CampaignRow.name == bindparam("name"), ON_TEST)
+    .order_by(CellRow.id)
+)
 REST_FACTOR = 20  # a schedule forecasts every cell, and a page that refreshes must not keep a core at that
+
+OnTest = tuple[tuple[int, bool, str | None], ...]
+
+
+class _Basis(NamedTuple):
+    """What a campaign's line rests on. To end or hold a cell is no evidence, so no version tells of it."""
+
+    version: Version
+    on_test: OnTest | None
 
 
 @dataclass(frozen=True)
@@ -36,18 +52,17 @@ class Headline:
 
 
 _remembered: WeakKeyDictionary[Lab, dict[str, tuple[object, float, Headline]]] = WeakKeyDictionary()
-_schedules: WeakKeyDictionary[Lab, dict[str, tuple[Version | None, float, Schedule]]] = WeakKeyDictionary()
+_schedules: WeakKeyDictionary[Lab, dict[str, tuple[_Basis | None, float, Schedule]]] = WeakKeyDictionary()
 
 
 def headline(lab: Lab, name: str) -> Headline:
     """Remembered, so that the fits of finished campaigns need not stay in memory."""
-    known, version = _remembered.setdefault(lab, {}), figures_version(lab, name, wait=False)
-    version = version and version._replace(stale=False)
-    if version is None or name not in known or known[name][0] != version:
-        stored = _stored_summary(lab, name)
+    known, basis = _remembered.setdefault(lab, {}), _basis_of(lab, name)
+    if basis is None or name not in known or known[name][0] != basis:
+        stored = _stored_summary(lab, name, basis)
         with _glancing():
-            found = stored.headline if stored and stored.version == version else _headline(lab, name)
-        known[name] = version, time.monotonic(), found
+            found = stored.headline if stored else _headline(lab, name)
+        known[name] = basis, time.monotonic(), found
     return known[name][2]
 
 
@@ -66,22 +81,28 @@ def headlines_within(lab: Lab, names: list[str], seconds: float) -> list[Headlin
 
 
 def recent_schedule(lab: Lab, name: str) -> Schedule:
-    """It may lag behind new readings, but not behind a stop, a failure or a correction."""
-    known, version, started = (
-        _schedules.setdefault(lab, {}),
-        figures_version(lab, name, wait=False),
-        time.monotonic(),
-    )
-    if version is not None and name in known:
+    """It may lag behind new readings, but not behind a stop, a failure or anything that a person does."""
+    known, basis, started = _schedules.setdefault(lab, {}), _basis_of(lab, name), time.monotonic()
+    if basis is not None and name in known:
         was, rest_until, remembered = known[name]
-        if was == version or (was and was.evidence == version.evidence and started < rest_until):
+        only_ran_on = was and (was.version.evidence, was.on_test) == (basis.version.evidence, basis.on_test)
+        if was == basis or (only_ran_on and started < rest_until):
             return remembered
-    stored = _stored_summary(lab, name)
+    stored = _stored_summary(lab, name, basis)
     with _glancing():
-        is_current = stored and version and stored.version == version._replace(stale=False)
-        found = stored.schedule if stored and is_current else schedule(lab, name)
-    known[name] = version, started + REST_FACTOR * (time.monotonic() - started), found
+        found = stored.schedule if stored else schedule(lab, name)
+    known[name] = basis, started + REST_FACTOR * (time.monotonic() - started), found
     return found
+
+
+def _basis_of(lab: Lab, name: str) -> _Basis | None:
+    """None while a read would have to refit first."""
+    if (version := figures_version(lab, name, wait=False)) is None:
+        return None
+    with lab.database.reading() as session:
+        rows = session.execute(_CELLS_ON_TEST, {"name": name})
+        on_test = tuple((row.id, row.held, row.stop_reason) for row in rows)
+    return _Basis(version._replace(stale=False), on_test)
 
 
 @dataclass(frozen=True)
@@ -89,21 +110,24 @@ class _Summary:
     version: Version
     headline: Headline
     schedule: Schedule
+    on_test: OnTest | None = None  # a stored one may lack it, and is then never current
 
 
 def store_summary(lab: Lab, name: str) -> None:
     """After a refit, so that a process which has just started need not work out every campaign's."""
-    if (version := figures_version(lab, name, wait=False)) is not None:
+    if (basis := _basis_of(lab, name)) is not None:
         with _glancing():
-            figures = _headline(lab, name), schedule(lab, name)
-        payload = to_text(_Summary(version._replace(stale=False), *figures))
+            summary = _Summary(basis.version, _headline(lab, name), schedule(lab, name), basis.on_test)
+        version, payload = basis.version.fitted, to_text(summary)
         with lab.database.writing() as session:
-            store_model(CampaignState.named(session, name, lock=True), "summary", version.fitted, payload)
+            store_model(CampaignState.named(session, name, lock=True), "summary", version, payload)
 
 
-def _stored_summary(lab: Lab, name: str) -> _Summary | None:
+def _stored_summary(lab: Lab, name: str, basis: _Basis | None) -> _Summary | None:
+    """Only if it rests on that basis."""
     found = lab.database.peek(_SUMMARY, {"name": name})
-    return from_text(_Summary, found.payload) if found else None
+    summary = from_text(_Summary, found.payload) if found else None
+    return summary if summary and _Basis(summary.version, summary.on_test) == basis else None
 
 
 @contextmanager

@@ -47,6 +47,7 @@ class Seen(NamedTuple):
     start: object = None
     doubts: object = None
     marks: object = None
+    on_test: bool = False
 
 
 class CellState:
@@ -381,6 +382,7 @@ class CellState:
             start,
             row.doubts and (place, row.doubts),
             row.marks and (place, row.marks),
+            row.ended_reason is None,
         )
 
     def _cutoff_age(self) -> float | None:

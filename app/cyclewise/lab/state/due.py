@@ -10,6 +10,7 @@ from cyclewise.store.queries import learners_of
 from cyclewise.store.tables import CellRow
 
 ONLY_DESCRIBE = {"description", "conditions", "archived"}
+SHOWN_IN_OWN_FIGURES = {"doubts", "on_test"}  # no evidence, but verdicts and warnings tell of them
 MILESTONE_RATIO = 1.05  # of ages
 FIRST_MILESTONE_CYCLES = 16
 CELLS_PER_MILESTONE = 2  # so a refit costs each cell the same, however many there are
@@ -50,13 +51,13 @@ def mark_refits_due(campaign: CampaignState) -> None:
         _bump(campaign, changed)
     if changed and campaign.row.has_learners:
         for learner_id in learners_of(campaign.session, campaign.row.id):
-            _bump(campaign.other(learner_id), changed - {"doubts"})
+            _bump(campaign.other(learner_id), changed - SHOWN_IN_OWN_FIGURES)
 
 
 def _bump(campaign: CampaignState, changed: set[str]) -> None:
     row, is_evidence = campaign.row, bool(changed & {"evidence", "corrections", "progress"})
     row.data_version, row.fit_due_at = row.data_version + 1, row.fit_due_at or campaign.now
-    row.fit_wanted |= is_evidence or "doubts" in changed
+    row.fit_wanted |= is_evidence or bool(changed & SHOWN_IN_OWN_FIGURES)
     if "corrections" in changed:
         row.awaited_version = row.data_version  # no figure from before it is served
     if is_evidence:
