@@ -1,7 +1,7 @@
 """An open database, and its two kinds of transaction."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
@@ -50,13 +50,17 @@ class Database:
         return str(Path(url.database or "").absolute()) if self._is_sqlite else f"database {url.database!r}"
 
     def peek(self, query: Executable, parameters: dict[str, Any]) -> Row[*tuple[Any, ...]] | None:
-        """The first row of one query, without the cost of a session."""
+        """The row of a query that has one at most."""
+        return next(iter(self.peek_all(query, parameters)), None)
+
+    def peek_all(self, query: Executable, parameters: dict[str, Any]) -> Sequence[Row[*tuple[Any, ...]]]:
+        """The rows of one query, without the cost of a session."""
         if not self.in_memory:
             # An idle connection may have died. The usual way below then tells whether the database has.
             with suppress(SQLAlchemyError), self._peeker.connect() as connection:
-                return connection.execute(query, parameters).first()
+                return connection.execute(query, parameters).all()
         with self.reading() as session:
-            return session.execute(query, parameters).first()
+            return session.execute(query, parameters).all()
 
     @contextmanager
     def reading(self) -> Iterator[Session]:

@@ -99,9 +99,7 @@ def _basis_of(lab: Lab, name: str) -> _Basis | None:
     """None while a read would have to refit first."""
     if (version := figures_version(lab, name, wait=False)) is None:
         return None
-    with lab.database.reading() as session:
-        rows = session.execute(_CELLS_ON_TEST, {"name": name})
-        on_test = tuple((row.id, row.held, row.stop_reason) for row in rows)
+    on_test = tuple(map(tuple, lab.database.peek_all(_CELLS_ON_TEST, {"name": name})))
     return _Basis(version._replace(stale=False), on_test)
 
 

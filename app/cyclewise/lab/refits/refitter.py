@@ -132,7 +132,7 @@ class Refitter:
     def _rebuild_missing_tracks(self, name: str) -> None:
         """After an upgrade that has dropped them. A few at a time, so that no post waits long."""
         missing = select(CellRow).join(CampaignRow).where(CampaignRow.name == name, CellRow.track.is_(None))
-        while self._database.peek(missing.with_only_columns(CellRow.id), {}) is not None:
+        while self._database.peek(missing.with_only_columns(CellRow.id).limit(1), {}) is not None:
             with self._writes.changing(name) as campaign:
                 for row in campaign.session.scalars(
                     missing.order_by(CellRow.id).limit(REBUILT_TOGETHER)
