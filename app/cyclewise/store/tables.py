@@ -56,13 +56,13 @@ class CampaignRow(Base):
     data_version: Mapped[Version]  # counts every change
     fit_version: Mapped[Version] = mapped_column("report_version")
     awaited_version: Mapped[Version]  # no read may be older than this
+    wanted_version: Mapped[Version] = mapped_column(server_default="0")  # an older fit is redone at once
     evidence_version: Mapped[Version]  # counts changes to what the rule learns from
     rule_version: Mapped[Version]
     milestones: Mapped[int] = mapped_column(default=0, server_default="0")  # since the evidence changed
     has_new_stops: Mapped[bool] = mapped_column(
         default=False, server_default=false()
     )  # by the refit under way
-    fit_wanted: Mapped[bool] = mapped_column(default=False, server_default=false())  # else its refit may wait
     fit_due_at: Mapped[datetime | None] = mapped_column("report_due_at")
     rule_due_at: Mapped[datetime | None]
     refit_failures: Mapped[int] = mapped_column(default=0)

@@ -9,7 +9,7 @@ from cyclewise.lab.background.tasks import due_refits, run_task
 from cyclewise.lab.figures import headlines
 from cyclewise.lab.figures.savings import savings
 from cyclewise.lab.figures.schedule import schedule
-from cyclewise.lab.refits import backlog
+from cyclewise.lab.refits import backlog, refitter
 from cyclewise.store.tables import ModelRow
 from tests.support import Station, fading, rows
 
@@ -60,6 +60,27 @@ def test_the_verdict_stops_saying_keep_testing_once_the_last_stop_is_confirmed(s
     assert "keep testing" in headlines.headline(lab, "lfp").verdict.message
     for name in ("failed", "stopped", "running", "held"):
         station.send("POST", f"/cells/{name}/end", {"reason": "stopped"}, wait=False)
+    run_due_refits(lab)
+    assert "none is left on test" in headlines.headline(lab, "lfp").verdict.message
+
+
+def test_the_verdict_catches_up_with_a_cell_that_was_ended_while_a_refit_ran(station, monkeypatch):
+    lab, fit_all = station.client.app.state.lab, refitter.fit_all
+    for name in ("running", "held"):
+        station.override(name, "stop", wait=False)
+    run_due_refits(lab)
+    waiting = ["failed", "stopped", "running", "held"]
+
+    def end_the_next():
+        station.send("POST", f"/cells/{waiting.pop(0)}/end", {"reason": "stopped"}, wait=False)
+
+    def fit_while_a_cell_is_ended(*given):
+        if waiting:
+            end_the_next()
+        return fit_all(*given)
+
+    monkeypatch.setattr(refitter, "fit_all", fit_while_a_cell_is_ended)
+    end_the_next()
     run_due_refits(lab)
     assert "none is left on test" in headlines.headline(lab, "lfp").verdict.message
 

@@ -68,9 +68,9 @@ class Refitter:
     def refit_campaign(self, name: str) -> None:
         with self._database.reading() as session:
             row = campaign_named(session, name)
-            lock, wanted_version = self._locks[row.id, CAMPAIGN_FIT], row.data_version
+            lock, least_version = self._locks[row.id, CAMPAIGN_FIT], row.data_version
         with lock:
-            self._refit_campaign(name, wanted_version)
+            self._refit_campaign(name, least_version)
 
     def refit_rule_once(self, name: str) -> None:
         self._rebuild_missing_tracks(name)
@@ -127,7 +127,8 @@ class Refitter:
             .with_for_update(key_share=True, skip_locked=True)
         )
         with suppress(UnavailableError), self._database.writing() as session:
-            session.execute(update(CampaignRow).where(CampaignRow.id.in_(free)).values(fit_wanted=True))
+            hurried = update(CampaignRow).where(CampaignRow.id.in_(free))
+            session.execute(hurried.values(wanted_version=CampaignRow.data_version))
 
     def _rebuild_missing_tracks(self, name: str) -> None:
         """After an upgrade that has dropped them. A few at a time, so that no post waits long."""
@@ -143,11 +144,11 @@ class Refitter:
                     decide(cell)
             time.sleep(YIELD_S)
 
-    def _refit_campaign(self, name: str, wanted_version: int) -> None:
+    def _refit_campaign(self, name: str, least_version: int) -> None:
         self._rebuild_missing_tracks(name)
         with self._writes.reading(name) as campaign:
-            version, evidence_version = campaign.row.data_version, campaign.row.evidence_version
-            if campaign.row.fit_version >= wanted_version:
+            version = campaign.row.data_version
+            if campaign.row.fit_version >= least_version:
                 return
             cells, excluded = included_cells(campaign)
             cells.sort(key=lambda cell: cell.row.name)  # the draws must not depend on the order of arrival
@@ -166,5 +167,4 @@ class Refitter:
                     read_at if version < row.data_version else None,
                 )
                 row.refit_failures += fitted.fit_failed
-                row.fit_wanted = row.evidence_version > evidence_version
                 store_model(campaign, CAMPAIGN_FIT, version, payload)

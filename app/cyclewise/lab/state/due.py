@@ -57,7 +57,8 @@ def mark_refits_due(campaign: CampaignState) -> None:
 def _bump(campaign: CampaignState, changed: set[str]) -> None:
     row, is_evidence = campaign.row, bool(changed & {"evidence", "corrections", "progress"})
     row.data_version, row.fit_due_at = row.data_version + 1, row.fit_due_at or campaign.now
-    row.fit_wanted |= is_evidence or bool(changed & SHOWN_IN_OWN_FIGURES)
+    if is_evidence or changed & SHOWN_IN_OWN_FIGURES:
+        row.wanted_version = row.data_version
     if "corrections" in changed:
         row.awaited_version = row.data_version  # no figure from before it is served
     if is_evidence:
