@@ -6,7 +6,7 @@ from alembic import context
 from sqlalchemy import Connection, TypeDecorator
 
 from cyclewise.settings import Settings
-from cyclewise.store.engines import for_writing, open_engine
+from cyclewise.store.engines import changing_schema, open_engine
 from cyclewise.store.schema import lock_schema
 from cyclewise.store.tables import Base
 
@@ -37,7 +37,7 @@ if (given := context.config.attributes.get("connection")) is not None:
     run(given)
 else:
     engine = open_engine(Settings().database_url)
-    with for_writing(engine).begin() as opened:
+    with changing_schema(engine) as opened:
         lock_schema(opened)
         run(opened)
     engine.dispose()

@@ -36,7 +36,8 @@ def upgrade() -> None:
         'INSERT INTO steps ("write", steps) SELECT "write", steps FROM corrections '
         "WHERE steps IS NOT NULL ORDER BY id"
     )
-    op.drop_column("corrections", "steps")
+    with op.batch_alter_table("corrections") as batch:
+        batch.drop_column("steps")
 
     # What an interrupted import had stored out of sight was never acknowledged.
     op.execute("DELETE FROM measurements WHERE cell_id IN (SELECT id FROM cells WHERE name LIKE '/staged/%')")

@@ -25,15 +25,15 @@ WITH_USERS_NAMES = ("readings", "settings")  # steps that hold signals and condi
 
 
 def upgrade() -> None:
-    # SQLite cannot rebuild a table that others refer to, so each of these is copied to a new column.
     for name in CELL_AGES:
         default = "0" if name in REQUIRED else None
         op.add_column(
             "cells", sa.Column(f"{name}_age", sa.Double(), nullable=not default, server_default=default)
         )
     op.execute(f"UPDATE cells SET {', '.join(f'{name}_age = {name}_cycle' for name in CELL_AGES)}")
-    for name in CELL_AGES:
-        op.drop_column("cells", f"{name}_cycle")
+    with op.batch_alter_table("cells") as batch:
+        for name in CELL_AGES:
+            batch.drop_column(f"{name}_cycle")
     op.alter_column("cells", "failure_cycle", new_column_name="failure_age")
     op.add_column("cells", sa.Column("cycle_age", sa.Double()))
     op.add_column("cells", sa.Column("other_tracks", sa.Text()))

@@ -12,4 +12,5 @@ def upgrade() -> None:
         "campaigns", sa.Column("wanted_version", sa.BigInteger(), server_default="0", nullable=False)
     )
     op.execute("UPDATE campaigns SET wanted_version = data_version WHERE fit_wanted")
-    op.drop_column("campaigns", "fit_wanted")
+    with op.batch_alter_table("campaigns") as batch:
+        batch.drop_column("fit_wanted")

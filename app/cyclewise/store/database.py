@@ -13,6 +13,7 @@ from sqlalchemy.orm import Session
 from cyclewise.errors import DiskFullError
 from cyclewise.store.direct import save_last_changes
 from cyclewise.store.engines import (
+    changing_schema,
     for_reading,
     for_single_reads,
     for_writing,
@@ -36,7 +37,7 @@ class Database:
         with while_opening():
             self.engine = open_engine(url)
             self._reader, self._writer = for_reading(self.engine), for_writing(self.engine)
-            with self._writer.begin() as connection:
+            with changing_schema(self.engine) as connection:
                 migrate(connection)
         self._is_sqlite, self.in_memory = self.engine.dialect.name == "sqlite", is_in_memory(self.engine.url)
         self.is_sqlite_file = self._is_sqlite and not self.in_memory

@@ -2,6 +2,8 @@
 
 import sqlite3
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
@@ -33,6 +35,24 @@ def open_engine(url: str | URL, *, write_ahead: bool = True) -> Engine:
 def for_writing(engine: Engine) -> Engine:
     """Writers take locks, and must then see what those before them committed."""
     return engine.execution_options(writes=True)
+
+
+@contextmanager
+def changing_schema(engine: Engine) -> Iterator[Connection]:
+    """A write that may rebuild a table which others refer to (sqlite.org/lang_altertable.html#otheralter)."""
+    with for_writing(engine).connect() as connection:
+        _enforce_foreign_keys(connection, "OFF")
+        try:
+            with connection.begin():
+                yield connection
+        finally:
+            _enforce_foreign_keys(connection, "ON")
+
+
+def _enforce_foreign_keys(connection: Connection, state: str) -> None:
+    """Through the driver, as SQLite ignores this within a transaction."""
+    if isinstance(driver := connection.connection.driver_connection, sqlite3.Connection):
+        driver.execute(f"PRAGMA foreign_keys={state}")
 
 
 def for_single_reads(engine: Engine) -> Engine:
