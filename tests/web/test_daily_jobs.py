@@ -1,3 +1,5 @@
+from pathlib import Path
+
 from playwright.sync_api import expect
 
 from tests.support import Station, fading, rows
@@ -71,3 +73,17 @@ def test_a_signed_report_is_downloaded_and_the_manual_opens(page, server):
     page.get_by_role("button", name="Close").click()
     page.get_by_role("link", name="Manual").click()
     expect(page.locator("h1")).to_have_text("Life figures")
+
+
+def test_a_storage_reports_answer_fits_on_its_first_printed_page(page, server):
+    table = Path(__file__).parents[2] / "docs/simulated-storage.csv"
+    server.client.post("/v1/studies/shelf/imports", content=table.read_bytes()).raise_for_status()
+    report = server.client.get("/v1/studies/shelf/report?age=3650&author=Lab").raise_for_status()
+    a4_within_margins_px = {"width": 688, "height": 1001}
+    page.set_viewport_size(a4_within_margins_px)
+    page.emulate_media(media="print")
+    page.set_content(report.text)
+    result = page.locator("section").first  # which a printer keeps in one piece
+    expect(result).to_contain_text("a typical cell keeps")
+    box = result.bounding_box()
+    assert box["y"] + box["height"] < a4_within_margins_px["height"]
