@@ -85,9 +85,8 @@ class Load:
 
     def lags_s(self):
         """Of the rules, and of the figures that have changed or been read."""
-        oldest = select(
-            func.min(CampaignRow.rule_due_at), func.min(CampaignRow.fit_due_at).filter(CampaignRow.fit_wanted)
-        )
+        wanted = CampaignRow.fit_version < CampaignRow.wanted_version
+        oldest = select(func.min(CampaignRow.rule_due_at), func.min(CampaignRow.fit_due_at).filter(wanted))
         return [
             (datetime.now(UTC) - at).total_seconds() if at else 0 for at in self.database.peek(oldest, {})
         ]
