@@ -107,7 +107,7 @@ class Load:
         return done
 
     def stage(self, name, station, *arguments):
-        self.seconds, self.rule_lags_s, self.over = defaultdict(list), [], Event()
+        self.seconds, self.rule_lags_s, self.over = defaultdict(list), [self.lags_s()[0]], Event()
         sent, refits = sum(channel.sent for channel in self.channels), self.refits()
         with ThreadPoolExecutor(STATIONS + DASHBOARDS + 2) as pool:
             watchers = [pool.submit(self.monitor), pool.submit(self.poll, ["/metrics"], SCRAPE_INTERVAL_S)]
