@@ -25,20 +25,12 @@ WITH_USERS_NAMES = ("readings", "settings")  # steps that hold signals and condi
 
 
 def upgrade() -> None:
-    for name in CELL_AGES:
-        default = "0" if name in REQUIRED else None
-        op.add_column(
-            "cells", sa.Column(f"{name}_age", sa.Double(), nullable=not default, server_default=default)
-        )
-    op.execute(f"UPDATE cells SET {', '.join(f'{name}_age = {name}_cycle' for name in CELL_AGES)}")
-    with op.batch_alter_table("cells") as batch:
-        for name in CELL_AGES:
-            batch.drop_column(f"{name}_cycle")
     op.alter_column("cells", "failure_cycle", new_column_name="failure_age")
     op.add_column("cells", sa.Column("cycle_age", sa.Double()))
     op.add_column("cells", sa.Column("other_tracks", sa.Text()))
 
     for table, renamed in {
+        "cells": {f"{name}_cycle": f"{name}_age" for name in CELL_AGES},
         "measurements": {"cycle": "age"},
         "evaluations": {"cycle": "age"},
         "sources": {"cycle_offset": "age_offset", "last_cycle": "last_age"},
@@ -47,7 +39,10 @@ def upgrade() -> None:
             op.alter_column(table, old, new_column_name=new)
         with op.batch_alter_table(table) as batch:
             for new in renamed.values():
-                batch.alter_column(new, type_=sa.Double(), existing_nullable=False)
+                batch.alter_column(new, type_=sa.Double())
+            if table == "cells":
+                for name in REQUIRED:
+                    batch.alter_column(f"{name}_age", server_default="0")
     op.add_column("measurements", sa.Column("cycle", sa.Integer()))
     for name in ("days", "throughput_ah", "efc"):
         op.add_column("measurements", sa.Column(name, sa.Double()))
