@@ -85,8 +85,9 @@ class Load:
 
     def lags_s(self):
         """Of the rules, and of the figures that have changed or been read."""
-        wanted = CampaignRow.fit_version < CampaignRow.wanted_version
-        oldest = select(func.min(CampaignRow.rule_due_at), func.min(CampaignRow.fit_due_at).filter(wanted))
+        oldest = select(
+            func.min(CampaignRow.rule_due_at), func.min(CampaignRow.fit_due_at).filter(CampaignRow.fit_wanted)
+        )
         return [
             (datetime.now(UTC) - at).total_seconds() if at else 0 for at in self.database.peek(oldest, {})
         ]

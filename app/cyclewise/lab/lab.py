@@ -107,5 +107,5 @@ class Lab:
             self.refits.refit_campaign(name)
             with self.viewing(name) as campaign:
                 yield campaign
-        elif row.wanted_version <= row.fit_version < row.data_version and not at_a_glance.get():
+        elif row.fit_version < row.data_version and not row.fit_wanted and not at_a_glance.get():
             self.refits.hurry(row.id)

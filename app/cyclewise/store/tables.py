@@ -14,6 +14,7 @@ from sqlalchemy import (
     false,
     literal_column,
 )
+from sqlalchemy.ext.hybrid import hybrid_property
 from sqlalchemy.orm import DeclarativeBase, Mapped, column_property, mapped_column
 
 from cyclewise.store.column_types import Json, JsonText, UtcDateTime
@@ -71,6 +72,11 @@ class CampaignRow(Base):
         literal_column("EXISTS (SELECT 1 FROM lessons WHERE past_id = campaigns.id)", Boolean),
         expire_on_flush=False,
     )
+
+    @hybrid_property
+    def fit_wanted(self) -> bool:
+        """Else its refit may wait."""
+        return self.fit_version < self.wanted_version
 
 
 class PastLinkRow(Base):

@@ -14,7 +14,7 @@ _BEHIND = select(
     CampaignRow.id,
     CampaignRow.name,
     CampaignRow.fit_version,
-    CampaignRow.fit_version < CampaignRow.wanted_version,
+    CampaignRow.fit_wanted,
     CampaignRow.fit_due_at,
     CampaignRow.created_at,
 ).where(CampaignRow.fit_version < CampaignRow.data_version)
