@@ -53,7 +53,7 @@ def fill(client):
     for test in simulated(4, seed=3, eta=150, every_cycles=8):
         paper.run(test, "neware:1", every=4)
     paper.post(rows("young", simulated(1, eta=150)[0].values[:25], channel="neware:1"))
-    for station in (main, paper, with_mishaps(client)):
+    for station in (main, paper, with_mishaps(client), in_days(client), in_mid_test(client)):
         station.get("/life")
     client.post(
         "/v1/studies", json={"name": "all", "campaigns": [OUTBOX_CAMPAIGN, "mishaps"]}
@@ -94,6 +94,32 @@ def with_mishaps(client):
     lab.post(rows("withdrawn", fading(200, 6)))
     lab.send("DELETE", "/cells/withdrawn")
     lab.post(stepped("in doubt", 200, 40, 0.75))
+    return lab
+
+
+def in_days(client):
+    """Another unit of age, a second limit, labels, and an import that a station has partly repeated."""
+    limits = {"fraction": 0.8, "also": [{"metric": "resistance_ohm", "fraction": 1.3}]}
+    lab = Station(client, "in days", age_unit="days", failure=limits, conditions={"temperature_c": 45})
+    lines = ["cell,days,capacity_ah,resistance_ohm,group"]
+    for cell, life in enumerate((20, 24, 28, 60)):
+        for at, value in enumerate(fading(life, 30)):
+            lines.append(f"S{cell},{7.5 * at},{value},{0.02 + cell * at / 10_000:.4f},lot 17")
+    lab.upload("\n".join(lines))
+    lab.post([{"channel": "oven:1", "cell": "S3", "days": 0, "capacity_ah": fading(60, 1)[0]}])
+    lab.send("PATCH", "/cells/S1", {"labels": {"supplier": "A"}})
+    return lab
+
+
+def in_mid_test(client):
+    """Stops by the rule that nobody has confirmed, a hold over one, and an edit that was undone."""
+    lab, tests = Station(client, "mid-test"), simulated(10, seed=1, eta=200, every_cycles=8)
+    lab.post([r for t in tests for r in rows(t.name, t.values, t.ages, f"m{t.name}") if r["cycle"] <= 130])
+    stopped = [d["cell"] for d in lab.get("/decisions")["items"] if d["reason"] == "low_information"]
+    assert len(stopped) > 1
+    edit = lab.send("PATCH", body={"failure": {"fraction": 0.9}})["effect"]["id"]
+    lab.send("DELETE", f"/corrections/{edit}")
+    lab.override(stopped[0], "hold")
     return lab
 
 
