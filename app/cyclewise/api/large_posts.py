@@ -16,14 +16,28 @@ from cyclewise.lab.schemas.measurements import Post
 LARGE_BYTES = 2**17
 
 
+class _CheckedRequest(Request):
+    """A request whose body has been read and checked, which FastAPI then takes as it is."""
+
+    def __init__(self, request: Request, content: bytes, post: Post) -> None:
+        super().__init__(request.scope, request.receive)
+        self.content, self.post = content, post
+
+    async def body(self) -> bytes:
+        return self.content
+
+    async def json(self) -> Any:
+        return self.post
+
+
 class LargePostRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
         async def handler(request: Request) -> Response:
-            if request.method == "POST" and len(body := await request.body()) > LARGE_BYTES:
+            if request.method == "POST" and len(content := await request.body()) > LARGE_BYTES:
                 with suppress(ValueError):  # FastAPI names those in its own way
-                    request._json = await run_in_threadpool(_checked, body)
+                    request = _CheckedRequest(request, content, await run_in_threadpool(_checked, content))
             return await handle(request)
 
         return handler

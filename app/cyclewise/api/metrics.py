@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator
-from functools import partial
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -13,10 +12,9 @@ from cyclewise.errors import UnavailableError
 from cyclewise.lab.figures.headlines import Headline, headlines_within
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.operations.readiness import backlog, channel_counts, current_troubles
-from cyclewise.lab.records.campaigns import list_campaigns
+from cyclewise.lab.records.campaigns import archived_by_name
 from cyclewise.lab.records.troubles import MESSAGES, failing_listeners
 from cyclewise.lab.schemas.measurements import Receipt
-from cyclewise.lab.state.paging import everything
 
 HEADLINES_S = 3.0  # Prometheus gives up after ten, and a busy lab is when it is needed
 BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30)
@@ -71,14 +69,16 @@ class _LabCollector(Collector):
             wrong = {trouble.kind for trouble in current_troubles(self._lab)}
             if failing_listeners(self._lab):
                 wrong.add("notices_failing")
-            campaigns = [] if "disk_full" in wrong else everything(partial(list_campaigns, self._lab))
-            live = headlines_within(self._lab, [c.name for c in campaigns if not c.archived], HEADLINES_S)
+            campaigns = {} if "disk_full" in wrong else archived_by_name(self._lab)
+            names = [name for name, is_archived in campaigns.items() if not is_archived]
+            live, faulty = headlines_within(self._lab, names, HEADLINES_S)
         except UnavailableError:
             yield GaugeMetricFamily("cyclewise_database_up", "Whether it answers.", 0)
             return
         yield GaugeMetricFamily("cyclewise_database_up", "Whether it answers.", 1)
         yield CounterMetricFamily("cyclewise_refit_failures", "Fits that failed.", behind.refit_failures)
         yield GaugeMetricFamily("cyclewise_analyses_pending", "Waiting or running.", behind.pending_analyses)
+        yield GaugeMetricFamily("cyclewise_campaigns_unreadable", "Left out for a fault.", len(faulty))
         for name, text, label, values in (
             ("refits_due", "Campaigns whose fit is behind their data.", "fit", behind.refits_due),
             ("refit_lag_seconds", "How long the oldest refit is overdue.", "fit", behind.refit_lag_s),

@@ -20,6 +20,8 @@ CONNECT_TIMEOUT_S = 5.0
 class UnreachableError(CyclewiseError):
     """No answer came from the service, or it asked for patience."""
 
+    retry_after_s = 0.0  # as the service asked
+
 
 class ServiceFaultError(UnreachableError):
     """The service runs, but failed at this request."""
@@ -127,9 +129,11 @@ class Service:
         status, detail = response.status_code, _document(response).get("detail")
         if status == 413 or (detail and status < 500 and status != 429):
             return RefusedError(status, str(detail or "A proxy refused the request as too large."))
-        return (ServiceFaultError if status == 500 else UnreachableError)(
-            f"The service at {self._http.base_url} answered {status}. {detail or ''}".strip()
-        )
+        kind = ServiceFaultError if status == 500 else UnreachableError
+        error = kind(f"The service at {self._http.base_url} answered {status}. {detail or ''}".strip())
+        if (retry_after := response.headers.get("Retry-After", "")).isdecimal():
+            error.retry_after_s = float(retry_after)
+        return error
 
 
 def _document(response: httpx.Response) -> dict[str, Any]:

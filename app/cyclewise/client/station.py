@@ -17,6 +17,7 @@ from cyclewise.client.service import RefusedError, Service, UnreachableError, ca
 
 MEASUREMENTS_PER_POST = 500
 FIRST_PAUSE_S = 0.25
+LONGEST_PAUSE_S = 5.0  # whatever the service asks for; after that, the outbox keeps the measurement
 
 logger = logging.getLogger(__name__)
 
@@ -167,7 +168,7 @@ class Station:
                 if "decisions" not in receipt:
                     raise UnreachableError("What answers at the service's address is not Cyclewise.")
                 return receipt["decisions"]
-            except UnreachableError:
+            except UnreachableError as error:
                 if not pauses_s:
                     raise
-                time.sleep(pauses_s.pop(0))
+                time.sleep(max(pauses_s.pop(0), min(error.retry_after_s, LONGEST_PAUSE_S)))

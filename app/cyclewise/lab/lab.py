@@ -1,22 +1,20 @@
 """One lab: a database, its writes, its fitted models and their refits."""
 
-from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime, timedelta
 
-from sqlalchemy import ColumnElement, update
 from threadpoolctl import threadpool_limits
 
 from cyclewise.lab.fits.cache import FitCache
 from cyclewise.lab.refits.refitter import Refitter
 from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.lab.writes.scratch import copy_for_dry_run
-from cyclewise.lab.writes.writer import Write, Writer
+from cyclewise.lab.upgrade import finish_old_writes
+from cyclewise.lab.writes.writer import Writer
 from cyclewise.runtime import share_one_heap
 from cyclewise.settings import DEFAULT_QUIET_AFTER_S
 from cyclewise.store.database import Database
-from cyclewise.store.tables import CampaignRow
 
 IN_MEMORY = "sqlite://"
 
@@ -40,8 +38,9 @@ class Lab:
         share_one_heap()
         self.database = Database(database_url)
         self.fits = FitCache()
-        self.writes = Writer(self.database, self.fits)
-        self.refits = Refitter(self.database, self.fits, self.writes)
+        self.refits = Refitter(self.database, self.fits)
+        self.writer = Writer(self.database, self.fits, self.refits)
+        finish_old_writes(self.database, self.writer)
         self.opened_at = datetime.now(UTC)
         self.timezone = timezone  # of the times in files
         self.quiet_after = timedelta(seconds=quiet_after_s)
@@ -49,55 +48,18 @@ class Lab:
     def close(self) -> None:
         self.database.close()
 
-    def write(self, name: str, write: Write, *, wait: bool = False) -> CampaignState:
-        """Gives the campaign as it was at the commit."""
-        campaigns = self.writes.write(name, write)
-        self.database.last_full_at = None
-        for campaign in campaigns if wait else ():
-            self._wait_for(campaign.row.name)
-        return campaigns[0]
-
     @contextmanager
-    def changing(
-        self, name: str, cells: Collection[str] = (), *, wait: bool = False
-    ) -> Iterator[CampaignState]:
-        """A write that is small by its nature, to these `cells`."""
-        with self.writes.changing(name, cells) as campaign:
-            yield campaign
-        if wait:
-            self._wait_for(name)
-
-    def _wait_for(self, name: str) -> None:
-        """The campaign's fit, which no decision needs, is only promised: the next read finishes it."""
-        self.refits.refit_rule(name)
-        with self.database.writing() as session:
-            promise = (
-                update(CampaignRow).filter_by(name=name).values(awaited_version=CampaignRow.data_version)
-            )
-            session.connection().execute(promise)
-
-    @contextmanager
-    def for_dry_run(
-        self, name: str, others: Collection[int], read: ColumnElement[bool], channels: Collection[str] = ()
-    ) -> Iterator["Lab"]:
-        """A lab in memory, with a copy of what a write to this campaign and those `others` may touch."""
-        with closing(Lab()) as copy:
-            with self.viewing(name) as campaign, copy.database.writing() as session:
-                copy_for_dry_run(campaign.session, session, [campaign.row.id, *others], read, channels)
-            yield copy
-
-    @contextmanager
-    def viewing(self, name: str, *, wait: bool = False, whole: bool = True) -> Iterator[CampaignState]:
-        """A read of one campaign's cells and decisions. It sees a large write `whole` or not at all."""
+    def viewing(self, name: str, *, wait: bool = False) -> Iterator[CampaignState]:
+        """A read of one campaign's cells and decisions, as they are at one moment."""
         if wait:
             self.refits.refit_rule(name)
-        with self.writes.reading(name, whole=whole and not at_a_glance.get()) as campaign:
-            yield campaign
+        with self.database.reading() as session:
+            yield CampaignState.named(session, name)
 
     @contextmanager
     def viewing_fit(self, name: str, *, wait: bool = False) -> Iterator[CampaignState]:
         """A read of one campaign's fit. If that is stale, the read hurries its refit."""
-        with self.viewing(name, wait=wait, whole=False) as campaign:
+        with self.viewing(name, wait=wait) as campaign:
             row = campaign.row
             if will_do := row.fit_version >= owed_fit_version(
                 row.data_version, row.awaited_version, wait=wait

@@ -35,6 +35,7 @@ class Snapshot:
     memory: Memory
     first_on_channel: bool
     priority: float = 0.0
+    is_stopped: bool = False  # already, and the question is whether that stop may stay
 
 
 @dataclass(frozen=True)

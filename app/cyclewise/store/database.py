@@ -11,8 +11,8 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.orm import Session
 
 from cyclewise.errors import DiskFullError
-from cyclewise.store.direct import save_last_changes
 from cyclewise.store.engines import (
+    LOCK_TIMEOUT_S,
     changing_schema,
     for_reading,
     for_single_reads,
@@ -21,11 +21,12 @@ from cyclewise.store.engines import (
     open_engine,
 )
 from cyclewise.store.failures import is_retry, while_opening, while_serving
-from cyclewise.store.locks import Lock, keep_other_writers_out, try_lock
+from cyclewise.store.locks import Lock, keep_other_writers_out, try_lock, wait_for_locks
 from cyclewise.store.log import write_events
 from cyclewise.store.schema import migrate
 from cyclewise.store.turns import Turns
 
+BRIEFLY_S = 0.2  # for a write that a read makes in passing, and can do without
 SQLITE_CLAIMS = 32  # of each kind, which bounds their files
 
 
@@ -74,27 +75,34 @@ class Database:
                 yield session
 
     @contextmanager
-    def writing(self, *, yielding: bool = False) -> Iterator[Session]:
-        """Commits everything on success and nothing on an error."""
+    def writing(self, *, timeout_s: float = LOCK_TIMEOUT_S, keep: bool = True) -> Iterator[Session]:
+        """Commits everything on success and nothing on an error.
+
+        It waits up to `timeout_s` for other writers. Without `keep` it commits nothing either way, and the
+        rows that it has loaded stay as it left them.
+        """
         try:
             with (
-                self.turn_to_write(yielding=yielding),
+                self.turn_to_write(timeout_s),
                 while_serving(),
                 Session(self._writer, expire_on_commit=False) as session,
-                session.begin(),
             ):
+                wait_for_locks(session.connection(), timeout_s)
                 if is_retry.get():
                     keep_other_writers_out(session.connection())
                 yield session
-                save_last_changes(session)
-                write_events(session)
+                if keep:
+                    write_events(session)
+                    session.commit()
+                else:
+                    session.flush()
+                    session.expunge_all()
         except DiskFullError:
             self.last_full_at = time.monotonic()
             raise
 
-    def turn_to_write(self, *, yielding: bool = False) -> AbstractContextManager[None]:
-        """A writer that will write again at once is `yielding`: it lets those who wait go first."""
-        return nullcontext() if self._turns is None else self._turns.taking(yielding=yielding)
+    def turn_to_write(self, timeout_s: float = LOCK_TIMEOUT_S) -> AbstractContextManager[None]:
+        return nullcontext() if self._turns is None else self._turns.taking(timeout_s)
 
     @contextmanager
     def claiming(self, lock: Lock, row_id: int) -> Iterator[bool]:

@@ -12,6 +12,7 @@ from sqlalchemy.pool import StaticPool
 from cyclewise.errors import DatabaseUnusableError
 
 LOCK_TIMEOUT_S = 30
+POST_TIMEOUT_S = 8  # a station should hear 503 before its client gives up, which is after 10 s
 POSTGRESQL_CONNECTIONS = 15  # for each process
 POSTGRESQL_TIMEOUTS = {"connect_timeout": "5", "keepalives_idle": "30", "tcp_user_timeout": "30000"}
 
@@ -92,7 +93,8 @@ def _postgresql(url: URL) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:
-        connection.execute(f"SET lock_timeout = '{LOCK_TIMEOUT_S}s'")
+        # That of a post, which is thus spared a round trip. Other writes set their own.
+        connection.execute(f"SET lock_timeout = '{POST_TIMEOUT_S}s'")
         connection.commit()
 
     return engine

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 from sqlalchemy import Connection, func, select, text
 
+from cyclewise.store.engines import POST_TIMEOUT_S
+
 
 class Lock(IntEnum):
     """PostgreSQL's advisory locks are named by two numbers: one of these, and a row's id."""
@@ -19,6 +21,12 @@ class Lock(IntEnum):
 def take_lock(connection: Connection, lock: Lock) -> None:
     if connection.dialect.name == "postgresql":
         connection.execute(select(func.pg_advisory_xact_lock(lock.value, 0)))
+
+
+def wait_for_locks(connection: Connection, timeout_s: float) -> None:
+    """Sets how long this transaction waits for each lock."""
+    if connection.dialect.name == "postgresql" and timeout_s != POST_TIMEOUT_S:
+        connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{round(1000 * timeout_s)}ms'")
 
 
 def keep_other_writers_out(connection: Connection) -> None:

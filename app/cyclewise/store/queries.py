@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from sqlalchemy import bindparam, func, select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from cyclewise.errors import NotFoundError
 from cyclewise.store.tables import WITHDRAWN, CampaignRow, CellRow, ChannelRow, PastLinkRow
 
 KEYS_PER_QUERY = 5000
 GENERATIONS = 2  # a past campaign's stopped cells have their lives from its own past, and no further back
-RULE_DUE = (CampaignRow.rule_version < CampaignRow.evidence_version) | CampaignRow.pending_write.is_not(None)
 REFIT_DUE_AT = func.coalesce(CampaignRow.rule_due_at, CampaignRow.fit_due_at)
 ON_A_CHANNEL = CellRow.ended_reason.is_(None) & CellRow.channel.is_not(None)
 
@@ -77,12 +76,21 @@ def cells_of(session: Session, campaign: CampaignRow) -> Sequence[CellRow]:
 
 def learners_of(session: Session, campaign_id: int) -> list[int]:
     """The campaigns whose figures rest on this one."""
+    return _linked(session, campaign_id, PastLinkRow.past_id, PastLinkRow.learner_id)
+
+
+def pasts_of(session: Session, campaign_id: int) -> list[int]:
+    """The campaigns on which this one's figures rest."""
+    return _linked(session, campaign_id, PastLinkRow.learner_id, PastLinkRow.past_id)
+
+
+def _linked(
+    session: Session, campaign_id: int, source: InstrumentedAttribute[int], target: InstrumentedAttribute[int]
+) -> list[int]:
     found: set[int] = set()
     latest = [campaign_id]
     for _ in range(GENERATIONS):
         if latest:
-            latest = list(
-                session.scalars(select(PastLinkRow.learner_id).where(PastLinkRow.past_id.in_(latest)))
-            )
+            latest = list(session.scalars(select(target).where(source.in_(latest))))
             found.update(latest)
     return sorted(found - {campaign_id})

@@ -61,13 +61,11 @@ class CampaignRow(Base):
     evidence_version: Mapped[Version]  # counts changes to what the rule learns from
     rule_version: Mapped[Version]
     milestones: Mapped[int] = mapped_column(default=0, server_default="0")  # since the evidence changed
-    has_new_stops: Mapped[bool] = mapped_column(
-        default=False, server_default=false()
-    )  # by the refit under way
+    # Whether the refit that is due has new data to judge the running cells by, and not only a new roster.
+    rule_has_news: Mapped[bool] = mapped_column(default=False, server_default=false())
     fit_due_at: Mapped[datetime | None] = mapped_column("report_due_at")
     rule_due_at: Mapped[datetime | None]
     refit_failures: Mapped[int] = mapped_column(default=0)
-    pending_write: Mapped[str | None]  # committed, and its parts not all carried out
     has_learners: Mapped[bool] = column_property(
         literal_column("EXISTS (SELECT 1 FROM lessons WHERE past_id = campaigns.id)", Boolean),
         expire_on_flush=False,
@@ -77,6 +75,11 @@ class CampaignRow(Base):
     def fit_wanted(self) -> bool:
         """Else its refit may wait."""
         return self.fit_version < self.wanted_version
+
+    @hybrid_property
+    def rule_is_due(self) -> bool:
+        """Whether the rule's model is older than what it learns from."""
+        return self.rule_version < self.evidence_version
 
 
 class PastLinkRow(Base):
@@ -104,7 +107,6 @@ class CellRow(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"))
     name: Mapped[str]
-    version: Mapped[int] = mapped_column(default=0, server_default="0")  # counts changes to its facts
     channel: Mapped[str | None] = mapped_column(index=True)  # the last one it was on
     first_on_channel: Mapped[bool]
     batch: Mapped[int]
@@ -123,11 +125,19 @@ class CellRow(Base):
     reported_failure_age: Mapped[float | None]
     failure_age: Mapped[float | None]  # by the curve or as reported
     excluded_reason: Mapped[str | None]
+    # The three inputs of a stop, and last the stop that follows from them: see lab/state/stops.py.
+    record_stop_reason: Mapped[str | None]
+    record_stop_age: Mapped[float | None]
+    rule_stop_reason: Mapped[str | None]
+    rule_stop_age: Mapped[float | None]
+    rule_stop_in_review: Mapped[bool] = mapped_column(default=False, server_default=false())
     held: Mapped[bool] = mapped_column(default=False)
+    manual_stop_age: Mapped[float | None]
+    released_age: Mapped[float | None]
     stop_reason: Mapped[str | None]
     stop_age: Mapped[float | None]
     judged_age: Mapped[Age]
-    evidence_age: Mapped[float | None]  # how far it had come when the evidence last changed
+    evidence_age: Mapped[float | None]  # how far it had come when the rule last had news
     rulings: Mapped[Json | None]
     restart: Mapped[Json | None]
     doubts: Mapped[Json | None]
@@ -172,7 +182,7 @@ class MeasurementRow(Base):
     received_at: Mapped[datetime]
     excluded_reason: Mapped[str | None]
     as_sent: Mapped[Json | None]  # the first values of fields that a manager has corrected
-    also_posted: Mapped[bool | None]  # a station has sent it again, so no undo of an import takes it
+    also_posted: Mapped[bool | None]  # it came by a post or a merge too, so no undo of an import takes it
 
 
 class SourceRow(Base):
@@ -240,11 +250,12 @@ class CorrectionRow(Base):
     reason: Mapped[str | None]
     summary: Mapped[str]
     write: Mapped[str | None]  # names its steps; null if it has none
+    digest: Mapped[str | None]  # of what it asked for, so that a retry is told from a new request
     undone_by: Mapped[int | None]
 
 
 class StepsRow(Base):
-    """The steps that one part of a correction or an import took."""
+    """Steps that a correction or an import took."""
 
     __tablename__ = "steps"
 
@@ -254,16 +265,25 @@ class StepsRow(Base):
 
 
 class PartRow(Base):
-    """A part of a large write, which has yet to be carried out."""
+    """A part of a write that version 0.3.0 committed and did not carry out. No new ones are made."""
 
     __tablename__ = "parts"
 
     write: Mapped[str] = mapped_column(primary_key=True)
     position: Mapped[int] = mapped_column(primary_key=True)
-    cell: Mapped[str | None] = mapped_column(index=True)
-    cost: Mapped[int]
-    stored_at: Mapped[datetime]
     payload: Mapped[str] = mapped_column(Text)
+    campaign_id: Mapped[int | None]
+
+
+class RuleSnapshotRow(Base):
+    """What the rule had said of a campaign's cells before a change that may be undone."""
+
+    __tablename__ = "rule_snapshots"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), index=True)
+    digest: Mapped[str]  # of the data and settings that it rested on
+    payload: Mapped[str] = mapped_column(Text)  # JSON
 
 
 class ListenerRow(Base):

@@ -14,10 +14,8 @@ from typing import IO
 from filelock import lock_descriptor, unlock_descriptor
 
 from cyclewise.errors import DiskFullError, UnavailableError
-from cyclewise.store.engines import LOCK_TIMEOUT_S
 
 POLL_S = 0.002
-YIELD_S = 0.006  # long enough for another process's next look
 BUSY = "The database is busy with a long write. Send the request again."
 
 
@@ -36,13 +34,11 @@ class Turns:
                 self._file = None
 
     @contextmanager
-    def taking(self, *, yielding: bool = False) -> Iterator[None]:
-        deadline = time.monotonic() + LOCK_TIMEOUT_S
-        if not self._threads.acquire(timeout=LOCK_TIMEOUT_S):
+    def taking(self, timeout_s: float) -> Iterator[None]:
+        deadline = time.monotonic() + timeout_s
+        if not self._threads.acquire(timeout=timeout_s):
             raise UnavailableError(BUSY)
         with ExitStack() as stack:
-            if yielding and self._file is not None:
-                stack.callback(time.sleep, YIELD_S)
             stack.callback(self._threads.release)
             if self._file is not None:
                 while not lock_descriptor(self._file.fileno(), blocking=False):

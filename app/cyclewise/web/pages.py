@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 from cyclewise.ages import AgeUnit
@@ -11,19 +12,22 @@ from cyclewise.lab.analyses import weibull
 from cyclewise.lab.corrections import correcting
 from cyclewise.lab.figures import forecasts, warranty
 from cyclewise.lab.figures import life as figures
-from cyclewise.lab.figures.headlines import headline, recent_schedule
+from cyclewise.lab.figures.headlines import Headline, headline, recent_schedule
 from cyclewise.lab.figures.savings import savings
 from cyclewise.lab.figures.verdict import verdict as verdict_on
 from cyclewise.lab.fits.views import View
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records import alerts, campaigns, cells, channels, decisions, studies
+from cyclewise.lab.records.faults import setting_aside
 from cyclewise.lab.records.signals import series_of
 from cyclewise.lab.schemas.alerts import Alert
 from cyclewise.lab.schemas.analyses.weibull import WeibullOptions
 from cyclewise.lab.schemas.campaigns import RISES_WITH_WEAR, Campaign
 from cyclewise.lab.schemas.cells import Channel
+from cyclewise.lab.schemas.decisions import Decision
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS, Curve, Life
 from cyclewise.lab.schemas.keys import Key
+from cyclewise.lab.schemas.schedule import Schedule
 from cyclewise.lab.state.paging import everything
 from cyclewise.web import board, campaign_plots, cell_plots
 from cyclewise.web.listing import by_week, matches, part_of, urgency
@@ -51,16 +55,39 @@ class Visit:
         return self.key is None or self.key.role == "manager"
 
 
+@dataclass(frozen=True)
+class _Overview:
+    """What the lab's page shows of one campaign. An archived one has no line, but may have cells on test."""
+
+    on_test: list[Decision]
+    alerts: list[Alert]
+    summary: Headline | None = None
+    schedule: Schedule | None = None
+
+
+def _overview(lab: Lab, name: str, *, is_archived: bool) -> _Overview:
+    on_test = list(everything(partial(decisions.list_decisions, lab, name, without_channel_too=True)))
+    open_alerts = alerts.stored_alerts(lab, name).items
+    if is_archived:
+        return _Overview(on_test, open_alerts)
+    return _Overview(on_test, open_alerts, headline(lab, name), recent_schedule(lab, name))
+
+
 def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
-    on_test = list(everything(partial(decisions.list_decisions, lab, None, without_channel_too=True)))
-    known = list(everything(partial(campaigns.list_campaigns, lab)))
-    all_channels, open_alerts = (
-        list(everything(partial(channels.list_channels, lab))),
-        alerts.list_alerts(lab).items,
+    known, overviews, faulty = campaigns.archived_by_name(lab), {}, list[str]()
+    alerts.catch_up_with_the_clock(lab)
+    for name, is_archived in known.items():
+        with setting_aside(name, faulty):
+            overviews[name] = _overview(lab, name, is_archived=is_archived)
+    on_test = [decision for each in overviews.values() for decision in each.on_test]
+    stored_alerts = sorted(
+        (alert for each in overviews.values() for alert in each.alerts), key=attrgetter("id")
     )
+    open_alerts = alerts.service_alerts(lab) + stored_alerts
+    summaries = [each.summary for each in overviews.values() if each.summary]
+    schedules = {name: each.schedule for name, each in overviews.items() if each.schedule}
+    all_channels = list(everything(partial(channels.list_channels, lab)))
     quiet: dict[str | None, Channel] = {channel.name: channel for channel in all_channels if channel.quiet}
-    summaries = [headline(lab, campaign.name) for campaign in known if not campaign.archived]
-    schedules = {summary.name: recent_schedule(lab, summary.name) for summary in summaries}
     slots = {(name, slot.cell): slot for name, schedule in schedules.items() for slot in schedule.items}
     on_test.sort(key=lambda decision: urgency(decision, quiet))
     running = [d for d in on_test if d.action == "continue" and d.channel not in quiet]
@@ -79,10 +106,11 @@ def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
         dated=sum(slot.free_at.value is not None for slot in running_slots),
         campaigns=sorted(summaries, key=lambda summary: not schedules[summary.name].items),
         schedules=schedules,
-        archived=[campaign.name for campaign in known if campaign.archived],
+        archived=[name for name, is_archived in known.items() if is_archived],
+        faulty=faulty,
         studies=known_studies,
         finished_in_studies={name for name, s in schedules.items() if name in in_studies and not s.items},
-        earlier=[campaign.name for campaign in reversed(known)],
+        earlier=list(reversed(known)),
         with_archived=with_archived,
         stops=stops,
         running=len(running),
@@ -220,7 +248,7 @@ def _convergence_plot(lab: Lab, campaign: Campaign) -> Figure | None:
 
 
 def _other_campaigns(lab: Lab, name: str) -> list[str]:
-    return [c.name for c in everything(partial(campaigns.list_campaigns, lab)) if c.name != name]
+    return [other for other in campaigns.archived_by_name(lab) if other != name]
 
 
 def _unsettled(lab: Lab, name: str) -> list[Alert]:

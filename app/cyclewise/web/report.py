@@ -17,7 +17,7 @@ from cyclewise.lab.schemas.cells import Excluded
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.schemas.promises import Verdict
 from cyclewise.lab.state.paging import everything
-from cyclewise.lab.writes.steps import spans_of
+from cyclewise.lab.state.spans import spans_of
 from cyclewise.web.pages import campaign_facts
 from cyclewise.web.printed_plots import as_svg
 from cyclewise.web.rendering import render, report_styles

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from sqlalchemy import delete, update
 
-from cyclewise.lab.writes import writer
 from cyclewise.store.tables import CampaignRow, CellRow, ModelRow
 from tests.support import Station, rows, simulated, stored_facts
 
@@ -76,7 +75,6 @@ def without_order(station):
 def test_the_result_is_that_of_some_serial_order_and_of_a_rebuild(
     open_client, new_database, monkeypatch, seed
 ):
-    monkeypatch.setattr(writer, "TRANSACTION_COST", 450)
     with open_client(database_url=new_database()) as client:
         (station, earlier), rng = started(client), np.random.default_rng(seed)
         requests = [request_for(rng, earlier) for _ in range(3)]
@@ -92,7 +90,6 @@ def test_the_result_is_that_of_some_serial_order_and_of_a_rebuild(
             )
         assert (station.get("/life")["b_lives"], without_order(station)) == (life["b_lives"], facts)
 
-    monkeypatch.undo()
 
     def serially(order):
         serial, _ = started(open_client(database_url="sqlite://"))

@@ -26,7 +26,7 @@ Id = Annotated[int, Path(ge=0, lt=2**31)]
 
 @router.patch("")
 def edit_campaign(lab: TheLab, campaign: str, body: CampaignUpdate, intent: TheIntent) -> EditedCampaign:
-    """Changes the fields sent. Cells are read again, and stops that rested on the old ones withdrawn."""
+    """Changes the fields sent. Cells are read again, and the stops that rested on the old ones reviewed."""
     return campaigns.update_campaign(lab, campaign, body, intent)
 
 

@@ -103,13 +103,13 @@ def strike_off(campaign: CampaignState, kind: str, names: Sequence[str]) -> None
 
 
 def follow_cell(campaign: CampaignState, name: str, new_name: str | None) -> None:
-    """After a cell was renamed, or has left the campaign. That settles a doubt about its name."""
+    """After a cell was renamed, or has left the campaign. The alert about mistyped names sees to itself."""
     query = select(AlertRow).where(AlertRow.campaign_id == campaign.row.id, AlertRow.closed_at.is_(None))
-    for row in campaign.session.scalars(query).all():
+    for row in campaign.session.scalars(query.where(AlertRow.kind != "mistyped_name")).all():
         if (sighting := (seen := sightings_of(row)).pop(name, None)) is not None:
             if new_name is not None:
                 seen[new_name] = sighting
-            _store(campaign, _Incident(row, {} if row.kind == "mistyped_name" else seen))
+            _store(campaign, _Incident(row, seen))
 
 
 def _place(campaign: CampaignState, kind: str, incidents: list[_Incident], name: str, new: Sighting) -> None:

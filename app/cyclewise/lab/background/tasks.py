@@ -17,7 +17,7 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.refits.backlog import late_fits
 from cyclewise.store.locks import Lock
 from cyclewise.store.pulses import REFITS, beat
-from cyclewise.store.queries import REFIT_DUE_AT, RULE_DUE
+from cyclewise.store.queries import REFIT_DUE_AT
 from cyclewise.store.tables import CAMPAIGN_FIT, CampaignRow, JobRow
 
 PULSE_EVERY_S = 5.0
@@ -34,7 +34,7 @@ class Task(NamedTuple):
 
 
 def due_refits(lab: Lab) -> list[Task]:
-    rules = select(CampaignRow.id, CampaignRow.name, CampaignRow.rule_version).where(RULE_DUE)
+    rules = select(CampaignRow.id, CampaignRow.name, CampaignRow.rule_version).where(CampaignRow.rule_is_due)
     with lab.database.reading() as session:
         return [Task("rule", *row) for row in session.execute(rules)] + [
             Task(CAMPAIGN_FIT, fit.campaign_id, fit.name, fit.version) for fit in late_fits(session)
@@ -66,7 +66,7 @@ def run_task(lab: Lab, task: Task) -> None:
     started, facts = time.perf_counter(), {"task": task.kind, "subject": task.name}
     try:
         with lab.database.claiming(LOCKS[task.kind], task.row_id) as ours:
-            if not ours or (task.kind != "job" and lab.writes.is_under_way(task.name)):
+            if not ours:
                 return
             logger.debug("Started the %s of %r", task.kind, task.name, extra=facts)
             if task.kind == "rule":

@@ -1,63 +1,60 @@
 """Editing and ending a campaign."""
 
-from collections.abc import Sequence
+from sqlalchemy import select
 
 from cyclewise.errors import InvalidInputError
-from cyclewise.lab.corrections.correcting import Correcting, correct
+from cyclewise.lab.corrections.correcting import Description, correct
 from cyclewise.lab.corrections.settings import change_settings
+from cyclewise.lab.journal.edit import Edit
+from cyclewise.lab.journal.planning import cell_change
+from cyclewise.lab.journal.steps import SettingsChange, differing
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.records.campaigns import get_campaign
+from cyclewise.lab.records.campaigns import campaign_view
 from cyclewise.lab.schemas.campaigns import CampaignUpdate
 from cyclewise.lab.schemas.corrections import EditedCampaign, Effect, Intent
 from cyclewise.lab.schemas.messages import named
-from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.lab.writes.edit import cell_change
-from cyclewise.lab.writes.parts import Amendment, Part
-from cyclewise.lab.writes.steps import SettingsChange, differing
 from cyclewise.plurals import counted
+from cyclewise.store.column_types import Json
+from cyclewise.store.tables import CellRow
 
 
 def update_campaign(lab: Lab, name: str, update: CampaignUpdate, intent: Intent) -> EditedCampaign:
     if update.name not in (None, name):
         raise InvalidInputError("name: a campaign cannot be renamed, because stations post to its name.")
 
-    class Editing(Correcting):
-        def begin(self, campaign: CampaignState, parts: list[Amendment]) -> tuple[str, list[Part] | None]:
-            before = campaign.settings.model_dump(mode="json")
-            after = update.model_dump(mode="json", include=update.model_fields_set - {"name", "reason"})
-            for part in ("stopping", "target", "gp"):
-                after[part] = before[part] | getattr(update, part).model_dump(mode="json", exclude_unset=True)
-            sent = update.failure.model_fields_set
-            kept = ({"also"} - sent) | ({"fraction", "value"} if sent == {"also"} else set())
-            after["failure"] = after.get("failure", before["failure"]) | {
-                n: before["failure"][n] for n in kept
-            }
-            step = SettingsChange(**differing(before, after))
-            return _words(step), change_settings(campaign, step, self.origin) if step.after else None
+    def make(edit: Edit) -> Description:
+        before = edit.campaign.settings.model_dump(mode="json")
+        step = SettingsChange(**differing(before, _updated(before, update)))
+        if step.after:
+            change_settings(edit, step)
+        return Description("edit", _words(step))
 
-    def answer(lab: Lab, effect: Effect) -> EditedCampaign:
-        return EditedCampaign(**dict(get_campaign(lab, name)), effect=effect)
+    corrected = correct(lab, name, make, intent.because(update.reason))
+    return EditedCampaign(**dict(campaign_view(corrected.campaigns[name].row)), effect=corrected.effect)
 
-    return correct(lab, name, Editing("edit"), intent.because(update.reason), answer)
+
+def _updated(before: Json, update: CampaignUpdate) -> Json:
+    """The settings that were sent, each made whole from what it was."""
+    after = update.model_dump(mode="json", include=update.model_fields_set - {"name", "reason"})
+    for part in ("stopping", "target", "gp"):
+        after[part] = before[part] | getattr(update, part).model_dump(mode="json", exclude_unset=True)
+    sent = update.failure.model_fields_set
+    kept = ({"also"} - sent) | ({"fraction", "value"} if sent == {"also"} else set())
+    failure: Json = after.get("failure") or before["failure"]
+    after["failure"] = failure | {name: before["failure"][name] for name in kept}
+    return after
 
 
 def end_campaign(lab: Lab, name: str, intent: Intent) -> Effect:
-    return correct(lab, name, _Ending("end", None), intent, lambda _, effect: effect)
+    def make(edit: Edit) -> Description:
+        on_test = select(CellRow).filter_by(campaign_id=edit.campaign.row.id, ended_reason=None)
+        rows = edit.session.scalars(on_test.order_by(CellRow.id)).all()
+        for row in rows:
+            edit.take(cell_change(row, ended_reason="stopped" if row.stop_reason else "removed"))
+        names = f": {named([row.name for row in rows])}" if rows else ""
+        return Description("end", f"End the campaign, taking {counted(len(rows), 'cell')} off test{names}.")
 
-
-class _Ending(Correcting):
-    def plan(self, campaign: CampaignState, names: Sequence[str]) -> dict[str, Amendment]:
-        on_test = (row for row in campaign.find(names).values() if row.ended_reason is None)
-        ends = {
-            row: cell_change(row, ended_reason="stopped" if row.stop_reason else "removed", held=False)
-            for row in on_test
-        }
-        return {row.name: self.amendment(row, steps=[step]) for row, step in ends.items()}
-
-    def begin(self, campaign: CampaignState, parts: list[Amendment]) -> tuple[str, list[Part] | None]:
-        names = f": {named([part.cell or '' for part in parts])}" if parts else ""
-        summary = f"End the campaign, taking {counted(len(parts), 'cell')} off test{names}."
-        return summary, [] if parts else None
+    return correct(lab, name, make, intent).effect
 
 
 def _words(step: SettingsChange) -> str:

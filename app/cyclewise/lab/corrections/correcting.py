@@ -1,113 +1,100 @@
 """Making a correction, and listing those that were made."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
-from cyclewise.errors import UnavailableError
-from cyclewise.lab.corrections.effects import Standing, effect_of, standings_of
+from cyclewise.lab.corrections.effects import Standing, effect_of, standings_as_loaded, standings_of
+from cyclewise.lab.journal.edit import Edit
+from cyclewise.lab.journal.entries import add_entry
+from cyclewise.lab.journal.withdrawn import is_withdrawn
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.corrections import Correction, Effect, Intent
-from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.campaign import CampaignState, locked_campaigns
 from cyclewise.lab.state.paging import EVERYTHING, Window, page
-from cyclewise.lab.writes.journal import open_entry
-from cyclewise.lab.writes.parts import Amendment, Origin, Part, cost_of_reading
-from cyclewise.lab.writes.scratch import among
-from cyclewise.lab.writes.writer import Write
-from cyclewise.store.tables import CampaignRow, CellRow, CorrectionRow, given_name
+from cyclewise.store.tables import CorrectionRow
 
-Answer = TypeVar("Answer")
 _LISTED = select(
     *(getattr(CorrectionRow, "key_name" if name == "by" else name) for name in Correction.model_fields)
 ).where(CorrectionRow.write.is_not(None))
 
 
-@dataclass
-class Correcting:
-    """One correction. A subclass plans its parts, and says in words what they do."""
+@dataclass(frozen=True)
+class Description:
+    """What a correction says of itself, for the list of corrections."""
 
     kind: str
-    cells: Collection[str] | None = ()  # that it plans for; None for all of the campaign's
-    other_cell_ids: Collection[int] = ()  # whose readings it may need too
-    other_campaign_ids: Collection[int] = ()
-    origin: Origin = field(default_factory=Origin)
-
-    def plan(self, campaign: CampaignState, names: Sequence[str]) -> Mapping[str, Amendment]:
-        """It only reads, and raises whatever could refuse the correction."""
-        return {}
-
-    def size_of(self, name: str) -> int:
-        return 0
-
-    def begin(self, campaign: CampaignState, parts: list[Amendment]) -> tuple[str, list[Part] | None]:
-        """Under the lock. Gives its summary, and any further parts; None for those if nothing changes."""
-        raise NotImplementedError
-
-    def recorded(self, campaign: CampaignState, correction_id: int) -> None:
-        """Under the same lock."""
-
-    def amendment(self, row: CellRow, **fields: Any) -> Amendment:
-        return Amendment(self.origin, given_name(row.name), row.id, cost_of_reading(row.last_age), **fields)
+    summary: str
+    is_listed: bool | None = None  # by default, if it has taken a step
+    digest: str | None = None
+    undoes: CorrectionRow | None = None
 
 
-def correct(
-    lab: Lab, name: str, correcting: Correcting, intent: Intent, answer: Callable[[Lab, Effect], Answer]
-) -> Answer:
-    """A dry run also waits for the rule, so that it names the cells that the rule would stop."""
-    if not intent.dry_run:
-        return answer(lab, _correct(lab, name, correcting, intent))
-    ours = CellRow.campaign_id.in_(select(CampaignRow.id).filter_by(name=name))
-    read = ours & among(CellRow.name, correcting.cells) if correcting.cells else ours
-    read = read | among(CellRow.id, correcting.other_cell_ids)
-    with lab.for_dry_run(name, correcting.other_campaign_ids, read) as copy:
-        return answer(copy, _correct(copy, name, correcting, intent))
+@dataclass(frozen=True)
+class Corrected:
+    effect: Effect
+    campaigns: dict[str, CampaignState]  # as the correction left them in memory, by name
 
 
-def _correct(lab: Lab, name: str, correcting: Correcting, intent: Intent) -> Effect:
-    before: dict[int, Standing] = {}
-    effect = Effect(
-        id=None,
-        dry_run=intent.dry_run,
-        message="",
-        measurements=0,
-        stopped=[],
-        resumed=[],
-        failures_changed=[],
+def correct(lab: Lab, name: str, make: Callable[[Edit], Description], intent: Intent) -> Corrected:
+    """`make` takes the steps. A dry run also asks the rule, to name the cells that would be stopped."""
+
+    def change(session: Session) -> tuple[Effect, Edit, list[CampaignState], dict[int, Standing]]:
+        edit = Edit(CampaignState.locked(session, name))
+        before = standings_of(session, [edit.campaign.row.id])
+        description = make(edit)
+        edit.finish()
+        is_listed = bool(edit.done) if description.is_listed is None else description.is_listed
+        entry_id = _list(edit, description, intent) if is_listed else None
+        effect = Effect(
+            id=None if intent.dry_run else entry_id,
+            dry_run=intent.dry_run,
+            message=description.summary,
+            measurements=edit.readings,
+            stopped=[],
+            resumed=[],
+            failures_changed=[],
+        )
+        return effect, edit, locked_campaigns(session), _with_other_homes(edit, before)
+
+    effect, edit, campaigns, before = lab.writer.write(
+        change, wait=intent.wait or intent.dry_run, dry_run=intent.dry_run
+    )
+    homes = edit.home_ids
+    if intent.wait and not intent.dry_run:
+        with lab.database.reading() as session:
+            after = standings_of(session, homes)
+    else:
+        withdrawn = {row.id for row in edit.touched if is_withdrawn(row)}
+        after = {at: standing for at, standing in before.items() if at not in withdrawn}
+        after |= standings_as_loaded(campaign for campaign in campaigns if campaign.row.id in homes)
+    return Corrected(
+        effect_of(effect, before, after), {campaign.row.name: campaign for campaign in campaigns}
     )
 
-    def commit(campaign: CampaignState, planned: list[Part]) -> list[Part]:
-        parts = [part for part in planned if isinstance(part, Amendment)]
-        homes = [
-            campaign,
-            *(campaign.other(at) for at in {*correcting.other_campaign_ids} - {campaign.row.id}),
-        ]
-        if busy := [home.row.name for home in homes[1:] if home.row.pending_write]:
-            raise UnavailableError(f"Campaign {busy[0]!r} is taking in a large write. Send this again.")
-        before.update(standings_of(campaign.session, [home.row.id for home in homes]))
-        effect.message, further = correcting.begin(campaign, parts)
-        effect.measurements = sum(part.readings for part in parts)
-        if further is not None:
-            entry = open_entry(
-                campaign, correcting.origin, correcting.kind, effect.message, intent.reason, undoable=True
-            )
-            correcting.recorded(campaign, entry)
-            effect.id = None if intent.dry_run else entry
-            only = campaign.session.get(CellRow, parts[0].cell_id) if len(parts) == 1 else None
-            details = {"correction": entry, "message": effect.message, "reason": intent.reason}
-            for home in homes:
-                home.log("corrected", details, only, first=True)
-        return further or []
 
-    write = Write(correcting.plan, correcting.cells, correcting.size_of, commit, True, correcting.origin)
-    lab.write(name, write, wait=intent.dry_run)
-    with lab.viewing(name) as campaign:
-        after = standings_of(campaign.session, [campaign.row.id, *correcting.other_campaign_ids])
-    if intent.wait and not intent.dry_run:
-        lab.refits.refit_all_rules({standing.campaign_id for standing in (*before.values(), *after.values())})
-    return effect_of(effect, before, after)
+def _with_other_homes(edit: Edit, before: dict[int, Standing]) -> dict[int, Standing]:
+    """Adds the cells of other campaigns that a move has reached. None of their rows is decided anew yet."""
+    others = standings_of(edit.session, edit.home_ids - {edit.campaign.row.id})
+    brought_back = {row.id for row, was in edit.touched.items() if was is None}
+    return {at: standing for at, standing in others.items() if at not in brought_back} | before
+
+
+def _list(edit: Edit, description: Description, intent: Intent) -> int:
+    entry = add_entry(edit.campaign, description.kind, description.summary, intent.reason, edit.done)
+    entry.digest = description.digest
+    if description.undoes is not None:
+        description.undoes.undone_by = entry.id
+    subject = next(iter(edit.touched), None)
+    if description.kind != "merge" and (len(edit.touched) > 1 or description.kind == "edit"):
+        subject = None
+    details = {"correction": entry.id, "message": description.summary, "reason": intent.reason}
+    for home_id in sorted(edit.home_ids):
+        edit.campaign.other(home_id).log("corrected", details, subject, first=True)
+    return entry.id
 
 
 def list_corrections(lab: Lab, name: str, window: Window = EVERYTHING) -> Page[Correction]:

@@ -1,13 +1,14 @@
 """What a correction does to decisions and failures."""
 
-from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import Row, select
 from sqlalchemy.orm import Session
 
 from cyclewise.lab.schemas.corrections import Effect
 from cyclewise.lab.schemas.messages import named
+from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.plurals import counted
 from cyclewise.store.tables import CellRow
 
@@ -21,10 +22,23 @@ class Standing(NamedTuple):
 
 
 def standings_of(session: Session, campaign_ids: Collection[int]) -> dict[int, Standing]:
-    query = select(CellRow.id, CellRow.name, CellRow.campaign_id, CellRow.ended_reason.is_(None))
-    query = query.add_columns(CellRow.stop_reason.is_not(None), CellRow.failure_age, CellRow.excluded_reason)
+    """By the cell's id."""
+    query = select(CellRow.id, CellRow.name, CellRow.campaign_id, CellRow.ended_reason)
+    query = query.add_columns(CellRow.stop_reason, CellRow.failure_age, CellRow.excluded_reason)
     rows = session.execute(query.where(CellRow.campaign_id.in_(campaign_ids)).order_by(CellRow.id))
-    return {at: Standing._make((*state, None if excluded else life)) for at, *state, life, excluded in rows}
+    return {row.id: _standing(row) for row in rows}
+
+
+def standings_as_loaded(campaigns: Iterable[CampaignState]) -> dict[int, Standing]:
+    """The same of the cells in memory, which are all that a transaction can have changed."""
+    return {row.id: _standing(row) for campaign in campaigns for row in campaign.cells}
+
+
+def _standing(row: CellRow | Row[*tuple[Any, ...]]) -> Standing:
+    failure_age = row.failure_age if row.excluded_reason is None else None
+    return Standing(
+        row.name, row.campaign_id, row.ended_reason is None, row.stop_reason is not None, failure_age
+    )
 
 
 def effect_of(effect: Effect, before: Mapping[int, Standing], after: Mapping[int, Standing]) -> Effect:
@@ -46,8 +60,9 @@ def effect_of(effect: Effect, before: Mapping[int, Standing], after: Mapping[int
         sentences.append(f"{counted(len(stopped), *told)} told to stop: {named(stopped)}.")
     elif dry_run and any(cell.on_test for cell in after.values()):
         sentences.append("No further cell would be told to stop now.")
-    if resumed and dry_run:  # otherwise the rule has yet to speak, and may stop them again
-        sentences.append(f"{counted(len(resumed), 'stop')} would be taken back: {named(resumed)}.")
+    if resumed:
+        stops = ("stop would be", "stops would be") if dry_run else ("stop is", "stops are")
+        sentences.append(f"{counted(len(resumed), *stops)} taken back: {named(resumed)}.")
     if failures:
         counts = (sum(cell.failure_age is not None for cell in side.values()) for side in (before, after))
         sentences.append("Failures: {} before, {} after; changed for {}.".format(*counts, named(failures)))

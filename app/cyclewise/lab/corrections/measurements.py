@@ -3,13 +3,15 @@
 import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import select
 
 from cyclewise.errors import InvalidInputError, NotFoundError
-from cyclewise.lab.corrections.correcting import Correcting, correct
+from cyclewise.lab.corrections.correcting import Description, correct
+from cyclewise.lab.journal.edit import Edit
+from cyclewise.lab.journal.entries import digest_of, is_retry
+from cyclewise.lab.journal.steps import ReadingsChange
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.campaigns import get_campaign
 from cyclewise.lab.records.cells import get_cell
@@ -17,10 +19,9 @@ from cyclewise.lab.schemas.cells import Cell
 from cyclewise.lab.schemas.corrections import Effect, Intent, MeasurementsUpdate
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.lab.writes.parts import Amendment, Part
-from cyclewise.lab.writes.steps import ReadingsChange, Step, count_in, spans_of
+from cyclewise.lab.state.spans import spans_of
 from cyclewise.plurals import counted
-from cyclewise.store.queries import cell_named
+from cyclewise.store.queries import cell_named, cells_of
 from cyclewise.store.tables import CellRow, MeasurementRow
 
 REPLACED = ("capacity_ah", "energy_wh", "resistance_ohm")
@@ -41,71 +42,71 @@ def update_measurements(lab: Lab, campaign: str, sent: MeasurementsUpdate, inten
     is_one = len(sent.cells or ()) == 1 and span.first == span.last
     if not is_one and (value := next((name for name in REPLACED if name in wanted), None)):
         raise InvalidInputError(f"{value}: a value replaces one reading. Name one cell and one cycle.")
-    revision = _Revision(sent.cells and dict.fromkeys(sent.cells), span.first, span.last, wanted)
     intent = intent.because(sent.reason or intent.reason or sent.excluded_reason)
-    return correct(lab, campaign, revision, intent, lambda _, effect: effect)
+    return correct(
+        lab, campaign, lambda edit: _revise(edit, sent.cells, span.first, span.last, wanted), intent
+    ).effect
 
 
 def exclude_measurement(
     lab: Lab, campaign: str, name: str, age: float, reason: str | None, *, wait: bool
 ) -> Cell:
     """Leaves the measurement out of the cell's curve; a `reason` of None takes it back in."""
-    revision = _Revision([name], age, age, {"excluded_reason": reason})
-    revision.event = (
-        f"measurement_{'included' if reason is None else 'excluded'}",
-        {"age": age, "reason": reason},
-    )
-    return correct(
-        lab,
-        campaign,
-        revision,
-        Intent(reason=reason, wait=wait),
-        lambda lab, _: get_cell(lab, campaign, name),
-    )
+
+    def make(edit: Edit) -> Description:
+        description = _revise(edit, [name], age, age, {"excluded_reason": reason})
+        if edit.readings:
+            kind = "measurement_included" if reason is None else "measurement_excluded"
+            edit.campaign.log(kind, {"age": age, "reason": reason}, next(iter(edit.touched)))
+        return description
+
+    correct(lab, campaign, make, Intent(reason=reason, wait=wait))
+    return get_cell(lab, campaign, name)
 
 
-class _Revision(Correcting):
-    def __init__(self, cells: Any, first: float, last: float, wanted: Wanted) -> None:
-        super().__init__("readings", cells or None)
-        self._first, self._last, self._wanted = first, last, wanted
-        self.event: tuple[str, Wanted] | None = None
+def _revise(
+    edit: Edit, names: Sequence[str] | None, first: float, last: float, wanted: Wanted
+) -> Description:
+    """Gives what is `wanted` to the readings from `first` to `last` of these cells, or of all."""
+    campaign = edit.campaign
+    if names is None:
+        rows = cells_of(edit.session, campaign.row)
+    else:
+        rows = [cell_named(edit.session, campaign.row, name) for name in dict.fromkeys(names)]
+    steps, changed = [], []
+    for row in rows:
+        count_before = edit.readings
+        for step in revising(campaign, row, wanted, (first, last)):
+            edit.take(step)
+            steps.append(step)
+        if edit.readings > count_before:
+            changed.append(row.name)
+    ages = campaign.unit.stretch(first, last, exact=True)
+    if not steps:
+        raise NotFoundError(f"cycles: none of these cells has a reading at {ages}. Check the numbers.")
+    cells, readings = named(changed) or "no cell", counted(edit.readings, "reading")
+    summary = f"{_verbs(wanted, steps[0])} {ages} of {cells}: {readings}."
+    # One that changes nothing now still holds once an earlier one is undone. A retry does not count twice.
+    digest = digest_of((names, first, last, wanted))
+    is_listed = bool(changed) or not is_retry(campaign, digest)
+    return Description("readings", summary[0].upper() + summary[1:], is_listed, digest)
 
-    def size_of(self, name: str) -> int:
-        return min(int(self._last - self._first) + 1, 2000)
 
-    def plan(self, campaign: CampaignState, names: Sequence[str]) -> dict[str, Amendment]:
-        rows, parts = campaign.find(names), {}
-        for name in names if self.cells else rows:
-            row = rows.get(name) or cell_named(campaign.session, campaign.row, name)
-            steps = revising(campaign, row, self._wanted, (self._first, self._last))
-            changed = sum(
-                count_in(s.spans) for s in steps if isinstance(s, ReadingsChange) and s.before != s.after
-            )
-            part = self.amendment(row, steps=steps, readings=changed, event=self.event)
-            parts[name] = part if changed else replace(part, reads_again=False, takes_back_rule_stop=False)
-        return {name: part for name, part in parts.items() if part.steps}
-
-    def begin(self, campaign: CampaignState, parts: list[Amendment]) -> tuple[str, list[Part] | None]:
-        ages = campaign.unit.stretch(self._first, self._last, exact=True)
-        if not parts:
-            raise NotFoundError(f"cycles: none of these cells has a reading at {ages}. Check the numbers.")
-        verbs = []
-        for name, value in self._wanted.items():
-            if name == "kind":
-                verbs.append(f"give the kind {value} to")
-            elif name == "excluded_reason":
-                verbs.append("include" if value is None else "exclude")
-            elif isinstance(step := parts[0].steps[0], ReadingsChange):
-                verbs.append(f"replace {name} {step.before[name]} by {value} at")
-        names = named([part.cell or "" for part in parts if part.readings]) or "no cell"
-        readings = sum(part.readings for part in parts)
-        summary = f"{', and '.join(verbs)} {ages} of {names}: {counted(readings, 'reading')}."
-        return summary[0].upper() + summary[1:], [] if readings else None
+def _verbs(wanted: Wanted, step: ReadingsChange) -> str:
+    verbs = []
+    for name, value in wanted.items():
+        if name == "kind":
+            verbs.append(f"give the kind {value} to")
+        elif name == "excluded_reason":
+            verbs.append("include" if value is None else "exclude")
+        else:
+            verbs.append(f"replace {name} {step.before[name]} by {value} at")
+    return ", and ".join(verbs)
 
 
 def revising(
     campaign: CampaignState, row: CellRow, wanted: Mapping[Any, Any], span: tuple[float, float] | None = None
-) -> list[Step]:
+) -> list[ReadingsChange]:
     """What is `wanted` of all readings in a `span`, or else of each by its age.
 
     Readings that change alike share a step. One that is already as wanted has a step too, so that it stays

@@ -1,22 +1,20 @@
 """Stops that concern several cells at once: sudden death, and stopping a whole batch."""
 
-from dataclasses import replace
+from collections.abc import Iterable
 
 from sqlalchemy import func, select
 
-from cyclewise.lab.decide.decision import decide
+from cyclewise.lab.decide.rule_stops import lift_stop, stop_with_batch
 from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.cell import CellState, loaded_cells
 from cyclewise.stopping import sudden_death
-from cyclewise.stopping.base import Advice
 from cyclewise.store.tables import CellRow
 
-IN_PLAY = (
+MAY_BE_IN_PLAY = (
     CellRow.ended_reason.is_(None)
     & CellRow.stop_reason.is_(None)
     & CellRow.excluded_reason.is_(None)
     & CellRow.failure_age.is_(None)
-    & ~CellRow.held
 )
 
 
@@ -38,15 +36,40 @@ def batches_for(campaign: CampaignState, new_cells: int) -> list[int]:
 
 
 def stop_batches(campaign: CampaignState) -> None:
-    """Call after the transaction's cells are decided one by one."""
+    """Call after the transaction's cells are judged one by one."""
     stopping = campaign.settings.stopping
     if stopping.rule == "sudden_death":
         _sudden_death(campaign)
     elif stopping.whole_batch:
-        _whole_batch(campaign)
+        for cell in loaded_cells(campaign):
+            cell.save()
+        rows = campaign.session.scalars(
+            select(CellRow).filter_by(campaign_id=campaign.row.id).where(MAY_BE_IN_PLAY)
+        )
+        stop_whole_batch(CellState.of(campaign, row) for row in rows.all())
+
+
+def stop_whole_batch(cells: Iterable[CellState]) -> None:
+    """Stops the cells that are in play, if the rule advises that for every one of them."""
+    ready = []
+    for cell in cells:
+        if not _is_in_play(cell) or cell.row.held:
+            continue
+        standing = cell.standing
+        advice, was_released = standing.state.advice, standing.stop is not None
+        if advice is None or not advice.stop or was_released or standing.judged_age < cell.survived_age:
+            return
+        ready.append((cell, advice))
+    for cell, advice in ready:
+        stop_with_batch(cell, advice)
 
 
 def _sudden_death(campaign: CampaignState) -> None:
+    """It needs no fit, so it reviews its stops at once."""
+    for cell in loaded_cells(campaign):
+        if cell.standing.in_review and cell.row.ended_reason is None:
+            lift_stop(cell)
+        cell.save()
     ours = CellRow.campaign_id == campaign.row.id
     first = (
         select(CellRow.batch, func.min(CellRow.failure_age).label("age"))
@@ -55,30 +78,14 @@ def _sudden_death(campaign: CampaignState) -> None:
         .subquery()
     )
     due = select(CellRow, first.c.age).join(first, first.c.batch == CellRow.batch)
-    for row, failure_age in campaign.session.execute(
-        due.where(ours, IN_PLAY, CellRow.last_age >= first.c.age)
-    ).all():
+    due = due.where(ours, MAY_BE_IN_PLAY, CellRow.last_age >= first.c.age)
+    for row, failure_age in campaign.session.execute(due).all():
         cell = CellState.of(campaign, row)
-        if (advice := sudden_death.judge(cell.survived_age, failure_age, campaign.unit)).stop:
-            _stop(cell, advice)
+        advice = sudden_death.judge(cell.survived_age, failure_age, campaign.unit)
+        if advice.stop and _is_in_play(cell):
+            stop_with_batch(cell, advice)
 
 
-def _whole_batch(campaign: CampaignState) -> None:
-    rows = campaign.session.scalars(
-        select(CellRow).where(CellRow.campaign_id == campaign.row.id, IN_PLAY)
-    ).all()
-    ready = []
-    for row in rows:
-        cell = CellState.of(campaign, row)
-        advice = cell.rule_state.advice
-        if advice is None or not advice.stop or row.judged_age < cell.survived_age:
-            return
-        ready.append((cell, advice))
-    for cell, advice in ready:
-        _stop(cell, advice)
-
-
-def _stop(cell: CellState, advice: Advice) -> None:
-    cell.rule_state = replace(cell.rule_state, advice=advice)
-    cell.row.stop_reason, cell.row.stop_age = advice.reason, cell.survived_age
-    decide(cell)
+def _is_in_play(cell: CellState) -> bool:
+    is_running = cell.row.ended_reason is None and cell.stop_for_rule is None
+    return is_running and cell.row.excluded_reason is None and cell.failure_age is None

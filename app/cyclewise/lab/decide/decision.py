@@ -1,23 +1,21 @@
 """Turns a cell's state into its decision, and logs the decision when it changes."""
 
-from dataclasses import replace
-
 from cyclewise.lab.fits.rule_fit import WITHOUT_MODEL
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.decisions import Decision
-from cyclewise.lab.state.cell import CellState, RuleState
+from cyclewise.lab.state.cell import CellState
 from cyclewise.stopping.base import Advice, Outlook
 from cyclewise.store.column_types import Json
 from cyclewise.store.queries import find_channel
 from cyclewise.store.tables import CellRow
 
 
-def decide(cell: CellState) -> Decision:
-    """Brings the cell's decision up to date and saves the cell."""
-    row, campaign = cell.row, cell.campaign
-    _stop_at_failure_or_horizon(cell)
-    rule_advice = cell.rule_state.advice or WITHOUT_MODEL[campaign.settings.stopping.rule]
+def decide(cell: CellState) -> None:
+    """Saves the cell with its decision."""
+    cell.save()
+    row, campaign, rule_state = cell.row, cell.campaign, cell.standing.state
+    rule_advice = rule_state.advice or WITHOUT_MODEL[campaign.settings.stopping.rule]
     reason, message = _stop_words(cell, rule_advice) if cell.finished else _continue_words(cell, rule_advice)
     decision = Decision(
         unit=campaign.unit,
@@ -31,7 +29,7 @@ def decide(cell: CellState) -> Decision:
         rule=campaign.settings.stopping.rule,
         kl=rule_advice.kl,
         threshold=rule_advice.threshold,
-        model_version=cell.rule_state.model_version,
+        model_version=rule_state.model_version,
         decided_at=campaign.now,
     )
     if rule_advice.outlook is not None and cell.failure_age is None:
@@ -51,22 +49,10 @@ def decide(cell: CellState) -> Decision:
         if row.ended_reason is None and decision.action != (before.action if before else "continue"):
             evidence["turned"] = True  # what notices are sent for
         campaign.log("decision", row.decision | evidence, row)
-    cell.save()
-    return decision
 
 
 def stored_decision(row: CellRow) -> Decision:
     return Decision.model_validate(row.decision)
-
-
-def forget_advice(cell: CellState) -> None:
-    cell.rule_state = replace(cell.rule_state, advice=None)
-
-
-def forget_rule(cell: CellState) -> None:
-    """Under another rule or other curves, earlier KL values do not compare. The refit judges it afresh."""
-    advice = cell.rule_state.advice if cell.finished else WITHOUT_MODEL[cell.campaign.settings.stopping.rule]
-    cell.rule_state = RuleState(model_version=cell.rule_state.model_version, advice=advice)
 
 
 def _add_outlook(decision: Decision, outlook: Outlook, settings: CampaignSettings) -> None:
@@ -77,22 +63,6 @@ def _add_outlook(decision: Decision, outlook: Outlook, settings: CampaignSetting
     ends = (settings.horizon, outlook.life.value if settings.stopping.at_failure else None)
     if known := [end for end in ends if end is not None]:
         decision.age_freed = decision.unit.rounded(max(min(known) - decision.age, 0))
-
-
-def _stop_at_failure_or_horizon(cell: CellState) -> None:
-    row, settings = cell.row, cell.campaign.settings
-    if cell.finished or row.held:
-        return
-    if settings.stopping.at_failure and (crossing := cell.crossing) is not None:
-        row.stop_reason, row.stop_age = "failed", crossing.confirmed_age or crossing.below_age
-    elif settings.horizon is not None and _has_reached(cell, settings.horizon):
-        row.stop_reason, row.stop_age = "horizon", settings.horizon
-
-
-def _has_reached(cell: CellState, age: float) -> bool:
-    """The number that a cell starts with may be mistyped, and nothing before it would tell."""
-    started = cell.opening_value is not None and cell.row.start_doubt != "late_start"
-    return started and cell.track.last_age >= age
 
 
 def _channel(cell: CellState) -> str | None:
@@ -158,6 +128,8 @@ def _continue_words(cell: CellState, rule_advice: Advice) -> tuple[str, str]:
             "warming_up",
             f"Continue: {metric} can end its life, and has too few recent readings to judge by.",
         )
+    if cell.standing.stop is not None:
+        return "released", "Continue: a manager has released this cell, so the rule will judge it anew."
     if rule_advice.stop:
         return "waiting_for_batch", "Continue: this cell adds little, but others on test with it still do."
     return rule_advice.reason, rule_advice.message

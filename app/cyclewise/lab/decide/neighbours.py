@@ -1,10 +1,9 @@
-"""Compares a campaign's cells with each other, and decides again those about which that shows something."""
+"""Compares a campaign's cells with each other, for shared steps, swapped names and copies."""
 
 import math
 
 from sqlalchemy import select
 
-from cyclewise.lab.decide.decision import decide
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.doubts import Findings
@@ -27,4 +26,4 @@ def compare_cells(campaign: CampaignState) -> None:
         if findings != (Findings() if row.findings is None else from_json(Findings, row.findings)):
             cell = CellState.of(campaign, campaign.session.get_one(CellRow, row.id))
             cell.findings = findings
-            decide(cell)
+            cell.save()

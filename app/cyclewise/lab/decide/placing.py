@@ -1,42 +1,45 @@
 """Which cell is on which channel, and taking one off test."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 
-from sqlalchemy import exists, select, update
+from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from cyclewise.lab.alerts.incidents import raise_alert
+from cyclewise.lab.alerts.mistyped import mistyped_reason
 from cyclewise.lab.alerts.sightings import Sighting
-from cyclewise.lab.decide.decision import decide
-from cyclewise.lab.decide.starts import check_start
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.store.queries import find_channel
 from cyclewise.store.tables import CellRow, ChannelRow
 
 
-def register_cell(campaign: CampaignState, name: str, channel: str | None, batch: int) -> CellRow:
-    """Cells without a channel count as sharing one."""
-    used = exists().where(CellRow.campaign_id == campaign.row.id, CellRow.channel == channel)
-    row = blank_row(campaign, name, batch)
-    row.first_on_channel = not campaign.session.scalar(select(used))
-    campaign.session.add(row)
-    campaign.session.flush()
-    return row
+def new_cell(campaign: CampaignState, name: str, batch: int) -> CellState:
+    """A cell that is not stored until it is registered."""
+    row = CellRow(campaign_id=campaign.row.id, name=name, batch=batch, held=False, rule_stop_in_review=False)
+    row.last_age = row.highest_stored_age = row.judged_age = 0
+    row.last_posted_at = row.overdue_at = campaign.now
+    return CellState(campaign, row)
 
 
-def blank_row(campaign: CampaignState, name: str, batch: int) -> CellRow:
-    times = {"last_posted_at": campaign.now, "overdue_at": campaign.now}
-    return CellRow(
-        campaign_id=campaign.row.id, name=name, batch=batch, last_age=0, highest_stored_age=0, **times
+def register_cells(campaign: CampaignState, cells: Sequence[tuple[CellState, str | None]]) -> None:
+    """Stores new cells, each of which comes with its channel. Cells without one count as sharing one."""
+    if not cells:
+        return
+    used = set(
+        campaign.session.scalars(select(CellRow.channel).filter_by(campaign_id=campaign.row.id).distinct())
     )
+    for cell, channel in cells:
+        cell.row.first_on_channel = channel not in used
+        used.add(channel)
+        campaign.cells[cell.row] = cell
+        campaign.session.add(cell.row)
+    campaign.session.flush()
 
 
-def occupant_of(session: Session, name: str, *, lock: bool = True) -> CellRow | None:
-    """The cell that is on test on a channel. With `lock`, no other can take its place meanwhile."""
-    if lock:
-        find_channel(session, name, lock=True)
+def occupant_of(session: Session, name: str) -> CellRow | None:
+    """The cell that is on test on a channel. No other can take its place before the commit."""
+    find_channel(session, name, lock=True)
     query = select(CellRow).join(ChannelRow, ChannelRow.cell_id == CellRow.id)
     return session.scalar(query.where(ChannelRow.name == name, CellRow.ended_reason.is_(None)))
 
@@ -50,13 +53,13 @@ def place(cell: CellState, channel: str, new_ages: tuple[float, float]) -> None:
         take_channel(cell.campaign, row, channel, new_ages)
 
 
-def would_move(cell: CellState, channel: str, latest_age: float, *, lock: bool = True) -> bool:
+def would_move(cell: CellState, channel: str, latest_age: float) -> bool:
     row = cell.row
     is_news = latest_age > row.last_age or (row.channel is None and latest_age >= 0)
     if not is_news or channel == row.channel or row.ended_reason not in (None, "replaced"):
         return False
     # Under a mistyped name, the stop of one cell would become another's.
-    return row.stop_reason is None or occupant_of(cell.campaign.session, channel, lock=lock) is None
+    return cell.stop is None or occupant_of(cell.campaign.session, channel) is None
 
 
 def take_channel(
@@ -72,12 +75,23 @@ def take_channel(
     row.channel, row.ended_reason, row.contested_age = name, None, None
     if previous_id is None:
         return
-    with _cell_in_any_campaign(campaign, previous_id) as previous:
-        if (displaced := previous.row).ended_reason is None:
-            displaced.ended_reason = "replaced"
-            previous.campaign.log("ended", {"reason": "replaced", "successor": row.name}, displaced)
-            # A cell that is really new starts from the beginning, not from where this one was.
-            displaced.contested_age = ages[-1] if moved or ages[0] > displaced.last_age else None
+    previous = CellState.anywhere(campaign, session.get_one(CellRow, previous_id))
+    if (displaced := previous.row).ended_reason is None:
+        displaced.ended_reason = "replaced"
+        previous.campaign.log("ended", {"reason": "replaced", "successor": row.name}, displaced)
+        # A cell that is really new starts from the beginning, not from where this one was.
+        displaced.contested_age = ages[-1] if moved or ages[0] > displaced.last_age else None
+
+
+def claim_channel(cell: CellState, name: str) -> None:
+    """Puts a corrected cell on its channel. A correction never pushes another cell off test."""
+    session = cell.campaign.session
+    if occupant_of(session, name) not in (None, cell.row):
+        cell.row.ended_reason = "replaced"
+    else:
+        channel = find_channel(session, name) or ChannelRow(name=name)
+        channel.cell_id = cell.row.id
+        session.add(channel)
 
 
 def _take_back_if_mistaken(cell: CellState, name: str, age: float) -> None:
@@ -91,9 +105,9 @@ def _take_back_if_mistaken(cell: CellState, name: str, age: float) -> None:
         return
     take_channel(campaign, row, name, (age, age))
     if other is not None and same_count:
-        with _cell_in_any_campaign(campaign, other.id) as phantom:
-            phantom.row.excluded_reason = f"Taken for a mistyped name of {row.name}."
-            phantom.campaign.log("cell_excluded", {"reason": phantom.row.excluded_reason}, phantom.row)
+        phantom = CellState.anywhere(campaign, other)
+        other.excluded_reason = mistyped_reason(row.name)
+        phantom.campaign.log("cell_excluded", {"reason": other.excluded_reason}, other)
         at = campaign.unit.point(other.first_age or 0, exact=True)
         note = f"{at[0].upper()}{at[1:]} of cell {row.name} on {name} came under the name {other.name}."
         seen = Sighting(row.last_age, note=note)
@@ -103,20 +117,12 @@ def _take_back_if_mistaken(cell: CellState, name: str, age: float) -> None:
         raise_alert(campaign, "mistyped_channel", {row.name: Sighting(row.last_age, note=note)})
 
 
-@contextmanager
-def _cell_in_any_campaign(campaign: CampaignState, cell_id: int) -> Iterator[CellState]:
-    """Channels belong to the lab, so a post to one campaign can change a cell of another."""
-    yield (cell := CellState.anywhere(campaign, campaign.session.get_one(CellRow, cell_id)))
-    decide(cell)
-
-
 def take_off_test(cell: CellState, reason: str) -> None:
     row = cell.row
     if row.ended_reason in (None, "replaced") or (reason == "failed" != row.ended_reason):
-        row.ended_reason, row.held = reason, False
+        row.ended_reason = reason
         if reason == "failed":
             row.reported_failure_age = age_of_fault(cell)
-        check_start(cell)
         cell.campaign.log("ended", {"age": row.last_age, "reason": reason}, row)
 
 

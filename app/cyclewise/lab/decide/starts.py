@@ -6,9 +6,8 @@ from statistics import median_high, median_low
 
 from sqlalchemy import select
 
-from cyclewise.lab.decide.decision import decide
 from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.cell import CellState, loaded_cells
 from cyclewise.lab.state.doubts import StartDoubt
 from cyclewise.stats.health.assessment import DEAD_SHARE
 from cyclewise.stats.health.jumps import LARGE_STEP
@@ -44,25 +43,30 @@ def usual_start(campaign: CampaignState, *, sound_only: bool = False) -> UsualSt
     return UsualStart(values, median_low(ages) if ages else None, last_peer_id)
 
 
-def check_start(cell: CellState, *, again: bool = False) -> None:
-    """Call before a rule sees the cell. It costs a query only while the first readings change."""
-    row, first_age = cell.row, cell.track.first_age
-    start = first_age, cell.opening_value
-    if again or start != (row.first_age, row.initial_value):
-        row.first_age, row.initial_value = start
-        row.start_doubt = _doubt(cell, usual_start(cell.campaign))
-
-
-def check_first_cells_again(campaign: CampaignState, changed_id: int) -> None:
-    """They had few others to be compared with, if the cell whose start has changed is among those."""
-    if changed_id > (usual := usual_start(campaign)).last_peer_id:
+def check_starts(campaign: CampaignState) -> None:
+    """Call once the cells are saved. It costs a query only while some cell's first readings change."""
+    cells = [cell for cell in loaded_cells(campaign) if cell.is_corrected or _has_new_start(cell)]
+    if not cells and not campaign.changes.corrected:
         return
-    query = select(CellRow).where(CellRow.campaign_id == campaign.row.id).order_by(CellRow.id)
-    rows = campaign.session.scalars(query.limit(PEERS)).all()
-    for cell in (CellState.of(campaign, row) for row in rows if row.decision is not None):
+    usual = usual_start(campaign)
+    if campaign.changes.corrected or cells[0].row.id <= usual.last_peer_id:
+        # The first cells had few others to be compared with, and what is usual may have changed.
+        first = select(CellRow).filter_by(campaign_id=campaign.row.id).order_by(CellRow.id).limit(PEERS)
+        cells += [CellState.of(campaign, row) for row in campaign.session.scalars(first).all()]
+    for cell in cells:
         if (doubt := _doubt(cell, usual)) != cell.row.start_doubt:
             cell.row.start_doubt = doubt
-            decide(cell)
+            cell.save()
+
+
+def _has_new_start(cell: CellState) -> bool:
+    row, before = cell.row, cell.as_loaded
+    is_included = row.excluded_reason is None
+    return (is_included, row.first_age, row.initial_value) != (
+        before.is_included,
+        before.first_age,
+        before.initial_value,
+    )
 
 
 def _doubt(cell: CellState, usual: UsualStart) -> StartDoubt | None:

@@ -16,6 +16,7 @@ from cyclewise.lab.figures.schedule import ON_TEST, schedule
 from cyclewise.lab.figures.verdict import verdict
 from cyclewise.lab.fits.cache import store_model
 from cyclewise.lab.lab import Lab, at_a_glance
+from cyclewise.lab.records.faults import setting_aside
 from cyclewise.lab.schemas.figures import Savings
 from cyclewise.lab.schemas.promises import Verdict
 from cyclewise.lab.schemas.schedule import Schedule
@@ -70,14 +71,19 @@ def _headline(lab: Lab, name: str) -> Headline:
     return Headline(name, verdict(lab, name), savings(lab, name))
 
 
-def headlines_within(lab: Lab, names: list[str], seconds: float) -> list[Headline]:
-    """Renews the oldest first. When the time is up, the rest are as they last were, or missing."""
+def headlines_within(lab: Lab, names: list[str], seconds: float) -> tuple[list[Headline], list[str]]:
+    """The headlines, and the names of the campaigns that cannot be read.
+
+    It renews the oldest first. When the time is up, the rest are as they last were, or missing.
+    """
+    faulty: list[str] = []
     known, until = _remembered.setdefault(lab, {}), time.monotonic() + seconds
     for name in sorted(names, key=lambda name: known[name][1] if name in known else -math.inf):
-        headline(lab, name)
+        with setting_aside(name, faulty):
+            headline(lab, name)
         if time.monotonic() > until:
             break
-    return [known[name][2] for name in names if name in known]
+    return [known[name][2] for name in names if name in known and name not in faulty], faulty
 
 
 def recent_schedule(lab: Lab, name: str) -> Schedule:
@@ -118,7 +124,7 @@ def store_summary(lab: Lab, name: str) -> None:
             summary = _Summary(basis.version, _headline(lab, name), schedule(lab, name), basis.on_test)
         version, payload = basis.version.fitted, to_text(summary)
         with lab.database.writing() as session:
-            store_model(CampaignState.named(session, name, lock=True), "summary", version, payload)
+            store_model(CampaignState.locked(session, name), "summary", version, payload)
 
 
 def _stored_summary(lab: Lab, name: str, basis: _Basis | None) -> _Summary | None:

@@ -32,10 +32,8 @@ class FitCache:
         # Many pollers ask for a new fit at once, and unpacking it once for each would take much memory.
         self._unpacking: dict[tuple[int, str], threading.Lock] = defaultdict(threading.Lock)
 
-    def current_rule(self, campaign: CampaignState) -> Rule | Advice | None:
-        """None while a refit is due: judging by the old model would make decisions depend on timing."""
-        if campaign.row.rule_version < campaign.row.evidence_version or "progress" in campaign.changed:
-            return None
+    def current_rule(self, campaign: CampaignState) -> Rule | Advice:
+        """The rule as it was last fitted."""
 
         def build() -> Rule | Advice:
             return build_rule(campaign.settings, _load(campaign, "rule", RuleModel))
@@ -47,11 +45,6 @@ class FitCache:
         except Exception:
             logger.exception("The rule of campaign %r could not be loaded", campaign.row.name)
             return FIT_FAILED
-
-    def stored_rule(self, campaign: CampaignState, version: int) -> RuleModel | None:
-        """The model of that version, if a refit has come as far as storing it."""
-        query = select(ModelRow.version).filter_by(campaign_id=campaign.row.id, kind="rule")
-        return _load(campaign, "rule", RuleModel) if campaign.session.scalar(query) == version else None
 
     def campaign_fit(self, campaign: CampaignState) -> CampaignFit:
         fitted = self._cached(

@@ -27,7 +27,6 @@ class RuleModel:
     early_failure_model: early_failure.EarlyFailureModel | None = None
     divergence_model: divergence.DivergenceModel | None = None
     fit_failed: bool = False
-    with_news: tuple[int, ...] = ()  # the ids of cells that it may judge otherwise than the fit before did
 
 
 def fit_rule_model(settings: CampaignSettings, peers: Sequence[Peer], lives: CampaignFit) -> RuleModel:

@@ -12,14 +12,14 @@ from cyclewise.ages import OTHER_AGES
 from cyclewise.cyclers.options import MAX_SIGNALS
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.decide.batches import batches_for
-from cyclewise.lab.decide.placing import blank_row
+from cyclewise.lab.decide.placing import new_cell
 from cyclewise.lab.decide.starts import PEERS, usual_start
 from cyclewise.lab.schemas.campaigns import METRIC_UNITS, RISES_WITH_WEAR
 from cyclewise.lab.schemas.measurements import MeasurementCreate
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.readings import AgedRow
-from cyclewise.lab.writes.steps import in_parts, spans_of
+from cyclewise.lab.state.spans import in_parts, spans_of
 from cyclewise.store.tables import MeasurementRow
 
 AMOUNTS = ("capacity_ah", "energy_wh")
@@ -35,7 +35,9 @@ Values = dict[str, Any]
 Numbered = tuple[float, AgedRow]  # with its position in the post, or its age in the file
 
 
-class UnitError(InvalidInputError):
+class StationFaultError(InvalidInputError):
+    """A refusal that will come again with each post of a cell, until someone sees to its station."""
+
     def __init__(self, message: str, cell: str) -> None:
         super().__init__(message)
         self.cell = cell
@@ -44,7 +46,7 @@ class UnitError(InvalidInputError):
 Revisions = list[tuple[AgedRow, AgedRow]]  # as stored, and as it shall be
 
 
-class Planner:
+class Admission:
     """Hands out the cells of a post or a file for checking. One that is new is not stored yet."""
 
     def __init__(self, campaign: CampaignState, names: Sequence[str]) -> None:
@@ -55,12 +57,10 @@ class Planner:
 
     def cells(self) -> Iterator[CellState]:
         for name in self._names:
-            row = self._rows.get(name)
-            yield (
-                CellState.of(self._campaign, row)
-                if row
-                else CellState(self._campaign, blank_row(self._campaign, name, self._batches[name]))
-            )
+            if name in self._rows:
+                yield CellState.of(self._campaign, self._rows[name])
+            else:
+                yield new_cell(self._campaign, name, self._batches[name])
 
     def check_unit(self, cell: CellState, readings: Iterable[Numbered], place: str) -> None:
         """Refuses a value about 1000 times, or a thousandth of, what went before.
@@ -119,7 +119,7 @@ def _check_unit(cell: CellState, values: list[tuple[float, float]], known: float
         rescaled_up = 500 <= ratio <= 2000 and not _is_next_to_nothing(median(recent))
         if rescaled_up or rescaled_down:
             unit = METRIC_UNITS[metric]
-            raise UnitError(
+            raise StationFaultError(
                 f"{place.format(index)}{metric}: {value:g} for cell {cell.row.name!r} differs by a factor "
                 f"of 1000 from the {median(recent):g} expected, as if m{unit} and {unit} were mixed. Send "
                 f"{unit}; if the earlier readings are the wrong ones, exclude them.",

@@ -11,12 +11,14 @@ from sqlalchemy import select
 
 from cyclewise.ages import AgeUnit
 from cyclewise.errors import InvalidInputError
-from cyclewise.lab.intake.admission import Numbered
+from cyclewise.lab.intake.admission import Numbered, StationFaultError, as_row, stored_values
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.readings import AgedRow
+from cyclewise.stats.health.assessment import DEAD_SHARE
 from cyclewise.store.tables import MeasurementRow
 
 DAY = timedelta(days=1)
+STANDSTILL_STEP = 1e-8  # of the age; `tidy` keeps it, and no figure shows it
 WAYS_OUT = {
     AgeUnit.DAYS: "Give days, or measured_at.",
     AgeUnit.EFC: "Give efc; or throughput_ah, and the campaign a nominal_value in Ah.",
@@ -46,7 +48,42 @@ def in_own_unit(cell: CellState, sent: list[Numbered], place: str) -> list[Numbe
                     ". "
                 )
             raise InvalidInputError(f"{place.format(at)}{unit.field}: {cause}.")
-    return sent
+    return _past_standstill(cell, sent) if unit in (AgeUnit.THROUGHPUT, AgeUnit.EFC) else sent
+
+
+def _past_standstill(cell: CellState, sent: list[Numbered]) -> list[Numbered]:
+    """A dead cell discharges nothing, so its age stands still. Each such reading is put a hair further on."""
+    metric = "energy_wh" if cell.campaign.settings.metric == "energy_wh" else "capacity_ah"
+    values = [getattr(reading, metric) for _, reading in sent]
+    own_value = cell.opening_value if cell.campaign.settings.metric == metric else None
+    dead_value = DEAD_SHARE * (own_value or max(value or 0.0 for value in [*values, 0.0]))
+    is_dead = [value is not None and value <= dead_value for value in values]
+    if not any(is_dead):
+        return sent
+    stored = stored_values(
+        cell, [reading.age for (_, reading), dead in zip(sent, is_dead, strict=True) if dead]
+    )
+    first_by_age = {age: as_row(reading) for age, reading in stored.items()}
+    for _, reading in sent:
+        first = first_by_age.setdefault(reading.age, reading)
+        if reading.age not in stored and _ticks_between(first, reading) < 0:
+            first_by_age[reading.age] = reading
+    moved = []
+    for (at, reading), dead in zip(sent, is_dead, strict=True):
+        ticks = max(_ticks_between(first_by_age[reading.age], reading), 0) if dead else 0
+        moved.append(
+            (at, reading._replace(age=tidy(reading.age + ticks * STANDSTILL_STEP * max(reading.age, 1))))
+        )
+    return moved
+
+
+def _ticks_between(first: AgedRow, later: AgedRow) -> int:
+    """In cycles, or else in minutes. It is 0 where the readings have neither."""
+    if first.cycle is not None and later.cycle is not None:
+        return later.cycle - first.cycle
+    if first.measured_at is not None and later.measured_at is not None:
+        return round((later.measured_at - first.measured_at) / timedelta(minutes=1))
+    return 0
 
 
 def start_of(cell: CellState, sent: Sequence[AgedRow] = ()) -> datetime | None:
@@ -86,7 +123,7 @@ def tidy(age: float) -> float:
 
 
 def check_order(cell: CellState, new: Sequence[Numbered], place: str) -> None:
-    """A reading may come late. But by its time, or else by its cycle, it must not lie on the wrong side."""
+    """A reading may come late. But by its time and by its cycle, it must not lie on the wrong side."""
     unit = cell.campaign.unit
     if unit.is_whole or not new:
         return
@@ -104,11 +141,26 @@ def check_order(cell: CellState, new: Sequence[Numbered], place: str) -> None:
         for age, at, cycle in cell.campaign.session.execute(part)
     ]
     for (one_at, one), (other_at, other) in pairwise(sorted([*stored, *new], key=lambda pair: pair[1].age)):
-        clock = "measured_at" if one.measured_at and other.measured_at else "cycle"
-        first, second = getattr(one, clock), getattr(other, clock)
-        if None not in (first, second) and first > second and (one_at, other_at) != (None, None):
-            raise InvalidInputError(
+        if one_at is None and other_at is None:
+            continue
+        was_sent_later = one_at is not None and (other_at is None or one_at > other_at)
+        if (clock := _clock_that_disagrees(one, other, was_sent_later)) is not None:
+            raise StationFaultError(
                 f"{place.format(other_at if one_at is None else one_at)}{unit.field}: the age of cell "
-                f"{cell.row.name!r} runs backwards, from {other.age:g} at {clock} {second} to {one.age:g} at "
-                f"{first}. Nothing was stored. If a resumed test began counting again, add what went before."
+                f"{cell.row.name!r} runs backwards, from {other.age:g} at {clock} {getattr(other, clock)} to "
+                f"{one.age:g} at {getattr(one, clock)}. Nothing was stored. If the station's clock was "
+                "set back, put it right. If a resumed test began counting again, add what went before.",
+                cell.row.name,
             )
+
+
+def _clock_that_disagrees(younger: AgedRow, older: AgedRow, younger_was_sent_later: bool) -> str | None:
+    """The field by which two readings lie in the other order than by their ages."""
+    if younger.measured_at is not None and older.measured_at is not None:
+        if younger.measured_at > older.measured_at:
+            return "measured_at"
+        if not younger_was_sent_later:  # the times vouch for it, so a lower cycle is a count begun anew
+            return None
+    if younger.cycle is not None and older.cycle is not None and younger.cycle > older.cycle:
+        return "cycle"
+    return None

@@ -24,11 +24,11 @@ from cyclewise.lab.intake.admission import (
     stored_values,
 )
 from cyclewise.lab.intake.ages import tidy
+from cyclewise.lab.journal.sources import source_values
+from cyclewise.lab.journal.steps import SourceChange
 from cyclewise.lab.schemas.common import MAX_CYCLE
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.readings import AgedRow
-from cyclewise.lab.writes.edit import source_values
-from cyclewise.lab.writes.steps import SourceChange
 from cyclewise.store.tables import MeasurementRow, SourceRow
 
 
@@ -42,10 +42,16 @@ class _Version(NamedTuple):
     last_was_partial: bool
 
 
+class Aligned(NamedTuple):
+    new: list[AgedRow]
+    revised: Revisions
+    repeated_ages: list[float]  # which were stored before
+    source: SourceChange  # what becomes of the file as a source of the cell
+
+
 def align(
     cell: CellState, readings: list[AgedRow], opening: str | None, *, append: bool, labelled: bool
-) -> tuple[list[AgedRow], Revisions, SourceChange]:
-    """The new readings, the revised ones, and what becomes of the file as a source of the cell."""
+) -> Aligned:
     query = select(SourceRow).where(SourceRow.cell_id == cell.row.id).order_by(SourceRow.age_offset)
     sources = {row.age_offset: row for row in (cell.campaign.session.scalars(query) if cell.row.id else ())}
     offset = _offset_to_append(cell, readings, opening, sources) if append else 0
@@ -75,7 +81,8 @@ def align(
                 revised.append((as_row(before), as_row(after)))
     was = source_values(sources.get(offset))
     now = {"opening": opening, "last_age": last_age} if last_age >= source.last_age else was
-    return new, revised, SourceChange(cell_id=cell.row.id or 0, age_offset=offset, before=was, after=now)
+    change = SourceChange(cell_id=cell.row.id or 0, age_offset=offset, before=was, after=now)
+    return Aligned(new, revised, sorted(stored), change)
 
 
 def _offset_to_append(

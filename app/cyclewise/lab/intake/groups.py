@@ -1,14 +1,12 @@
 """Imports a table of several groups as a campaign for each, gathered in a study."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime
 from statistics import median
 from typing import IO, TypeVar
 
 from pydantic import BaseModel, ValidationError
-from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from cyclewise.ages import AgeUnit
 from cyclewise.cyclers.found import CycleRow, Found
@@ -18,7 +16,7 @@ from cyclewise.errors import ConflictError, InvalidInputError, NotFoundError
 from cyclewise.lab.intake.imports import Import
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records import campaigns, studies
-from cyclewise.lab.schemas.campaigns import Campaign, CampaignCreate
+from cyclewise.lab.schemas.campaigns import CampaignCreate
 from cyclewise.lab.schemas.messages import describe_errors, named
 from cyclewise.lab.schemas.studies import (
     MAX_CAMPAIGNS,
@@ -27,10 +25,8 @@ from cyclewise.lab.schemas.studies import (
     StudyCreate,
     StudyImport,
     StudyImportRequest,
-    StudyUpdate,
 )
 from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.store.tables import CampaignRow
 
 NUMBER = r"(?:(?<![^\W_])-)?\d+(?:[.,]\d+)?"
 TEMPERATURE = re.compile(rf"({NUMBER}) ?(?:deg ?C|°C|℃)", re.IGNORECASE)
@@ -39,38 +35,25 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def import_groups(lab: Lab, study: str, file: IO[bytes], request: StudyImportRequest) -> StudyImport:
-    """Every group is checked before any is stored. Sending the table again adds only what is new."""
+    """It is stored whole or not at all. Sending the table again adds only what is new."""
     if request.cell is not None or request.channel is not None:
         raise InvalidInputError("cell, channel: a study's table names its own cells. Leave these out.")
     found, request = _read(lab, file, request)
     groups = _split(found if found.groups else _grouped_by_conditions(found))
-    wanted, members = _campaigns_for(study, groups, request), _members(lab, study)
-    members = _checked(
-        StudyCreate, name=study, campaigns=[*(members or ()), *(c.name for c in wanted.values())]
-    ).campaigns
-    answer = StudyImport(study=study, dry_run=request.dry_run, groups=[], warnings=found.notes.sentences())
-    jobs = {group: Import(found, request) for group, found in groups.items()}
-    settled = {group: _check(lab, group, wanted[group], job) for group, job in jobs.items()}
-    others = [
-        campaigns.get_campaign(lab, name) for name in members if name not in {c.name for c in wanted.values()}
-    ]
-    if problem := studies.differing_criteria([*others, *settled.values()]):
-        raise InvalidInputError(f"campaigns: {problem}")
-    for group, job in jobs.items():
-        campaign = settled[group]
-        if not request.dry_run:
-            with suppress(ConflictError):
-                campaigns.create_campaign(lab, wanted[group])
-            job.run(lab, campaign.name)
-        counts = {"cells": len(job.cells), "stored": job.receipt.stored, "duplicates": job.receipt.duplicates}
-        answer.groups.append(
-            ImportedGroup(group=group, campaign=campaign.name, conditions=campaign.conditions, **counts)
-        )
-    if not request.dry_run and _members(lab, study) is None:
-        studies.create_study(lab, StudyCreate(name=study, campaigns=members))
-    elif not request.dry_run:
-        studies.update_study(lab, study, StudyUpdate(campaigns=members))
-    return answer
+    wanted = _campaigns_for(study, groups, request)
+    jobs = {group: Import(of_group, request) for group, of_group in groups.items()}
+
+    def take_in(session: Session) -> list[ImportedGroup]:
+        names = [*studies.member_names(session, study), *(each.name for each in wanted.values())]
+        members = _checked(StudyCreate, name=study, campaigns=names)
+        homes = {group: _campaign(session, wanted[group]) for group in jobs}
+        studies.set_members(session, members)
+        return [_take_in(homes[group], group, job) for group, job in jobs.items()]
+
+    imported = lab.writer.write(take_in, wait=request.wait and not request.dry_run, dry_run=request.dry_run)
+    return StudyImport(
+        study=study, dry_run=request.dry_run, groups=imported, warnings=found.notes.sentences()
+    )
 
 
 def _read(lab: Lab, file: IO[bytes], request: StudyImportRequest) -> tuple[Found, StudyImportRequest]:
@@ -169,25 +152,28 @@ def _in_name(group: str, stress: str | None) -> Conditions:
     return {stress: float(numbers[0].replace(",", "."))}
 
 
-def _check(lab: Lab, group: str, wanted: CampaignCreate, job: Import) -> Campaign:
-    """Plans the import, and gives its campaign: the one that exists, or else as it would be made."""
-    lab.writes.finish(wanted.name)
-    with lab.database.reading() as session:
-        row = session.scalar(select(CampaignRow).filter_by(name=wanted.name))
-        settings = wanted.model_dump(mode="json", exclude={"name"})
-        row = row or CampaignRow(id=0, name=wanted.name, settings=settings, created_at=datetime.now(UTC))
-        try:
-            job.count(list(job.plan(CampaignState(session, row), list(job.cells)).values()))
-        except (InvalidInputError, ConflictError) as error:
-            kind = ConflictError if isinstance(error, ConflictError) else InvalidInputError
-            raise kind(f"Group {group!r}: {error}") from None
-        return campaigns.campaign_view(row)
+def _campaign(session: Session, wanted: CampaignCreate) -> CampaignState:
+    """The one that exists, or else a new one."""
+    try:
+        return CampaignState.locked(session, wanted.name)
+    except NotFoundError:
+        return campaigns.add_campaign(session, wanted)
 
 
-def _members(lab: Lab, study: str) -> list[str] | None:
-    with suppress(NotFoundError):
-        return studies.get_study(lab, study).campaigns
-    return None
+def _take_in(campaign: CampaignState, group: str, job: Import) -> ImportedGroup:
+    try:
+        job.take_in(campaign)
+    except (InvalidInputError, ConflictError) as error:
+        kind = ConflictError if isinstance(error, ConflictError) else InvalidInputError
+        raise kind(f"Group {group!r}: {error}") from None
+    return ImportedGroup(
+        group=group,
+        campaign=campaign.row.name,
+        conditions=campaign.settings.conditions,
+        cells=len(job.cells),
+        stored=job.receipt.stored,
+        duplicates=job.receipt.duplicates,
+    )
 
 
 def _checked(kind: type[Model], **fields: object) -> Model:

@@ -4,24 +4,29 @@ import math
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
+from itertools import chain
 from statistics import median_low
 from typing import IO
 
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from cyclewise.ages import AgeUnit
-from cyclewise.cyclers.found import Found
+from cyclewise.cyclers.found import Found, Notes
 from cyclewise.cyclers.options import option
 from cyclewise.cyclers.reading import read_file
 from cyclewise.cyclers.sense import note_near_twins
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.decide.placing import occupant_of, would_move
-from cyclewise.lab.intake.admission import Numbered, Planner
+from cyclewise.lab.decide.snapshots import take_snapshots
+from cyclewise.lab.intake.admission import Admission, Numbered
 from cyclewise.lab.intake.ages import DAY, as_sent, check_order, in_own_unit, start_of
-from cyclewise.lab.intake.aligning import align
+from cyclewise.lab.intake.aligning import Aligned, align
 from cyclewise.lab.intake.contents import cells_to_import, describe
 from cyclewise.lab.intake.file_ends import SEND_WHOLE, check_joins_on, with_whole_throughput, without_head
-from cyclewise.lab.intake.posts import decisions_after
+from cyclewise.lab.intake.posts import decisions_of
+from cyclewise.lab.journal.entries import add_entry, digest_of, is_retry
+from cyclewise.lab.journal.steps import Repetition, SourceChange, Step, Transfer
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.campaigns import RISES_WITH_WEAR
 from cyclewise.lab.schemas.common import MAX_NAME_LENGTH
@@ -30,20 +35,16 @@ from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.readings import AgedRow
-from cyclewise.lab.writes.journal import open_entry
-from cyclewise.lab.writes.parts import FromFile, Intake, Origin, Part
-from cyclewise.lab.writes.scratch import among
-from cyclewise.lab.writes.steps import SourceChange
-from cyclewise.lab.writes.writer import Write
+from cyclewise.lab.writes.files import FileIntake, store_file
 from cyclewise.plurals import counted
-from cyclewise.store.tables import CampaignRow, CellRow
+from cyclewise.store.tables import CellRow
 
 LEFT_ALONE = "Channels named in the file hold other cells, and were left alone: {places}."
 DISPLACES = "This takes a cell off test, as its channel is needed: {places}."
 
 
 def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) -> ImportReceipt:
-    with lab.viewing(name, whole=False) as campaign:
+    with lab.viewing(name) as campaign:
         options = replace(
             request.read_options, timezone=request.timezone or lab.timezone, age_unit=campaign.unit
         )
@@ -55,96 +56,112 @@ def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) ->
     if request.from_cycle is not None:
         found = without_head(found, request.from_cycle)
     job = Import(found, request)
+
+    def take_in(session: Session) -> list[CellState]:
+        campaign = CampaignState.locked(session, name)
+        if campaign.unit != options.age_unit:
+            raise ConflictError("The campaign's age_unit was edited while the file was read. Send it again.")
+        return job.take_in(campaign)
+
+    if request.wait:
+        lab.refits.refit_rule(name)
+    cells = lab.writer.write(take_in, wait=request.wait, dry_run=request.dry_run)
     if not request.dry_run:
-        return job.run(lab, name)
-    ours = CellRow.campaign_id.in_(select(CampaignRow.id).filter_by(name=name)) & among(
-        CellRow.name, job.cells
-    )
-    channels = {channel for rows in job.cells.values() if (channel := rows[-1].channel)}
-    with lab.for_dry_run(name, (), ours, channels) as copy:
-        return job.run(copy, name).model_copy(update={"id": None})
+        lab.database.last_full_at = None
+    job.receipt.decisions = decisions_of(lab, cells, wait=request.wait and not request.dry_run)
+    return job.receipt
 
 
 class Import:
+    """A file that has been read, on its way into one campaign."""
+
     def __init__(self, found: Found, request: ImportRequest) -> None:
-        self._found, self._request, self._origin = (
-            replace(found, notes=deepcopy(found.notes)),
-            request,
-            Origin(),
-        )
+        self._found, self._request = replace(found, notes=deepcopy(found.notes)), request
         self.cells = cells_to_import(self._found, request)
         self.receipt = describe(self._found, self.cells, request)
-        self._notes: dict[str, list[tuple[str, str]]] = {}  # by cell, as one may be planned again
-        self._twins_noted, self._unit = False, AgeUnit.CYCLES
 
-    def run(self, lab: Lab, name: str) -> ImportReceipt:
-        if wait := self._request.wait:
-            lab.refits.refit_rule(name)
-        write = Write(
-            self.plan, self.cells, lambda cell: len(self.cells[cell]), self._commit, origin=self._origin
-        )
-        self.receipt.decisions = decisions_after(
-            lab, lab.write(name, write, wait=wait), self.cells, wait=wait
-        )
-        return self.receipt
+    def take_in(self, campaign: CampaignState) -> list[CellState]:
+        """Checks and stores the file, and fills in the receipt but for its decisions."""
+        self._check_metric_is_given(campaign.settings.metric)
+        take_snapshots(campaign)
+        # A copy, as this is run again if it loses a race.
+        found = replace(self._found, notes=deepcopy(self._found.notes))
+        admission = Admission(campaign, list(self.cells))
+        if admission.new_names:
+            stored = campaign.session.scalars(select(CellRow.name).filter_by(campaign_id=campaign.row.id))
+            note_near_twins(admission.new_names, stored.all(), found)
+        intakes = [self._check_cell(admission, cell, found.notes) for cell in admission.cells()]
+        steps = store_file(campaign, intakes)
+        self._count(intakes, found.notes)
+        self._add_entry(campaign, intakes, steps)
+        return [intake.cell for intake in intakes]
 
-    def plan(self, campaign: CampaignState, names: Sequence[str]) -> dict[str, Intake]:
-        planner, metric, self._unit = Planner(campaign, names), campaign.settings.metric, campaign.unit
+    def _check_metric_is_given(self, metric: str) -> None:
         complete = (row for rows in self._found.cells.values() for row in rows if row.kind != "partial")
-        if (first := next(complete, None)) and all(
-            getattr(row, metric) is None for row in (first, *complete)
-        ):
+        if (first := next(complete, None)) is None:
+            return
+        if all(getattr(row, metric) is None for row in chain([first], complete)):
             column = (
                 "a heading 'resistance_ohm'" if metric == RISES_WITH_WEAR else option(f"{metric[:-3]}_column")
             )
             raise InvalidInputError(
                 f"The file gives no {metric}, this campaign's metric. Name it with {column}."
             )
-        if planner.new_names and not self._twins_noted:
-            stored = campaign.session.scalars(select(CellRow.name).filter_by(campaign_id=campaign.row.id))
-            note_near_twins(planner.new_names, stored.all(), self._found)
-            self._twins_noted = True
-        return {cell.row.name: self._plan_cell(planner, cell) for cell in planner.cells()}
 
-    def _plan_cell(self, planner: Planner, cell: CellState) -> Intake:
+    def _check_cell(self, admission: Admission, cell: CellState, notes: Notes) -> FileIntake:
         found, request, name = self._found, self._request, cell.row.name
         labelled, readings = found.labelled or request.kind is not None, self._aged(cell)
         if not readings:
             raise InvalidInputError(
                 f"The file holds no completed cycle of cell {name!r} yet, so it has no age."
             )
-        new, revised, source = align(cell, readings, found.opening, append=request.append, labelled=labelled)
+        aligned = align(cell, readings, found.opening, append=request.append, labelled=labelled)
+        new, source = aligned.new, aligned.source
         if request.from_cycle is not None:
-            check_joins_on(cell, readings[0], source.age_offset, revised)
+            check_joins_on(cell, readings[0], source.age_offset, aligned.revised)
         fresh = [(reading.age - source.age_offset, reading) for reading in new]
         unit, kind = cell.campaign.unit, cell.campaign.settings.judged_on
-        check_order(cell, list(enumerate(new)), "")
-        planner.check_unit(
+        if not unit.is_whole:
+            check_order(cell, list(enumerate(sorted(new, key=lambda reading: reading.cycle or 0))), "")
+        admission.check_unit(
             cell,
             fresh if found.opening is None else _typical(fresh, kind),
             unit.place("{:.12g}").replace("cycle", "Cycle").replace("day", "Day") + ", ",
         )
-
-        # An old file's channel column must not push today's cell off test.
-        channel, self._notes[name] = None if request.finished else readings[-1].channel, []
-        occupant = occupant_of(cell.campaign.session, channel, lock=False) if channel else None
-        is_ours = occupant and occupant.campaign_id == cell.row.campaign_id and occupant.name in found.cells
-        last_age = max((r.age for r in [*new, *(after for _, after in revised)]), default=-1)
-        if channel and occupant and occupant is not cell.row:
-            if not (request.channel or is_ours):
-                self._notes[name], channel = [(LEFT_ALONE, channel)], None
-            elif would_move(cell, channel, last_age, lock=False):
-                self._notes[name] = [(DISPLACES, f"{occupant.name} on {channel}")]
-        details = {
-            "filename": request.filename,
-            "format": found.format,
-            "cycle_offset": _in_cycles(source, unit),
-        }
         group = found.groups.get(name, "").replace("\0", "")[:MAX_NAME_LENGTH] or None
         name_in_file = next(iter(found.cells)) if len(found.cells) == 1 else name
-        labels = ({"group": group} if group else {}) | found.labels.get(name_in_file or "", {})
-        file = FromFile(source, details, group, request.finished, bool(request.channel or is_ours), labels)
-        return Intake(self._origin, name, channel, cell.row.batch, new, revised, [], file)
+        return FileIntake(
+            cell=cell,
+            channel=self._channel(cell, readings[-1].channel, aligned, notes),
+            new=new,
+            revised=aligned.revised,
+            repeated_ages=aligned.repeated_ages,
+            source=source,
+            details={
+                "filename": request.filename,
+                "format": found.format,
+                "cycle_offset": _in_cycles(source, unit),
+            },
+            group=group,
+            labels=({"group": group} if group else {}) | found.labels.get(name_in_file or "", {}),
+            finished=request.finished,
+        )
+
+    def _channel(self, cell: CellState, channel: str | None, aligned: Aligned, notes: Notes) -> str | None:
+        """The channel that the cell is to take. An old file's column must not push today's cell off test."""
+        if channel is None or self._request.finished:
+            return None
+        occupant = occupant_of(cell.campaign.session, channel)
+        if occupant is None or occupant is cell.row:
+            return channel
+        is_in_file = occupant.campaign_id == cell.row.campaign_id and occupant.name in self._found.cells
+        if self._request.channel is None and not is_in_file:
+            notes.add(LEFT_ALONE, channel)
+            return None
+        ages = [reading.age for reading in aligned.new] + [after.age for _, after in aligned.revised]
+        if would_move(cell, channel, max(ages, default=-1)):
+            notes.add(DISPLACES, f"{occupant.name} on {channel}")
+        return channel
 
     def _aged(self, cell: CellState) -> list[AgedRow]:
         found, unit = self._found, cell.campaign.unit
@@ -168,28 +185,32 @@ class Import:
                 )
         return [by_age[age] for age in sorted(by_age)]
 
-    def count(self, parts: Sequence[Part]) -> list[Intake]:
-        """Fills in the receipt."""
-        intakes = {part.cell: part for part in parts if isinstance(part, Intake)}
-        for summary in self.receipt.cells:
-            part = intakes[summary.name]
-            summary.stored = len(part.new) + len(part.revised)
-            summary.cycle_offset = _in_cycles(part.file.source, self._unit) if part.file else 0
-        self.receipt.stored = sum(summary.stored for summary in self.receipt.cells)
-        self.receipt.duplicates = sum(map(len, self.cells.values())) - self.receipt.stored
-        return list(intakes.values())
-
-    def _commit(self, campaign: CampaignState, parts: list[Part]) -> list[Part]:
-        intakes, notes, receipt = self.count(parts), deepcopy(self._found.notes), self.receipt
-        relabelled = sum("partial" != was.kind != now.kind for part in intakes for was, now in part.revised)
+    def _count(self, intakes: Sequence[FileIntake], notes: Notes) -> None:
+        receipt = self.receipt
+        for summary, intake in zip(receipt.cells, intakes, strict=True):
+            summary.stored = len(intake.new) + len(intake.revised)
+            summary.cycle_offset = _in_cycles(intake.source, intake.cell.campaign.unit)
+        receipt.stored = sum(summary.stored for summary in receipt.cells)
+        receipt.duplicates = sum(map(len, self.cells.values())) - receipt.stored
+        relabelled = sum("partial" != was.kind != now.kind for each in intakes for was, now in each.revised)
         notes.add("{count} stored {cycle was|cycles were} relabelled.", count=relabelled)
-        for note in (note for of_cell in self._notes.values() for note in of_cell):
-            notes.add(*note)
-        receipt.warnings, filename = notes.sentences(), self._request.filename or "a file"
-        summary = f"Import {filename}: {counted(receipt.stored, 'reading')} of {named(self.cells)}."
-        undoable = receipt.stored > 0 or self._request.finished
-        receipt.id = open_entry(campaign, self._origin, "import", summary, None, undoable=undoable)
-        return []
+        receipt.warnings = notes.sentences()
+
+    def _add_entry(self, campaign: CampaignState, intakes: Sequence[FileIntake], steps: list[Step]) -> None:
+        """The same file sent twice is one import, and one undo takes it back."""
+        ages = {
+            each.cell.row.id: sorted([*each.repeated_ages, *(r.age for r in each.new)]) for each in intakes
+        }
+        digest = digest_of(ages)
+        if not self.receipt.stored and is_retry(campaign, digest):
+            steps = [step for step in steps if not isinstance(step, Repetition)]
+        filename, readings = self._request.filename or "a file", counted(self.receipt.stored, "reading")
+        entry = add_entry(
+            campaign, "import", f"Import {filename}: {readings} of {named(self.cells)}.", None, steps or None
+        )
+        if any(isinstance(step, Repetition | Transfer) for step in steps):
+            entry.digest = digest
+        self.receipt.id = None if self._request.dry_run else entry.id
 
 
 def _since_first_file(cell: CellState, readings: list[AgedRow]) -> list[AgedRow]:

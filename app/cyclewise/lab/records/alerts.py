@@ -7,17 +7,19 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from cyclewise.ages import AgeUnit
-from cyclewise.errors import DiskFullError, NotFoundError
+from cyclewise.errors import NotFoundError, UnavailableError
 from cyclewise.lab.alerts.incidents import FROM_DOUBTS, match_alerts, strike_off
 from cyclewise.lab.alerts.sightings import Sighting, sightings_of
 from cyclewise.lab.alerts.wording import choices_for, message_of, shown_kind
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.channels import is_quiet
+from cyclewise.lab.records.faults import setting_aside
 from cyclewise.lab.records.troubles import MESSAGES, Trouble, troubles
 from cyclewise.lab.schemas.alerts import Alert
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.paging import EVERYTHING, Window, page
+from cyclewise.store.database import BRIEFLY_S
 from cyclewise.store.queries import campaign_named, find_cells
 from cyclewise.store.tables import AlertRow, CampaignRow, CellRow
 
@@ -29,16 +31,26 @@ def list_alerts(
     lab: Lab, campaign: str | None = None, window: Window = EVERYTHING, *, dismissed: bool = False
 ) -> Page[Alert]:
     """With `dismissed`, also those that were put aside while their cause lasts."""
-    with suppress(DiskFullError):
-        catch_up_with_the_clock(lab)
+    catch_up_with_the_clock(lab)
+    found = stored_alerts(lab, campaign, window, dismissed=dismissed)
+    if window.cursor is None:
+        found.items[:0] = service_alerts(lab, campaign)
+    return found
+
+
+def stored_alerts(
+    lab: Lab, campaign: str | None, window: Window = EVERYTHING, *, dismissed: bool = False
+) -> Page[Alert]:
     query = _OPEN if dismissed else _OPEN.where(AlertRow.dismissed_at.is_(None))
     with lab.database.reading() as session:
         if campaign is not None:
             query = query.where(AlertRow.campaign_id == campaign_named(session, campaign).id)
-        found = page(session, query, AlertRow.id, window, _view)
-    if window.cursor is None:
-        found.items[:0] = [_trouble_view(trouble, campaign) for trouble in troubles(lab)]
-    return found
+        return page(session, query, AlertRow.id, window, _view)
+
+
+def service_alerts(lab: Lab, campaign: str | None = None) -> list[Alert]:
+    """Those about the service itself."""
+    return [_trouble_view(trouble, campaign) for trouble in troubles(lab)]
 
 
 def _trouble_view(trouble: Trouble, campaign: str | None) -> Alert:
@@ -58,7 +70,9 @@ def _trouble_view(trouble: Trouble, campaign: str | None) -> Alert:
 
 def dismiss_alert(lab: Lab, alert_id: int) -> Alert:
     """Takes it off the list. It rules on nothing, so the figures keep their warnings."""
-    with lab.changing(campaign_of(lab, alert_id)) as campaign:
+    name = campaign_of(lab, alert_id)
+    with lab.database.writing() as session:
+        campaign = CampaignState.locked(session, name)
         row = campaign.session.get_one(AlertRow, alert_id)
         if row.dismissed_at is None and row.closed_at is None:
             row.dismissed_at = campaign.now
@@ -87,8 +101,13 @@ def catch_up_with_the_clock(lab: Lab) -> None:
         behind = {name for name in {*quiet, *listed} if quiet.get(name) != listed.get(name)}
         heard_again = _heard_again(session)
     for name in sorted({*behind, *heard_again}):
-        with lab.database.writing() as session:
-            campaign = CampaignState.named(session, name, lock=True)
+        # A reader never fails for this: the next one tries again.
+        with (
+            suppress(UnavailableError),
+            setting_aside(name, []),
+            lab.database.writing(timeout_s=BRIEFLY_S) as session,
+        ):
+            campaign = CampaignState.locked(session, name)
             match_alerts(campaign, {"quiet": _quiet_cells(lab, session).get(name, {})})
             strike_off(campaign, "refused_posts", heard_again.get(name, []))
 

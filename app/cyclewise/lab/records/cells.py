@@ -9,6 +9,7 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.cells import Cell, CellCurve, CellTrend, Excluded
 from cyclewise.lab.schemas.common import Bounded, Page
 from cyclewise.lab.schemas.measurements import Measurement
+from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.flags import flags_of
 from cyclewise.lab.state.paging import EVERYTHING, Window, page
@@ -22,10 +23,12 @@ from cyclewise.store.tables import CellRow, MeasurementRow
 
 def list_cells(lab: Lab, name: str, window: Window = EVERYTHING, *, wait: bool = False) -> Page[Cell]:
     with lab.viewing(name, wait=wait) as campaign:
-        query = select(CellRow).where(CellRow.campaign_id == campaign.row.id)
-        return page(
-            campaign.session, query, CellRow.id, window, lambda r: cell_view(CellState.of(campaign, r))
-        )
+        return cells_page(campaign, window)
+
+
+def cells_page(campaign: CampaignState, window: Window) -> Page[Cell]:
+    query = select(CellRow).where(CellRow.campaign_id == campaign.row.id)
+    return page(campaign.session, query, CellRow.id, window, lambda r: cell_view(CellState.of(campaign, r)))
 
 
 def get_cell(lab: Lab, name: str, cell: str, *, wait: bool = False) -> Cell:
@@ -103,7 +106,7 @@ def cell_view(cell: CellState) -> Cell:
         failure_cause=cell.failure_cause,
         failure_between=(_plain(crossing.above_age), _plain(crossing.below_age)) if crossing else None,
         ended_reason=row.ended_reason,
-        held=row.held,
+        held=row.held and row.ended_reason is None,
         excluded_reason=row.excluded_reason,
         decision=decision,
         stated_initial_value=rulings.initial_value,

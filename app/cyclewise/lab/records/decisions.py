@@ -7,6 +7,7 @@ from cyclewise.lab.decide.decision import stored_decision
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.decisions import Decision, DecisionChange, DecisionFeed, Evaluation, Event
+from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.paging import EVERYTHING, Window, page
 from cyclewise.store.queries import ON_A_CHANNEL, campaign_named, cell_named, find_channel
 from cyclewise.store.tables import CellRow, EvaluationRow, EventRow, given_name
@@ -87,6 +88,11 @@ def list_evaluations(
 def list_events(
     lab: Lab, name: str, window: Window = EVERYTHING, *, cell: str | None = None, wait: bool = False
 ) -> Page[Event]:
+    with lab.viewing(name, wait=wait) as campaign:
+        return events_page(campaign, window, cell=cell)
+
+
+def events_page(campaign: CampaignState, window: Window, *, cell: str | None = None) -> Page[Event]:
     def view(event: EventRow, cell_name: str | None) -> Event:
         return Event(
             id=event.id,
@@ -97,12 +103,11 @@ def list_events(
             details=event.details,
         )
 
-    with lab.viewing(name, wait=wait) as campaign:
-        query = (
-            select(EventRow, CellRow.name)
-            .outerjoin(CellRow, CellRow.id == EventRow.cell_id)
-            .where(EventRow.campaign_id == campaign.row.id)
-        )
-        if cell is not None:
-            query = query.where(EventRow.cell_id == cell_named(campaign.session, campaign.row, cell).id)
-        return page(campaign.session, query, EventRow.id, window, view)
+    query = (
+        select(EventRow, CellRow.name)
+        .outerjoin(CellRow, CellRow.id == EventRow.cell_id)
+        .where(EventRow.campaign_id == campaign.row.id)
+    )
+    if cell is not None:
+        query = query.where(EventRow.cell_id == cell_named(campaign.session, campaign.row, cell).id)
+    return page(campaign.session, query, EventRow.id, window, view)

@@ -1,19 +1,21 @@
-"""A campaign's data as CSV. It is read a page at a time, so a slow download holds no transaction."""
+"""A campaign's data as CSV."""
 
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from functools import partial
-from typing import Literal
+from tempfile import SpooledTemporaryFile
+from typing import IO, Literal
 
 from sqlalchemy import Integer, cast, func, select
 
-from cyclewise.ages import OTHER_AGES, AgeUnit
+from cyclewise.ages import OTHER_AGES
 from cyclewise.cyclers.spreadsheet import SIGNAL_PREFIX, as_csv
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.records.cells import list_cells
-from cyclewise.lab.records.decisions import list_events
-from cyclewise.lab.schemas.campaigns import CampaignSettings
+from cyclewise.lab.records.cells import cells_page
+from cyclewise.lab.records.decisions import events_page
+from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.paging import everything
 from cyclewise.store.queries import cell_named
 from cyclewise.store.tables import CellRow, MeasurementRow
@@ -21,6 +23,8 @@ from cyclewise.store.tables import CellRow, MeasurementRow
 Table = Literal["measurements", "lives", "log"]
 Rows = Iterator[Sequence[object]]
 
+IN_MEMORY_BYTES = 2**22
+BLOCK_BYTES = 2**16
 MOST_SIGNAL_COLUMNS = 200
 MEASURED = ("channel", "cycle", "kind", "capacity_ah", "energy_wh", "temperature_c", "resistance_ohm")
 MEASUREMENT_COLUMNS = (*MEASURED, "measured_at", "received_at", "excluded_reason")
@@ -31,58 +35,61 @@ LOG_COLUMNS = ("channel", "cycle", "action", "reason", "message", "rule", "kl", 
 def export(
     lab: Lab, name: str, table: Table, *, cell: str | None = None, semicolons: bool = False
 ) -> Iterator[bytes]:
-    """An unknown campaign or cell is refused at once, before the first byte."""
-    with lab.viewing(name) as campaign:
-        query = select(CellRow.id, CellRow.name).where(CellRow.campaign_id == campaign.row.id)
-        if cell is not None:
-            query = query.where(CellRow.id == cell_named(campaign.session, campaign.row, cell).id)
-        cells = dict(campaign.session.execute(query.order_by(CellRow.id)).all())
-    rows = {
-        "measurements": _measurements(lab, cells, campaign.unit),
-        "lives": _lives(lab, name, cell, campaign.settings),
-        "log": _log(lab, name, cell, campaign.unit),
-    }
-    return as_csv(rows[table], semicolons=semicolons)
+    """The table as it is at one moment. It goes to a file first, so a slow download holds no transaction."""
+    with ExitStack() as cleanup:
+        file = cleanup.enter_context(SpooledTemporaryFile(IN_MEMORY_BYTES))
+        with lab.viewing(name) as campaign:
+            if cell is not None:
+                cell_named(campaign.session, campaign.row, cell)
+            read = {"measurements": _measurements, "lives": _lives, "log": _log}[table]
+            for chunk in as_csv(read(campaign, cell), semicolons=semicolons):
+                file.write(chunk)
+        cleanup.pop_all()
+    return _blocks_of(file)
 
 
-def _measurements(lab: Lab, cells: dict[int, str], unit: AgeUnit) -> Rows:
+def _blocks_of(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        file.seek(0)
+        yield from iter(partial(file.read, BLOCK_BYTES), b"")
+
+
+def _measurements(campaign: CampaignState, only: str | None) -> Rows:
     """Columns of ages other than cycles come only where there are any."""
-    signals, ours = _signal_names(lab, cells), MeasurementRow.cell_id.in_(list(cells))
-    with lab.database.reading() as session:
-        counts = session.execute(
-            select(*(func.count(getattr(MeasurementRow, n)) for n in OTHER_AGES)).where(ours)
-        )
-        ages = [
-            name for name, count in zip(OTHER_AGES, counts.one(), strict=True) if count or name == unit.field
-        ]
+    connection, unit = campaign.session.connection(), campaign.unit
+    chosen = CellRow.campaign_id == campaign.row.id
+    if only is not None:
+        chosen &= CellRow.name == only
+    is_ours = MeasurementRow.cell_id.in_(select(CellRow.id).where(chosen))
+    counts = select(*(func.count(getattr(MeasurementRow, name)) for name in OTHER_AGES)).where(is_ours)
+    found = zip(OTHER_AGES, connection.execute(counts).one(), strict=True)
+    ages = [name for name, count in found if count or name == unit.field]
+    cells = connection.execute(select(CellRow.id, CellRow.name).where(chosen).order_by(CellRow.id)).all()
+    signals = _signal_names(campaign, [cell_id for cell_id, _ in cells])
     yield "cell", *MEASUREMENT_COLUMNS, *ages, *(SIGNAL_PREFIX + name for name in signals)
     own_age = cast(MeasurementRow.age, Integer) if unit.is_whole else MeasurementRow.age
     names = (*MEASUREMENT_COLUMNS, *ages, "signals")
     query = select(*(own_age if n == unit.field else getattr(MeasurementRow, n) for n in names))
-    for cell_id, name in cells.items():
-        with lab.database.reading() as session:
-            rows = session.execute(
-                query.where(MeasurementRow.cell_id == cell_id).order_by(MeasurementRow.age)
-            ).all()
-        yield from ((name, *row, *map((sent or {}).get, signals)) for *row, sent in rows)
+    for cell_id, name in cells:
+        rows = connection.execute(query.where(MeasurementRow.cell_id == cell_id).order_by(MeasurementRow.age))
+        yield from ((name, *row, *map((sent or {}).get, signals)) for *row, sent in rows.all())
 
 
-def _signal_names(lab: Lab, cells: dict[int, str]) -> list[str]:
+def _signal_names(campaign: CampaignState, cell_ids: Sequence[int]) -> list[str]:
     """The commonest, should there be more than a spreadsheet can show."""
     counts: Counter[str] = Counter()
-    for cell_id in cells:
-        with lab.database.reading() as session:
-            query = select(MeasurementRow.signals).where(
-                MeasurementRow.cell_id == cell_id, MeasurementRow.signals.is_not(None)
-            )
-            counts.update(name for signals in session.scalars(query) for name in signals or ())
+    query = select(MeasurementRow.signals).where(MeasurementRow.signals.is_not(None))
+    for cell_id in cell_ids:
+        of_cell = campaign.session.scalars(query.where(MeasurementRow.cell_id == cell_id))
+        counts.update(name for signals in of_cell for name in signals or ())
     return sorted(name for name, _ in counts.most_common(MOST_SIGNAL_COLUMNS))
 
 
-def _lives(lab: Lab, name: str, only: str | None, settings: CampaignSettings) -> Rows:
-    unit, columns = settings.age_unit, LIFE_COLUMNS + ("failure_cause",) * bool(settings.failure.also)
+def _lives(campaign: CampaignState, only: str | None) -> Rows:
+    unit = campaign.unit
+    columns = (*LIFE_COLUMNS, "failure_cause") if campaign.settings.failure.also else LIFE_COLUMNS
     yield "cell", "state", unit, f"failed_after_{unit.field}", f"failed_by_{unit.field}", "decision", *columns
-    for cell in everything(partial(list_cells, lab, name)):
+    for cell in everything(partial(cells_page, campaign)):
         if only in (None, cell.name):
             last = cell.last_cycle if unit.is_whole else cell.last_age
             life = cell.failure_age and round(cell.failure_age, 2 if unit.is_whole else 6)
@@ -93,10 +100,11 @@ def _lives(lab: Lab, name: str, only: str | None, settings: CampaignSettings) ->
             yield cell.name, cell.state, last if life is None else life, *between, cell.decision.reason, *more
 
 
-def _log(lab: Lab, name: str, cell: str | None, unit: AgeUnit) -> Rows:
+def _log(campaign: CampaignState, cell: str | None) -> Rows:
+    unit = campaign.unit
     columns = [unit.field if column == "cycle" else column for column in LOG_COLUMNS]
     yield "id", "at", "event", "cell", "by", *columns, "details"
-    for event in everything(partial(list_events, lab, name, cell=cell)):
+    for event in everything(partial(events_page, campaign, cell=cell)):
         details = dict(event.details)
         details.setdefault(unit.field, details.pop("age", None))
         shown = [details.pop(column, None) for column in columns]

@@ -22,14 +22,33 @@ from cyclewise.store.tables import CampaignRow, StudyRow
 @retrying
 def create_study(lab: Lab, wanted: StudyCreate) -> Study:
     with lab.database.writing() as session:
-        if session.scalar(select(StudyRow.id).where(StudyRow.name == wanted.name)) is not None:
-            raise ConflictError(f"name: study {wanted.name!r} exists. Choose another name, or edit it.")
+        return _view(_add_study(session, wanted))
+
+
+def _add_study(session: Session, wanted: StudyCreate) -> StudyRow:
+    if session.scalar(select(StudyRow.id).where(StudyRow.name == wanted.name)) is not None:
+        raise ConflictError(f"name: study {wanted.name!r} exists. Choose another name, or edit it.")
+    _check_members(session, wanted.campaigns)
+    row = StudyRow(
+        name=wanted.name, settings=wanted.model_dump(exclude={"name"}), created_at=datetime.now(UTC)
+    )
+    session.add(row)
+    return row
+
+
+def member_names(session: Session, name: str) -> list[str]:
+    """Of a study's campaigns; none if there is no such study."""
+    settings = session.scalar(select(StudyRow.settings).where(StudyRow.name == name))
+    return [] if settings is None else settings["campaigns"]
+
+
+def set_members(session: Session, wanted: StudyCreate) -> None:
+    """Creates the study if need be."""
+    if (row := session.scalar(select(StudyRow).where(StudyRow.name == wanted.name))) is None:
+        _add_study(session, wanted)
+    else:
         _check_members(session, wanted.campaigns)
-        row = StudyRow(
-            name=wanted.name, settings=wanted.model_dump(exclude={"name"}), created_at=datetime.now(UTC)
-        )
-        session.add(row)
-        return _view(row)
+        row.settings = row.settings | {"campaigns": wanted.campaigns}
 
 
 @retrying

@@ -45,4 +45,4 @@ def caveats_of(cells: list[CellState]) -> Caveats:
 
 def as_peer(cell: CellState, record: CellRecord) -> Peer:
     doubted_from_age = min((doubt.age for doubt in cell.doubts), default=math.inf)
-    return Peer(record, cell.rule_state.memory, priority_of(cell.row.name), doubted_from_age)
+    return Peer(record, cell.standing.state.memory, priority_of(cell.row.name), doubted_from_age)

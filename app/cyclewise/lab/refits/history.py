@@ -1,6 +1,8 @@
 """The headline estimate each time a cell failed or left, so that users can watch it converge."""
 
-from sqlalchemy import select
+from datetime import datetime
+
+from sqlalchemy import delete, select
 
 from cyclewise.lab.fits.b_lives import b_lives_of, cell_counts
 from cyclewise.lab.fits.campaign_fit import CampaignFit
@@ -38,6 +40,17 @@ def keep_estimate(campaign: CampaignState, estimate: PastEstimate) -> None:
     campaign.session.add(
         EstimateRow(campaign_id=campaign.row.id, version=estimate.model_version, payload=payload)
     )
+
+
+def forget_estimates_since(campaign: CampaignState, moment: datetime) -> None:
+    """Drops the estimates that rested on data which has been withdrawn."""
+    is_ours = EstimateRow.campaign_id == campaign.row.id
+    for version, payload in campaign.session.execute(
+        select(EstimateRow.version, EstimateRow.payload).where(is_ours).order_by(EstimateRow.version)
+    ).all():
+        if datetime.fromisoformat(payload["at"]) >= moment:
+            campaign.session.execute(delete(EstimateRow).where(is_ours, EstimateRow.version >= version))
+            return
 
 
 def past_estimates(campaign: CampaignState, window: Window) -> Page[PastEstimate]:

@@ -1,50 +1,39 @@
 """Refits. Each is a pure function of stored data and holds no transaction while it computes."""
 
 import threading
-import time
 from collections import defaultdict
-from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
 
 from sqlalchemy import select, update
 
 from cyclewise.errors import UnavailableError
-from cyclewise.lab.alerts.incidents import match_alerts_to_doubts
 from cyclewise.lab.decide.closing import close
-from cyclewise.lab.decide.decision import decide
-from cyclewise.lab.decide.starts import check_start
 from cyclewise.lab.fits.cache import FitCache, store_model
 from cyclewise.lab.fits.campaign_fit import fit_all
-from cyclewise.lab.fits.rule_fit import RuleModel, build_rule
 from cyclewise.lab.refits.evidence import as_evidence, caveats_of, included_cells
 from cyclewise.lab.refits.history import keep_estimate
 from cyclewise.lab.refits.pasts import read_pasts
-from cyclewise.lab.refits.rules import FittedRule, fit_rule, judge_waiting_cells, read_peers
+from cyclewise.lab.refits.rules import fit_and_judge, put_in_force, read_inputs
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.json_columns import to_text
-from cyclewise.lab.writes.writer import Writer
-from cyclewise.store.database import Database
-from cyclewise.store.queries import RULE_DUE, campaign_named
-from cyclewise.store.tables import CAMPAIGN_FIT, CampaignRow, CellRow
-from cyclewise.store.turns import YIELD_S
+from cyclewise.store.database import BRIEFLY_S, Database
+from cyclewise.store.failures import retrying
+from cyclewise.store.queries import campaign_named
+from cyclewise.store.tables import CAMPAIGN_FIT, WITHDRAWN, CampaignRow, CellRow
 
-REBUILT_TOGETHER = 5
-SLICE_S = 0.1
+REBUILT_TOGETHER = 50
 
 
 class Refitter:
-    def __init__(self, database: Database, fits: FitCache, writes: Writer) -> None:
-        self._database, self._writes = database, writes
-        self._fits = fits
+    def __init__(self, database: Database, fits: FitCache) -> None:
+        self._database, self._fits = database, fits
         # A second caller waits for the fit under way instead of repeating it.
         self._locks: dict[tuple[int, str], threading.Lock] = defaultdict(threading.Lock)
 
-    def refit_all_rules(self, campaign_ids: Collection[int] | None = None) -> None:
-        due = select(CampaignRow.name).where(RULE_DUE)
-        due = due if campaign_ids is None else due.where(CampaignRow.id.in_(campaign_ids))
+    def refit_all_rules(self) -> None:
+        due = select(CampaignRow.name).where(CampaignRow.rule_is_due, CampaignRow.name != WITHDRAWN)
         with self._database.reading() as session:
             names = session.scalars(due.order_by(CampaignRow.id)).all()
         for name in names:
@@ -55,11 +44,11 @@ class Refitter:
             campaign_named(session, name, lock=True).refit_failures += 1
 
     def refit_rule(self, name: str) -> None:
-        """Repeats until the rule is current, since a stop that one refit decides is evidence too."""
+        """Repeats until the rule is current, since a stop that one refit decides changes the next."""
         while True:
-            with self._writes.reading(name) as campaign:
-                row = campaign.row
-                if row.rule_version >= row.evidence_version:
+            with self._database.reading() as session:
+                row = campaign_named(session, name)
+                if not row.rule_is_due:
                     return
                 lock = self._locks[row.id, "rule"]
             with lock:
@@ -72,52 +61,31 @@ class Refitter:
         with lock:
             self._refit_campaign(name, least_version)
 
+    @retrying
     def refit_rule_once(self, name: str) -> None:
         self._rebuild_missing_tracks(name)
-        with self._writes.reading(name) as campaign:
-            version = campaign.row.evidence_version
-            if campaign.row.rule_version >= version:
+        with self._database.reading() as session:
+            campaign = CampaignState.named(session, name)
+            if not campaign.row.rule_is_due:
                 return
-            model = self._fits.stored_rule(campaign, version)
-            inputs = None if model else (read_peers(campaign), read_pasts(campaign, self._fits))
-        fitted = FittedRule(model or RuleModel()) if inputs is None else fit_rule(campaign, *inputs)
-        self._put_in_force(
-            name, version, fitted, None if inputs is None else to_text(fitted.model), campaign.now
-        )
-
-    def _put_in_force(
-        self, name: str, version: int, fitted: FittedRule, payload: str | None, read_at: datetime
-    ) -> None:
-        """Cells are judged a few at a time, so that no post waits long.
-
-        Until the last are, the refit stays due, and whoever takes it up goes on with the stored model.
-        """
-        rule, after_id, with_news = None, 0, set(fitted.model.with_news)
-        while True:
-            with self._database.writing() as session:
-                campaign = CampaignState.named(session, name, lock=True)
-                if (row := campaign.row).rule_version >= version:
-                    return
-                if payload is not None and not after_id and store_model(campaign, "rule", version, payload):
-                    row.refit_failures += fitted.model.fit_failed
-                    if fitted.estimate is not None:
-                        keep_estimate(campaign, fitted.estimate)
-                going_on = None
-                if version == row.evidence_version:
-                    rule = rule or build_rule(campaign.settings, fitted.model)
-                    going_on = judge_waiting_cells(campaign, rule, version, with_news, after_id, SLICE_S)
-                if going_on is None:
-                    row.rule_version = version
-                    row.rule_due_at = read_at if version < row.evidence_version else None
-                    if row.has_new_stops:
-                        campaign.changed.setdefault("evidence", set())
-                    row.has_new_stops = False
-                    return close(campaign)
-                row.has_new_stops |= "evidence" in campaign.changed
-                if "doubts" in campaign.changed:
-                    match_alerts_to_doubts(campaign)
-            after_id = going_on
-            time.sleep(YIELD_S)
+            inputs = read_inputs(campaign, self._fits)
+        fitted = fit_and_judge(inputs)
+        payload = to_text(fitted.model)
+        with self._database.writing() as session:
+            campaign = CampaignState.locked(session, name)
+            if (row := campaign.row).rule_version >= fitted.version:
+                return
+            store_model(campaign, "rule", fitted.version, payload)
+            row.rule_version = fitted.version
+            row.refit_failures += fitted.model.fit_failed
+            if row.rule_is_due:  # the data has changed meanwhile, so the next refit judges
+                row.rule_due_at = inputs.campaign.now
+                return
+            row.rule_due_at = None
+            if fitted.estimate is not None:
+                keep_estimate(campaign, fitted.estimate)
+            put_in_force(campaign, fitted)
+            close(session, self._fits)
 
     def hurry(self, campaign_id: int) -> None:
         """Asks for the campaign's fit to be made soon. A reader never waits or fails for that."""
@@ -126,7 +94,7 @@ class Refitter:
             .where(CampaignRow.id == campaign_id)
             .with_for_update(key_share=True, skip_locked=True)
         )
-        with suppress(UnavailableError), self._database.writing() as session:
+        with suppress(UnavailableError), self._database.writing(timeout_s=BRIEFLY_S) as session:
             hurried = update(CampaignRow).where(CampaignRow.id.in_(free))
             session.execute(hurried.values(wanted_version=CampaignRow.data_version))
 
@@ -134,19 +102,16 @@ class Refitter:
         """After an upgrade that has dropped them. A few at a time, so that no post waits long."""
         missing = select(CellRow).join(CampaignRow).where(CampaignRow.name == name, CellRow.track.is_(None))
         while self._database.peek(missing.with_only_columns(CellRow.id).limit(1), {}) is not None:
-            with self._writes.changing(name) as campaign:
-                for row in campaign.session.scalars(
-                    missing.order_by(CellRow.id).limit(REBUILT_TOGETHER)
-                ).all():
-                    cell = CellState.of(campaign, row)
-                    cell.rebuild()
-                    check_start(cell, again=True)
-                    decide(cell)
-            time.sleep(YIELD_S)
+            with self._database.writing() as session:
+                campaign = CampaignState.locked(session, name)
+                for row in session.scalars(missing.order_by(CellRow.id).limit(REBUILT_TOGETHER)).all():
+                    CellState.of(campaign, row).rebuild()
+                close(session, self._fits)
 
     def _refit_campaign(self, name: str, least_version: int) -> None:
         self._rebuild_missing_tracks(name)
-        with self._writes.reading(name) as campaign:
+        with self._database.reading() as session:
+            campaign = CampaignState.named(session, name)
             version = campaign.row.data_version
             if campaign.row.fit_version >= least_version:
                 return
@@ -160,7 +125,7 @@ class Refitter:
         )
         payload, read_at = to_text(fitted), campaign.now
         with self._database.writing() as session:
-            campaign = CampaignState.named(session, name, lock=True)
+            campaign = CampaignState.locked(session, name)
             if (row := campaign.row).fit_version < version:
                 row.fit_version, row.fit_due_at = (
                     version,

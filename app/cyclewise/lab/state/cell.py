@@ -1,18 +1,21 @@
-"""A cell inside one transaction: its row, with the track and the rule's state unpacked."""
+"""A cell inside one transaction: its row, with its tracks and the rule's standing unpacked."""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from operator import attrgetter
-from typing import Literal, NamedTuple, cast
+from typing import Any, Literal, cast
 
 from sqlalchemy import func, select
 
 from cyclewise.lab.schemas.campaigns import Limit
 from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.changes import Aspects, Outcome
 from cyclewise.lab.state.doubts import Doubt, Doubts, Findings, StartDoubt, doubts_in
 from cyclewise.lab.state.json_columns import from_json, to_json
 from cyclewise.lab.state.readings import AgedRow, criterion_of, point_columns, record_of, stored_points
 from cyclewise.lab.state.rulings import Restart, Rulings
+from cyclewise.lab.state.stops import Overrides, RuleStanding, RuleState, Stop, stop_in_force, stop_of
 from cyclewise.lab.state.traces import trace, traces_of
 from cyclewise.stats.curves import CellRecord, FadeCurve, spacing_for
 from cyclewise.stats.health.failure import Crossing
@@ -21,33 +24,10 @@ from cyclewise.stats.health.track import Track
 from cyclewise.stats.health.trend import Trend
 from cyclewise.stats.health.updating import read, updated
 from cyclewise.stats.neighbours import Marks, marks_of
-from cyclewise.stopping.base import Advice, Memory
 from cyclewise.store.column_types import Json
 from cyclewise.store.tables import CellRow, MeasurementRow
 
 IGNORED_STOP_FACTOR = 2  # a cell that ran this far past its stop was not ended by the rule
-
-
-@dataclass(frozen=True)
-class RuleState:
-    memory: Memory = field(default_factory=Memory)
-    model_version: int = 0
-    advice: Advice | None = None
-
-    def without_gp(self) -> "RuleState":
-        return replace(self, memory=replace(self.memory, gp_state=()))
-
-
-class Seen(NamedTuple):
-    """The aspects of a cell on which other things rest. What is due follows from which of these differ."""
-
-    facts: object = None
-    evidence: object = None  # what the rule learns from; not a running cell's age
-    corrections: int = 0
-    start: object = None
-    doubts: object = None
-    marks: object = None
-    on_test: bool = False
 
 
 class CellState:
@@ -56,23 +36,22 @@ class CellState:
     def __init__(self, campaign: CampaignState, row: CellRow) -> None:
         self.campaign = campaign
         self.row = row
-        self.rule_state = RuleState() if row.rule_state is None else from_json(RuleState, row.rule_state)
+        self._rule_state = RuleState() if row.rule_state is None else from_json(RuleState, row.rule_state)
         self.rulings = Rulings() if row.rulings is None else from_json(Rulings, row.rulings)
         self.restart = None if row.restart is None else from_json(Restart, row.restart)
         self.findings = Findings() if row.findings is None else from_json(Findings, row.findings)
-        self._marks, self._updates, self._rereads, self._corrections = row.marks, 0, 0, 0
-        is_new = row.decision is None
+        self.has_new_readings = False
+        self.is_corrected = False  # in its readings, its rulings or the settings that shape its curve
+        self._marks = row.marks
         self._tracks: dict[str, Track] = {}  # by metric, with the campaign's own first
         stored = {campaign.settings.metric: row.track} | (row.other_tracks or {})
         for limit in campaign.settings.limits:
-            track = row.track and stored.get(limit.metric)
-            self._tracks[limit.metric] = (
-                from_json(Track, track) if track else Track() if is_new else self._read(limit)
-            )
-        self._seen, self.life_as_saved = (
-            self._as_seen(),
-            None if row.excluded_reason else row.failure_age or 0,
-        )
+            if row.track and (track := stored.get(limit.metric)):
+                self._tracks[limit.metric] = from_json(Track, track)
+            else:
+                self._tracks[limit.metric] = Track() if self.is_new else self._read(limit)
+        self._tracks_are_saved = row.track is not None
+        self.as_loaded = self._aspects()
 
     @classmethod
     def of(cls, campaign: CampaignState, row: CellRow) -> "CellState":
@@ -83,11 +62,44 @@ class CellState:
     @classmethod
     def anywhere(cls, campaign: CampaignState, row: CellRow) -> "CellState":
         """A write to one campaign can reach a cell of another, by its channel or by a move."""
-        if row.campaign_id not in campaign.locked:
-            campaign.other(row.campaign_id)
+        home = campaign.other(row.campaign_id)
+        if home is not campaign and row not in home.cells:
             campaign.session.flush()
             campaign.session.refresh(row)  # it may have changed before the lock was ours
-        return cls.of(campaign.other(row.campaign_id), row)
+        return cls.of(home, row)
+
+    @property
+    def is_new(self) -> bool:
+        """Whether this transaction brings its first readings."""
+        return self.row.decision is None
+
+    @property
+    def standing(self) -> RuleStanding:
+        row = self.row
+        stop = stop_of(row.rule_stop_reason, row.rule_stop_age)
+        return RuleStanding(self._rule_state, row.judged_age, stop, row.rule_stop_in_review)
+
+    @standing.setter
+    def standing(self, standing: RuleStanding) -> None:
+        row, stop = self.row, standing.stop
+        self._rule_state, row.rule_state = standing.state, to_json(standing.state)
+        row.judged_age, row.rule_stop_in_review = standing.judged_age, standing.in_review
+        row.rule_stop_reason, row.rule_stop_age = (None, None) if stop is None else (stop.reason, stop.age)
+
+    @property
+    def stop(self) -> Stop | None:
+        """The one in force."""
+        return self.stop_given(self.standing.stop, holds=self.row.held)
+
+    @property
+    def stop_for_rule(self) -> Stop | None:
+        """The one that the rule reckons with. It knows of no hold, as that may be released at any time."""
+        return self.stop_given(self.standing.stop, holds=self.row.held and self.row.ended_reason is not None)
+
+    def stop_given(self, by_rule: Stop | None, *, holds: bool) -> Stop | None:
+        row = self.row
+        by_record = stop_of(row.record_stop_reason, row.record_stop_age)
+        return stop_in_force(by_record, by_rule, Overrides(holds, row.manual_stop_age, row.released_age))
 
     @property
     def tracks(self) -> dict[str, Track]:
@@ -216,9 +228,9 @@ class CellState:
             found.append(Doubt(cast(StartDoubt, row.start_doubt), row.first_age or 0))
         if self.restart is not None and self.restart.likely and self.failure_age is None:
             found.append(Doubt("counter_restart", self.restart.after_cycle))
-        if row.stop_reason == "failed" and not ended and self.failure_age is None:
+        if (stop := self.stop) and stop.reason == "failed" and not ended and self.failure_age is None:
             found = [doubt for doubt in found if doubt.kind != "rise"]  # which is why
-            found.append(Doubt("doubtful_stop", row.stop_age or 0))
+            found.append(Doubt("doubtful_stop", stop.age))
         return tuple(doubt for doubt in found if doubt.kind not in self.rulings.accepted)
 
     def _doubts_in_tracks(self, ended: bool) -> list[Doubt]:
@@ -247,7 +259,7 @@ class CellState:
     @property
     def finished(self) -> bool:
         """Off test, or told to stop."""
-        return self.row.ended_reason is not None or self.row.stop_reason is not None
+        return self.row.ended_reason is not None or self.stop is not None
 
     def record(self, metric: str | None = None) -> CellRecord:
         """The cell with all its data; or as if only the limit on one `metric` could end its life."""
@@ -271,14 +283,17 @@ class CellState:
             failed=failure_age is not None,
             failed_between=(crossing.above_age, crossing.below_age) if crossing and by_check_ups else None,
             running=self.row.ended_reason is None,
-            stopped_by_rule=self.row.stop_reason == "low_information"
-            and survived <= IGNORED_STOP_FACTOR * (self.row.stop_age or 0),
+            stopped_by_rule=_was_ended_by_rule(self.stop, survived),
         )
 
     def record_for_rule(self) -> CellRecord:
         """The cell without readings that came after its stop, as their number depends on the post's size."""
-        record = replace(self.record(), running=not self.finished)
-        cutoff = self._cutoff_age() if self.finished else self.row.evidence_age or 0
+        stop = self.stop_for_rule
+        is_running = stop is None and self.row.ended_reason is None
+        record = replace(
+            self.record(), running=is_running, stopped_by_rule=_was_ended_by_rule(stop, self.survived_age)
+        )
+        cutoff = self.row.evidence_age or 0 if is_running else self._cutoff_age()
         if cutoff is None:
             return record
         age = record.age if record.failed else min(record.age, cutoff)
@@ -290,31 +305,43 @@ class CellState:
 
     def advance(self, readings: list[AgedRow], *, history_changed: bool, with_signals: bool) -> None:
         """Takes in newly stored readings. Regular ones update the cell's GP, and read no history."""
-        readings, settings, self._updates = (
-            sorted(readings, key=attrgetter("age")),
-            self.campaign.settings,
-            self._updates + 1,
-        )
+        readings, settings = sorted(readings, key=attrgetter("age")), self.campaign.settings
+        self.has_new_readings, self._tracks_are_saved = True, False
         first_age = readings[0].age if readings else math.inf
         if history_changed or any(first_age <= track.last_age for track in self._tracks.values()):
             return self.rebuild()
-        for limit in self.campaign.settings.limits:
-            points = map(attrgetter(*point_columns(limit.metric, settings.age_unit)), readings)
-            later, track = record_of(points, settings, limit.metric), self._tracks[limit.metric]
-            is_current = track.opened_age is not None or (
-                limit.metric != settings.metric and not len(later.ages)
-            )
-            self._tracks[limit.metric] = (
-                is_current and updated(track, later.ages, later.values)
-            ) or self._read(limit)
+        for limit in settings.limits:
+            points = list(map(attrgetter(*point_columns(limit.metric, settings.age_unit)), readings))
+            self._tracks[limit.metric] = self._advanced(limit, points)
+        self._note_start()
         if with_signals or self.row.traced_age is not None:
             trace(self.campaign, self.row, self.track.last_age, anew=first_age <= (self.row.traced_age or 0))
 
-    def rebuild(self, *, corrected: bool = False) -> None:
+    def _advanced(self, limit: Limit, points: Sequence[Sequence[Any]]) -> Track:
+        if self.is_new:
+            return self._read(limit, points)
+        settings, track = self.campaign.settings, self._tracks[limit.metric]
+        later = record_of(points, settings, limit.metric)
+        if track.opened_age is None and (limit.metric == settings.metric or len(later.ages)):
+            return self._read(limit)
+        return updated(track, later.ages, later.values) or self._read(limit)
+
+    def rebuild(self) -> None:
+        """Reads the cell's whole record again."""
         self._tracks = {limit.metric: self._read(limit) for limit in self.campaign.settings.limits}
+        self._tracks_are_saved = False
+        self._note_start()
         trace(self.campaign, self.row, self.track.last_age, anew=True)
-        self.rule_state = self.rule_state.without_gp()
-        self._rereads, self._corrections = self._rereads + 1, self._corrections + corrected
+        self.standing = replace(self.standing, state=self._rule_state.without_gp())
+
+    def read_corrected(self) -> None:
+        """Reads the cell anew after a correction, which may have taken its latest readings."""
+        self.row.last_age, self.row.highest_stored_age = (
+            self.highest_age(),
+            self.highest_age(excluded_too=True),
+        )
+        self.rebuild()
+        self.is_corrected = True
 
     def highest_age(self, *, below: float | None = None, excluded_too: bool = False) -> float:
         query = select(func.max(MeasurementRow.age)).where(MeasurementRow.cell_id == self.row.id)
@@ -325,73 +352,75 @@ class CellState:
         return self.campaign.session.scalar(query) or 0
 
     def save(self) -> None:
-        row, doubts = self.row, self.doubts
-        (_, row.track), *others = ((metric, to_json(track)) for metric, track in self._tracks.items())
-        row.other_tracks, row.rule_state = dict(others) or None, to_json(self.rule_state)
-        row.marks, row.findings = self._marks, None if self.findings == Findings() else to_json(self.findings)
+        """Brings the row up to date, and tells the campaign what has changed."""
+        row = self.row
+        if not self._tracks_are_saved:
+            (_, row.track), *others = ((metric, to_json(track)) for metric, track in self._tracks.items())
+            row.other_tracks, row.marks = dict(others) or None, self._marks
+            has_pace = not self.campaign.unit.is_whole and self.track.readings > 1
+            row.cycle_age = self.track.cycle_age if has_pace else None
+            self._tracks_are_saved = True
+        self._note_start()
+        doubts, stop = self.doubts, self.stop
+        row.findings = None if self.findings == Findings() else to_json(self.findings)
         row.rulings = None if self.rulings == Rulings() else to_json(self.rulings)
         row.restart = None if self.restart is None else to_json(self.restart)
-        row.failure_age = self.failure_age
-        row.cycle_age = (
-            None if self.campaign.unit.is_whole or self.track.readings < 2 else self.track.cycle_age
-        )
         row.doubts = to_json(Doubts(doubts)) if doubts else None
-        self.life_as_saved = None if row.excluded_reason else row.failure_age or 0
-        self._note(self._as_seen())
+        row.failure_age = self.failure_age
+        row.stop_reason, row.stop_age = (None, None) if stop is None else (stop.reason, stop.age)
+        has_new_record = self.has_new_readings or self.is_corrected
+        self.campaign.changes.note(self.as_loaded, self._aspects(), has_new_record=has_new_record)
 
     def arrive(self) -> None:
         """Call for a cell that is new to the campaign with all its history."""
-        self._seen = Seen()
+        self.as_loaded = Aspects()
 
     def leave(self) -> None:
         """Call once it has been moved out of the campaign, or withdrawn."""
         del self.campaign.cells[self.row]
-        self._note(Seen(corrections=-1))
+        self.campaign.changes.note(self.as_loaded, Aspects(), has_new_record=True)
 
-    def _note(self, now: Seen) -> None:
-        self.row.version += now.facts != self._seen.facts
-        for name, one, other in zip(Seen._fields, now, self._seen, strict=True):
-            if one != other:
-                self.campaign.changed.setdefault(name, set()).add(self.row.id)
-        self._seen = now
+    def _aspects(self) -> Aspects:
+        """As its row was loaded, or last saved."""
+        row, doubts = self.row, stored_doubts(self.row.doubts)
+        life = row.failure_age and self.campaign.unit.rounded(row.failure_age)
+        spec_age = self.campaign.settings.target.warranty
+        has_passed_spec = spec_age is not None and self.survived_age >= spec_age
+        outcome = Outcome(
+            life, has_passed_spec, len(doubts) if spec_age else 0, row.start_doubt, self.findings
+        )
+        evidence_end_age = self._cutoff_age()
+        if evidence_end_age is None and row.ended_reason is not None:
+            evidence_end_age = self.track.last_age
+        return Aspects(
+            name=row.name,
+            channel=row.channel,
+            group_name=row.group_name,
+            ended_reason=row.ended_reason,
+            held=row.held,
+            stop=stop_of(row.stop_reason, row.stop_age),
+            last_age=row.last_age,
+            first_age=row.first_age,
+            initial_value=row.initial_value,
+            outcome=outcome if row.excluded_reason is None else None,
+            evidence_end_age=evidence_end_age,
+            doubts=doubts,
+            marks=row.marks,
+        )
 
-    def _as_seen(self) -> Seen:
-        row, warranty_age = self.row, self.campaign.settings.target.warranty
-        place = row.name, row.excluded_reason
-        facts = (
-            place,
-            self._updates,
-            self._rereads,
-            row.ended_reason,
-            row.stop_reason,
-            row.held,
-            row.group_name,
-            row.restart,
-        )
-        extent = (self._cutoff_age() or self.track.last_age, self._rereads) if self.finished else None
-        life = self.failure_age and self.campaign.unit.rounded(
-            self.failure_age
-        )  # each review moves it by a hair
-        warranty = warranty_age and (self.survived_age >= warranty_age, len(self.doubts))
-        evidence = None if row.excluded_reason else (extent, life, warranty, row.start_doubt, self.findings)
-        start = row.excluded_reason, row.first_age, row.initial_value
-        return Seen(
-            facts,
-            evidence,
-            self._corrections,
-            start,
-            row.doubts and (place, row.doubts),
-            row.marks and (place, row.marks),
-            row.ended_reason is None,
-        )
+    def _note_start(self) -> None:
+        self.row.first_age, self.row.initial_value = self.track.first_age, self.opening_value
 
     def _cutoff_age(self) -> float | None:
-        if self.row.stop_age is None:
+        if (stop := self.stop_for_rule) is None:
             return None
-        return max(self.row.stop_age, self.crossing.confirmed_age or 0 if self.crossing else 0)
+        return max(stop.age, self.crossing.confirmed_age or 0 if self.crossing else 0)
 
-    def _read(self, limit: Limit) -> Track:
-        settings, points = self.campaign.settings, stored_points(self.campaign, self.row.id, limit.metric)
+    def _read(self, limit: Limit, points: Sequence[Sequence[Any]] | None = None) -> Track:
+        """The track of a whole record, which is the stored one unless its `points` are given."""
+        settings = self.campaign.settings
+        if points is None:
+            points = stored_points(self.campaign, self.row.id, limit.metric)
         record = record_of(points, settings, limit.metric)
         track, screening = read(record, criterion_of(settings, limit, self.rulings))
         if limit.metric != settings.metric:
@@ -399,6 +428,17 @@ class CellState:
         marks = marks_of(record, track, screening.kept)
         self._marks = None if marks == Marks() else to_json(marks)
         return replace(track, first_age=points[0][0] if points else None)  # of any kind
+
+
+def loaded_cells(campaign: CampaignState) -> list[CellState]:
+    """Those that the transaction has looked at, by id."""
+    return sorted(campaign.cells.values(), key=attrgetter("row.id"))
+
+
+def _was_ended_by_rule(stop: Stop | None, survived_age: float) -> bool:
+    if stop is None or stop.reason != "low_information":
+        return False
+    return survived_age <= IGNORED_STOP_FACTOR * stop.age
 
 
 def stored_doubts(stored: Json | None) -> tuple[Doubt, ...]:

@@ -1,1 +1,1 @@
-"""The one way in which a campaign is changed, whatever the size of the change."""
+"""The one way in which data changes: a transaction, and the storing of readings within it."""

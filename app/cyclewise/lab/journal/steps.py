@@ -1,43 +1,12 @@
 """The steps that every correction is made of. They are stored, so their fields are a data format."""
 
-from collections.abc import Iterable, Iterator
+from bisect import bisect_right
+from operator import itemgetter
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, Field
-from sqlalchemy import ColumnElement, or_
 
-from cyclewise.ages import AgeUnit
-from cyclewise.store.tables import MeasurementRow
-
-SPANS_PER_QUERY = 200
-
-Spans = list[tuple[float, float]]  # the first and last age of each unbroken run
-
-
-def spans_of(ages: Iterable[float], unit: AgeUnit) -> Spans:
-    """Only cycles form runs: between any other two ages there may be a reading."""
-    spans: Spans = []
-    for age in sorted(ages):
-        follows = unit.is_whole and bool(spans) and spans[-1][1] == age - 1
-        spans.append((spans.pop()[0] if follows else age, age))
-    return spans
-
-
-def ages_in(spans: Spans) -> Iterator[float]:
-    return (first + step for first, last in spans for step in range(int(last - first) + 1))
-
-
-def count_in(spans: Spans) -> int:
-    return sum(int(last - first) + 1 for first, last in spans)
-
-
-def in_parts(cell_id: int | None, spans: Spans) -> Iterator[ColumnElement[bool]]:
-    """Conditions that together choose these readings of a cell."""
-    for start in range(0, len(spans), SPANS_PER_QUERY):
-        part, age = spans[start : start + SPANS_PER_QUERY], MeasurementRow.age
-        around = (MeasurementRow.cell_id == cell_id) & age.between(part[0][0], part[-1][1])
-        single = age.in_([first for first, last in part if first == last])
-        yield around & or_(single, *(age.between(first, last) for first, last in part if first < last))
+from cyclewise.lab.state.spans import Spans
 
 
 class OfACell(BaseModel):
@@ -63,6 +32,20 @@ class SettingsChange(Change):
 
 class CellChange(Change, OfACell):
     step: Literal["cell"] = "cell"
+
+
+class LabelsChange(Change, OfACell):
+    """By the label's name. None stands for no such label."""
+
+    step: Literal["labels"] = "labels"
+
+
+class AlertChange(Change):
+    """The cells that an alert lists, by name. Each side has only those that the other lacks."""
+
+    step: Literal["alert"] = "alert"
+    cell_ids: ClassVar[tuple[int, ...]] = ()
+    alert_id: int
 
 
 class RulingsChange(Change, OfACell):
@@ -92,18 +75,18 @@ class Renumbering(OfACell):
         return self.model_copy(update={"first_age": self.first_age + self.shift, "shift": -self.shift})
 
 
-class RuleStanding(BaseModel):
-    """What the rule had said of a cell, which an undo puts back after all its other steps."""
+class Repetition(OfACell):
+    """An import had these readings too: all that were stored within each of its `ranges`."""
 
-    step: Literal["stop"] = "stop"
-    cell_ids: ClassVar[tuple[int, ...]] = ()
-    cell_id: int
-    reason: str | None
-    age: float | None
-    rule_state: dict[str, Any] | None
+    step: Literal["repetition"] = "repetition"
+    ranges: list[tuple[float, float]]
 
     def reversed(self) -> Self:
         return self
+
+    def holds(self, age: float) -> bool:
+        at = bisect_right(self.ranges, age, key=itemgetter(0))
+        return at > 0 and age <= self.ranges[at - 1][1]
 
 
 class Transfer(BaseModel):
@@ -129,7 +112,9 @@ Step = Annotated[
     | ReadingsChange
     | SourceChange
     | Renumbering
-    | RuleStanding
+    | Repetition
+    | LabelsChange
+    | AlertChange
     | Transfer,
     Field(discriminator="step"),
 ]

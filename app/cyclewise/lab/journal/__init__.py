@@ -1,0 +1,1 @@
+"""Corrections and imports as steps that are kept, so that each can be undone."""

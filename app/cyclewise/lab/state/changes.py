@@ -1,0 +1,88 @@
+"""What a transaction has changed in a campaign. That is found by comparing each cell before and after."""
+
+from dataclasses import dataclass
+
+from cyclewise.lab.state.doubts import Doubt, Findings
+from cyclewise.lab.state.stops import Stop
+from cyclewise.store.column_types import Json
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What the fits learn from a cell, beside its curve."""
+
+    life: float | None  # rounded, as each review of the record moves it by a hair
+    has_passed_spec: bool
+    doubts_on_spec: int  # none without a spec
+    start_doubt: str | None
+    findings: Findings
+
+
+@dataclass(frozen=True)
+class Aspects:
+    """The sides of a cell on which other things rest. The defaults are those of a cell that is not there."""
+
+    name: str | None = None
+    channel: str | None = None
+    group_name: str | None = None
+    ended_reason: str | None = None
+    held: bool = False
+    stop: Stop | None = None
+    last_age: float = 0
+    first_age: float | None = None
+    initial_value: float | None = None
+    outcome: Outcome | None = None  # None while it is excluded
+    evidence_end_age: float | None = None  # None while the rule takes it as running
+    doubts: tuple[Doubt, ...] = ()
+    marks: Json | None = None
+
+    @property
+    def is_included(self) -> bool:
+        return self.outcome is not None
+
+    @property
+    def life(self) -> float | None:
+        return None if self.outcome is None else self.outcome.life
+
+
+@dataclass
+class Changes:
+    """Which kinds of change a campaign has seen in one transaction."""
+
+    data: bool = False  # anything on which a figure rests
+    warnings: bool = False  # doubts, or who is on test: verdicts and warnings tell of those
+    doubts: bool = False
+    marks: bool = False
+    lives: bool = False  # one has come, gone or moved
+    roster: bool = False  # which cells the rule takes as running; that alone makes it judge no cell again
+    news: bool = False  # data by which the rule may judge any running cell otherwise
+    progress: bool = False  # many cells have aged since the rule last had news
+    corrected: bool = False
+    rule_settings: bool = False
+    rule_restored: bool = False  # the rule's grounds are as they once were, and so is all that it has said
+
+    @property
+    def undermines_stops(self) -> bool:
+        """Whether any of the rule's stops may have rested on what has been put right."""
+        return self.corrected and (self.lives or self.rule_settings) and not self.rule_restored
+
+    def note(self, before: Aspects, after: Aspects, *, has_new_record: bool) -> None:
+        """Adds what differs in one cell."""
+        if before == after and not has_new_record:
+            return
+        self.data = True
+        has_come_or_gone = before.is_included != after.is_included
+        is_other_cell = before.name != after.name or has_come_or_gone
+        if before.doubts != after.doubts or (is_other_cell and after.doubts):
+            self.doubts = self.warnings = True
+        if before.marks != after.marks or (is_other_cell and after.marks):
+            self.marks = True
+        if (before.ended_reason is None) != (after.ended_reason is None):
+            self.warnings = True
+        if has_come_or_gone or before.life != after.life:
+            self.lives = True
+        if before.outcome != after.outcome:
+            self.news = True
+        elif after.is_included and before.evidence_end_age != after.evidence_end_age:
+            self.roster = True
+            self.news |= has_new_record
