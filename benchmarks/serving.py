@@ -28,15 +28,20 @@ class Caller:
     def __init__(self, url):
         self._connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=300)
 
-    def time(self, method, path, body=None):
-        """Seconds. The answer is left in `content`."""
+    def time(self, method, path, body=None, *, or_busy=False):
+        """Seconds. The answer is left in `content` and `status`."""
         payload = None if body is None else json.dumps(body).encode()
         started = time.perf_counter()
         self._connection.request(method, path, payload, {"Content-Type": "application/json"})
         response = self._connection.getresponse()
-        self.content = response.read()
+        self.content, self.status = response.read(), response.status
         elapsed_s = time.perf_counter() - started
-        assert response.status < 300, (method, path, response.status, self.content)
+        assert self.status < 300 or (or_busy and self.status == 503), (
+            method,
+            path,
+            response.status,
+            self.content,
+        )
         return elapsed_s
 
     def json(self, method, path, body=None):

@@ -197,3 +197,23 @@ def stored_facts(station):
         facts = (*(cell[name] for name in kept), cell["cycle_offset"], cell["decision"]["action"])
         found.append((facts, [reading | {"received_at": None} for reading in readings]))
     return found
+
+
+def decisions(station):
+    """By cell, all that its station is told and why, without times, channels and versions."""
+    kept = ("action", "reason", "cycle", "kl", "threshold", "predicted_life")
+    return {c["name"]: tuple(c["decision"][name] for name in kept) for c in station.get("/cells")["items"]}
+
+
+def stopped_by_rule(station):
+    return sorted(name for name, (_, reason, *_) in decisions(station).items() if reason == "low_information")
+
+
+def rows_between(tests, after, until, prefix="ch-"):
+    """All cells' measurements in that range of cycles, as for one post."""
+    every = (row for test in tests for row in rows(test.name, test.values, test.ages, prefix + test.name))
+    return [row for row in every if after < row["cycle"] <= until]
+
+
+def table_of(measurements, columns=("cell", "cycle", "capacity_ah")):
+    return "\n".join([",".join(columns), *(",".join(str(row[n]) for n in columns) for row in measurements)])

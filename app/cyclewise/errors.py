@@ -33,6 +33,10 @@ class UnavailableError(CyclewiseError):
     """The database is down, full or busy. The same request may work later."""
 
 
+class WriterBusyError(UnavailableError):
+    """Another write has held the lock for longer than this one would wait."""
+
+
 class LostRaceError(UnavailableError):
     """Another writer got there first, and this one's changes were undone."""
 

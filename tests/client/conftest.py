@@ -12,6 +12,8 @@ class Network(httpx.BaseTransport):
         fault = self.faults.pop(0) if self.faults else None
         if fault == "down":
             raise httpx.ConnectError("refused")
+        if fault == "busy":
+            return httpx.Response(503, json={"detail": "The database is busy."}, headers={"Retry-After": "3"})
         if isinstance(fault, int):
             return httpx.Response(fault, text="<html>A proxy's page</html>")
         answer = self.client.request(

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -41,6 +42,12 @@ def test_an_outage_means_continue_and_loses_nothing_across_a_restart(connect, ne
 def test_a_brief_fault_is_retried(connect, network):
     network.faults = ["down"]
     assert post(connect(retries=1), 1, 1.0).reason == "warming_up"
+
+
+def test_a_busy_service_is_given_the_time_that_it_asks_for(connect, network, monkeypatch):
+    pauses_s, network.faults = [], ["busy"] * 2
+    monkeypatch.setattr("cyclewise.client.station.time", SimpleNamespace(sleep=pauses_s.append))
+    assert (post(connect(retries=2), 1, 1.0).reason, pauses_s) == ("warming_up", [3, 3])
 
 
 def test_a_refused_row_is_set_aside_and_the_rest_go_through(connect, network, station):

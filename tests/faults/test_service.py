@@ -1,14 +1,17 @@
-import sqlite3
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
+import httpx
 import psutil
 import pytest
 
+from cyclewise.errors import UnavailableError
+from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.store.database import Database
 from tests.faults.traffic import CAMPAIGN, Traffic
 from tests.processes import Server, eventually, is_gone
-from tests.support import Station, rows
+from tests.support import Station, fading, rows, table_of
 
 
 def assert_a_full_disk_shows(server):
@@ -101,24 +104,41 @@ def test_a_full_disk_under_postgresql_gives_503_and_recovers(tmp_path, postgresq
         traffic.audit()
 
 
-def test_an_import_that_is_killed_halfway_shows_nothing_and_can_be_sent_again(tmp_path):
-    cells, cycles = 40, 1500
-    table = "cell,cycle,Ah\n" + "".join(
-        f"c{n},{c},{1 - c / 1e5}\n" for n in range(cells) for c in range(cycles)
-    )
+def is_locked(database, name):
+    """Whether some process is in the middle of a write to that campaign."""
+    try:
+        with database.writing(timeout_s=0.05) as session:
+            CampaignState.locked(session, name)
+    except UnavailableError:
+        return True
+    return False
+
+
+def test_a_service_killed_in_mid_write_keeps_none_of_it_and_takes_it_again(tmp_path, database_url):
+    sent = [row for n in range(60) for row in rows(f"c{n}", fading(2000 + n, 600))]
+    relabel = {"cycles": {"from": 100, "to": 500}, "kind": "reference"}
     with (
-        Server(tmp_path, background="off") as server,
+        Server(tmp_path, database_url=database_url, background="off") as server,
         ThreadPoolExecutor(1) as pool,
-        closing(sqlite3.connect(tmp_path / "cyclewise.db")) as database,
+        closing(Database(database_url)) as database,
     ):
         station = Station(server.client)
-        pool.submit(station.upload, table)
-        eventually(lambda: database.execute("SELECT 1 FROM measurements LIMIT 1").fetchall())
-        server.kill()
-        server.start()
-        shown = [cell["last_cycle"] for cell in station.get("/cells")["items"]]
-        assert shown in ([], [cycles - 1] * cells)
-        assert station.upload(table, wait=False)["stored"] == (0 if shown else cells * cycles)
+
+        def stored():
+            paths = (f"{station.base}/exports/{table}.csv" for table in ("measurements", "lives", "log"))
+            return [server.client.get(path).content for path in paths]
+
+        for write in (
+            lambda: station.upload(table_of(sent), wait=False)["stored"],
+            lambda: station.send("PATCH", "/measurements", relabel, wait=False)["measurements"],
+        ):
+            before, request = stored(), pool.submit(write)
+            eventually(lambda: is_locked(database, "lfp") and is_locked(database, "lfp"))
+            server.kill()
+            assert isinstance(request.exception(), httpx.TransportError)
+            server.start()
+            assert stored() == before
+            assert write() in (60 * 600, 60 * 401)
 
 
 def test_a_postgresql_crash_gives_503_and_recovers(tmp_path, postgresql):

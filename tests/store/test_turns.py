@@ -21,16 +21,15 @@ def test_a_task_is_claimed_by_one_worker_at_a_time(database_url):
             assert later
 
 
-def test_two_services_on_one_file_never_write_at_once(tmp_path, monkeypatch):
+def test_two_services_on_one_file_never_write_at_once(tmp_path):
     """SQLite before 3.51.3 can damage a file if one checkpoints while another commits."""
-    monkeypatch.setattr(turns, "LOCK_TIMEOUT_S", 0.05)
     one, other = (turns.Turns(tmp_path / "lab.db") for _ in range(2))
 
     def write():
-        with other.taking():
+        with other.taking(0.05):
             return "written"
 
     with ThreadPoolExecutor(1) as pool:
-        with one.taking(), pytest.raises(UnavailableError, match="busy"):
+        with one.taking(0.05), pytest.raises(UnavailableError, match="busy"):
             pool.submit(write).result()
         assert pool.submit(write).result() == "written"

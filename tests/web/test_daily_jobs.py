@@ -20,6 +20,18 @@ def test_the_board_shows_each_channel_and_all_stops_are_confirmed_at_once(page, 
     expect(arbin.locator("p")).to_have_text("arbin-2 2 free 1 running")
 
 
+def test_confirming_one_stop_does_not_override_a_hold_that_came_after_the_page(page, server):
+    station = Station(server.client)
+    station.post(rows("A", fading(20, 35)))
+    page.goto("/")
+    page.locator("#stops").get_by_role("button", name="Confirm stop").click()
+    station.override("A", "hold")
+    page.locator("#confirm").get_by_role("button", name="Confirm stop").click()
+    expect(page.locator("#confirm")).to_contain_text("the advice for A is to continue")
+    assert station.get("/cells/A")["ended_reason"] is None
+    assert "409" in page.errors.pop()
+
+
 def test_cells_are_labelled_and_a_signal_is_plotted_by_label(page, server):
     station = Station(server.client)
     for name, ohms in (("A", 0.02), ("B", 0.03)):

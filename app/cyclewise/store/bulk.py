@@ -1,9 +1,10 @@
 """Inserts of many rows, for which the ORM would cost more than the database does."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Dialect, Insert
 from sqlalchemy.dialects import postgresql, sqlite
 
 from cyclewise.store.tables import Base, EvaluationRow, MeasurementRow
@@ -29,19 +30,25 @@ def insert_measurements(connection: Connection, columns: Mapping[str, Sequence[A
 
 def _for_driver(connection: Connection, name: str, values: Sequence[Any]) -> Sequence[Any]:
     """A column's values as its type stores them."""
-    convert = _MEASUREMENTS.c[name].type.dialect_impl(connection.dialect).bind_processor(connection.dialect)
-    if convert is None:
+    if (convert := _converter(connection.dialect, name)) is None:
         return values
     if values.count(values[0]) == len(values):
         return [convert(values[0])] * len(values)
     return list(map(convert, values))
 
 
+@lru_cache(256)
+def _converter(dialect: Dialect, name: str) -> Callable[[Any], Any] | None:
+    return _MEASUREMENTS.c[name].type.dialect_impl(dialect).bind_processor(dialect)
+
+
 def put_evaluations(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
     """Stores the rule's figures, each in place of any that the same checkpoint had."""
-    dialect = sqlite if connection.dialect.name == "sqlite" else postgresql
-    statement = dialect.insert(EvaluationRow)
+    connection.execute(_replacing_insert(connection.dialect.name), rows)
+
+
+@lru_cache
+def _replacing_insert(dialect_name: str) -> Insert:
+    statement = (sqlite if dialect_name == "sqlite" else postgresql).insert(EvaluationRow)
     replaced = {name: statement.excluded[name] for name in ("rule", "kl", "threshold", "model_version")}
-    connection.execute(
-        statement.on_conflict_do_update(index_elements=["cell_id", "age"], set_=replaced), rows
-    )
+    return statement.on_conflict_do_update(index_elements=["cell_id", "age"], set_=replaced)

@@ -10,11 +10,20 @@ from typing import ParamSpec, TypeVar
 
 from sqlalchemy import exc
 
-from cyclewise.errors import DatabaseUnusableError, DiskFullError, LostRaceError, UnavailableError
+from cyclewise.errors import (
+    DatabaseUnusableError,
+    DiskFullError,
+    LostRaceError,
+    UnavailableError,
+    WriterBusyError,
+)
 
 LOST_RACE_STATES = ("40P01", "23505")  # PostgreSQL's deadlock and unique violation
+LOCK_TIMEOUT_STATE = "55P03"
 READ_ONLY_STATE = "25006"  # as during a failover
 DISK_FULL_STATE, SQLITE_NO_SPACE = "53100", ("SQLITE_FULL", "SQLITE_IOERR")
+
+BUSY = "The database is busy with a long write. Send the request again."
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
@@ -41,6 +50,8 @@ def while_serving() -> Iterator[None]:
         state = getattr(cause, "sqlstate", None)
         if state in LOST_RACE_STATES:
             raise LostRaceError("Another request changed the same thing. Send this one again.") from error
+        if state == LOCK_TIMEOUT_STATE:
+            raise WriterBusyError(BUSY) from error
         passing = exc.OperationalError | exc.InterfaceError | exc.TimeoutError
         if isinstance(error, passing) or error.connection_invalidated or state == READ_ONLY_STATE:
             logger.error("The database is unavailable: %s", cause)

@@ -13,10 +13,10 @@ from typing import IO
 
 from filelock import lock_descriptor, unlock_descriptor
 
-from cyclewise.errors import DiskFullError, UnavailableError
+from cyclewise.errors import DiskFullError, WriterBusyError
+from cyclewise.store.failures import BUSY
 
 POLL_S = 0.002
-BUSY = "The database is busy with a long write. Send the request again."
 
 
 class Turns:
@@ -37,13 +37,13 @@ class Turns:
     def taking(self, timeout_s: float) -> Iterator[None]:
         deadline = time.monotonic() + timeout_s
         if not self._threads.acquire(timeout=timeout_s):
-            raise UnavailableError(BUSY)
+            raise WriterBusyError(BUSY)
         with ExitStack() as stack:
             stack.callback(self._threads.release)
             if self._file is not None:
                 while not lock_descriptor(self._file.fileno(), blocking=False):
                     if time.monotonic() > deadline:
-                        raise UnavailableError(BUSY)
+                        raise WriterBusyError(BUSY)
                     time.sleep(POLL_S)
                 stack.callback(unlock_descriptor, self._file.fileno())
             yield

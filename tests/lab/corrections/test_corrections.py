@@ -68,6 +68,45 @@ def test_a_mistyped_name_is_merged_and_its_alert_closes(client, station, real_na
     assert [cycle for cycle, *_ in station.stored("AO7")] == list(range(41, 51))
 
 
+def mistype(station, name, typo, first):
+    """Two cycles of a cell come under another name."""
+    sent = rows(name, fading(200, first + 4), channel=name)
+    station.post(sent[:first])
+    station.post([row | {"cell": typo} for row in sent[first : first + 2]])
+    station.post(sent[first + 2 :])
+
+
+def test_merging_one_of_several_mistyped_names_leaves_the_alert_for_the_others(station):
+    def listed():
+        return sorted(name for alert in station.alerts() for name in alert["cells"])
+
+    mistype(station, "A", "a", 30)
+    mistype(station, "B", "b", 31)
+    station.post(rows("aa", fading(200, 36), channel="A")[34:])
+    station.post(rows("A", fading(200, 38), channel="A")[36:])
+    assert listed() == ["A", "B", "a", "aa", "b"]
+    merged = station.send("PATCH", "/cells/b", {"name": "B"})
+    assert listed() == ["A", "a", "aa"]
+    undo(station, merged["effect"])
+    station.send("PATCH", "/cells/a", {"name": "A"})
+    assert listed() == ["A", "B", "aa", "b"]
+
+
+def test_a_merge_into_the_mistyped_name_keeps_the_cell_in_the_fits_and_on_hold(client, station):
+    mistype(station, "A", "a", 30)
+    station.override("A", "hold")
+    merged = station.send("PATCH", "/cells/A", {"name": "a"})
+    assert (merged["excluded_reason"], merged["ended_reason"], merged["held"]) == (None, None, True)
+    assert (station.alerts(), station.get("/life")["cells"]["running"]) == ([], 1)
+    assert client.get("/v1/channels/A/decision").json()["cell"] == "a"
+
+
+def test_a_merge_into_a_cell_that_a_manager_has_excluded_says_so(station):
+    station.post(rows("A", [1.0] * 5) + rows("B", [1.0] * 9))
+    station.send("PUT", "/cells/A/exclusion", {"reason": "wrong chamber"})
+    assert "A stays excluded" in station.send("PATCH", "/cells/B", {"name": "A"})["effect"]["message"]
+
+
 def test_a_merged_cell_ends_as_its_later_part_did(station):
     values = fading(200, 60)
     station.post(rows("A", values[:30]))

@@ -4,7 +4,7 @@ from itertools import permutations
 
 import pytest
 
-from tests.support import Station, cohort, fading, needs_shared, rows, simulated, stored_facts
+from tests.support import Station, cohort, fading, needs_shared, rows, simulated, stored_facts, table_of
 
 
 def undo(station, answer, **options):
@@ -194,3 +194,110 @@ def test_a_withdrawn_cell_comes_back_with_its_alert(station):
     assert station.alerts() == []
     undo(station, withdrawn)
     assert [alert["cells"] for alert in station.alerts()] == [["A"]]
+
+
+def cycles_of(station, name="A"):
+    return [cycle for cycle, *_ in station.stored(name)] if station.get("/cells")["items"] else []
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))), ids=str)
+def test_overlapping_imports_can_be_undone_in_any_order(station, order):
+    sent = rows("A", fading(300, 80))
+    standing = dict(enumerate([sent[:50], sent[20:80], sent[9:30:3]]))
+    made = [station.upload(table_of(each)) for each in standing.values()]
+    for at in order:
+        undo(station, made[at])
+        del standing[at]
+        assert cycles_of(station) == sorted({row["cycle"] for each in standing.values() for row in each})
+
+
+def test_what_a_station_posts_after_an_import_is_redone_outlasts_its_next_undo(client, station):
+    sent = rows("A", fading(300, 42))
+    redone = undo(station, undo(station, station.upload(table_of(sent[:40]), channel="ch-A")))
+    station.post(sent[38:])
+    assert "2 readings stay" in undo(station, redone)["message"]
+    assert cycles_of(station) == [39, 40, 41, 42]
+    assert client.get("/v1/channels/ch-A/decision").json()["cell"] == "A"
+
+
+def test_an_undone_import_is_no_part_of_the_history(station):
+    def cells(lives, prefix):
+        return table_of([row for life in lives for row in rows(f"{prefix}{life}", fading(life, 70))])
+
+    station.upload(cells((30, 40, 50), "ours"))
+    wrong = station.upload(cells((20, 22, 24, 26), "theirs"))
+    station.post(rows("later", fading(45, 70)))
+    undo(station, wrong)
+    assert [point["cells"]["failed"] for point in station.get("/life/history")["items"]] == [3, 4]
+
+
+@pytest.mark.parametrize("earlier", ["exclusion", "import"])
+def test_an_undo_waits_for_that_of_a_merge_that_has_taken_its_readings(station, earlier):
+    values = fading(300, 100)
+    station.post(rows("A", values[:50]))
+    made = station.upload(table_of(rows("B", values)[50:]))
+    if earlier == "exclusion":
+        made = station.send(
+            "PATCH", "/measurements", {"cycles": {"from": 60, "to": 69}, "excluded_reason": "loose"}
+        )
+    merged = station.send("PATCH", "/cells/B", {"name": "A"})
+    assert f"by correction {merged['effect']['id']}" in undo(station, made, status=409)["detail"]
+    undo(station, merged)
+    assert undo(station, made)["measurements"] == (10 if earlier == "exclusion" else 50)
+
+
+def test_an_undone_import_leaves_the_readings_that_a_merged_cell_also_had(station):
+    values = fading(300, 30)
+    imported = station.upload(table("A", values[:20]))
+    station.post(rows("B", values)[10:])
+    station.send("PATCH", "/cells/B", {"name": "A"})
+    undo(station, imported)
+    assert cycles_of(station) == list(range(11, 31))
+
+
+def test_an_undo_waits_for_that_of_a_renumbering(station):
+    station.post(rows("A", fading(5000, 26), [*range(1, 21), *range(2001, 2007)]))
+    made = station.send(
+        "PATCH", "/measurements", {"cycles": {"from": 2003, "to": 2003}, "excluded_reason": "x"}
+    )
+    station.settle("count_on")
+    assert "renumbered" in undo(station, made, status=409)["detail"]
+
+
+def test_a_covered_correction_holds_once_the_earlier_is_undone_and_a_retry_does_not(station):
+    station.post(rows("A", fading(300, 50)))
+    wide, retry, narrow = (
+        station.send("PATCH", "/measurements", {"cycles": {"from": a, "to": b}, "kind": "reference"})
+        for a, b in ((10, 30), (10, 30), (15, 20))
+    )
+    assert (retry["id"], narrow["measurements"]) == (None, 0)
+    undo(station, wide)
+    assert [cycle for cycle, _, kind in station.stored("A") if kind == "reference"] == list(range(15, 21))
+
+
+@pytest.mark.parametrize("change", [("DELETE", "/cells/A"), ("PATCH", "/cells/A", {"campaign": "other"})])
+def test_a_cell_does_not_come_back_into_a_campaign_that_now_counts_another_age(client, change):
+    station, _ = (Station(client, name, age_unit="days") for name in ("lfp", "other"))
+    station.post([{"channel": "1", "cell": "A", "days": 7.5 * n, "capacity_ah": 1.0} for n in range(5)])
+    gone = station.send(*change)
+    edit = station.send("PATCH", "", {"age_unit": "cycles"})
+    assert "Set its age_unit back" in undo(station, gone, status=409)["detail"]
+    undo(station, edit)
+    undo(station, gone)
+    assert station.get("/cells/A")["last_age"] == 30
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+def test_changes_of_labels_can_be_undone_in_any_order(station, order):
+    station.post(rows("A", [1.0]))
+    station.send("PATCH", "/cells/A", {"labels": {"lot": "17", "tray": "4"}})
+    made = [
+        station.send("PATCH", "/cells/A", {"labels": new})
+        for new in ({"lot": "18"}, {"tray": None, "by": "X"})
+    ]
+    undo(station, made[order[0]])
+    assert (
+        station.get("/cells/A")["labels"] == [{"lot": "17", "by": "X"}, {"lot": "18", "tray": "4"}][order[0]]
+    )
+    undo(station, made[order[1]])
+    assert station.get("/cells/A")["labels"] == {"lot": "17", "tray": "4"}

@@ -18,6 +18,8 @@ def stops(station, **options):
 
 @pytest.mark.parametrize("rule", RULES)
 def test_decisions_depend_neither_on_units_nor_on_how_often_a_station_posts(client, rule):
+    """The figures may differ a little: a longer post has more readings to smooth each checkpoint by."""
+
     def campaign(name):
         return Station(client, name, stopping={"rule": rule})
 

@@ -1,11 +1,7 @@
 import time
-from types import SimpleNamespace
 
-import pytest
-
-from cyclewise.errors import UnavailableError
 from cyclewise.lab.refits import refitter
-from tests.support import Station, rows, simulated
+from tests.support import Station, decisions, rows, rows_between, simulated
 
 CELLS = simulated(10, seed=3, eta=150)
 
@@ -19,9 +15,7 @@ def test_checkpoints_that_arrive_during_a_refit_are_judged_by_it(open_client):
         station.send("PATCH", body={"stopping": {"fraction": 0.6}}, wait=station is prompt)
         station.post(rows("new", CELLS[5].values[:60], channel=station.base[-1]), wait=False)
     assert late.get("/cells/new/kl", wait=False)["items"] == []
-    [ours], [theirs] = (station.get("/cells/new/kl")["items"] for station in (late, prompt))
-    assert (ours["cycle"], ours["threshold"]) == (theirs["cycle"], theirs["threshold"])
-    assert ours["kl"] == pytest.approx(theirs["kl"], rel=0.1)  # the late refit has also seen the new cell
+    assert late.get("/cells/new/kl") == prompt.get("/cells/new/kl") != {"items": [], "next": None}
 
 
 def test_refits_catch_up_in_the_background_after_a_restart(open_client):
@@ -56,22 +50,20 @@ def test_a_restart_gives_the_same_answers_and_the_same_later_decisions(open_clie
         assert restarted.get("/cells/new/kl") == steady.get("/cells/new/kl")
 
 
-def test_a_refit_that_judges_in_slices_and_is_cut_short_decides_as_one_in_a_piece(open_client, monkeypatch):
-    client = open_client()
-    whole, sliced = (Station(client, name) for name in "ab")
+def test_a_cell_that_posts_while_the_rule_is_fitted_is_judged_as_if_it_had_posted_after(
+    open_client, monkeypatch
+):
+    client, fit_and_judge = open_client(), refitter.fit_and_judge
+    after, during = (Station(client, name) for name in "ab")
+    after.post(rows_between(CELLS, 0, 40, "a"))
+    after.post(rows_between(CELLS[:1], 40, 44, "a"))
+    during.post(rows_between(CELLS, 0, 40, "b"), wait=False)
 
-    def cut_short(_):
-        monkeypatch.setattr(refitter, "time", time)
-        raise UnavailableError("killed")
+    def overtaken(inputs):
+        fitted = fit_and_judge(inputs)
+        during.post(rows_between(CELLS[:1], 40, 44, "b"), wait=False)
+        return fitted
 
-    for station in (whole, sliced):
-        posted = [rows(t.name, t.values[:110], channel=station.base[-1] + t.name) for t in CELLS]
-        station.post([row for cell in posted for row in cell], wait=station is whole)
-    monkeypatch.setattr(refitter, "SLICE_S", 0)
-    monkeypatch.setattr(refitter, "time", SimpleNamespace(sleep=cut_short))
-    sliced.get("/decisions", status=503)
-    decided = [
-        [(d["cell"], d["reason"], d["kl"]) for d in s.get("/decisions")["items"]] for s in (whole, sliced)
-    ]
-    assert sorted(decided[0]) == sorted(decided[1])
-    assert "low_information" in [reason for _, reason, _ in decided[0]]
+    monkeypatch.setattr(refitter, "fit_and_judge", overtaken)
+    assert decisions(during) == decisions(after)
+    assert during.get(f"/cells/{CELLS[0].name}/kl")["items"][-1]["cycle"] == 44

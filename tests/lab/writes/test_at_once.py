@@ -8,10 +8,10 @@ import pytest
 from sqlalchemy import delete, update
 
 from cyclewise.store.tables import CampaignRow, CellRow, ModelRow
-from tests.support import Station, rows, simulated, stored_facts
+from tests.support import Station, decisions, rows, simulated, stopped_by_rule, stored_facts
 
-TESTS = simulated(5, seed=2, eta=160, every_cycles=2)
-START = 30  # readings of each cell
+TESTS = simulated(10, seed=2, eta=160, every_cycles=2)
+START = 45  # readings of each cell
 
 
 def table(tests, last, prefix="", scale=1):
@@ -30,7 +30,7 @@ def request_for(rng, earlier):
         int(rng.integers(20, 70)),
         str(rng.choice(["reference", "formation"])),
     )
-    cycles, last = {"from": first, "to": first + 30}, int(rng.integers(START + 1, 50))
+    cycles, last = {"from": first, "to": first + 30}, int(rng.integers(START + 1, 60))
     posted = rows(test.name, test.values[START - 3 : last], test.ages[START - 3 : last], temperature_c=25)
     return [
         ("POST", "/measurements", {"measurements": posted[:6]}),
@@ -47,7 +47,9 @@ def request_for(rng, earlier):
         ("PATCH", f"/cells/{test.name}", {"initial_value": 1.12}),
         ("DELETE", f"/cells/{test.name}", None),
         ("DELETE", f"/corrections/{rng.choice(earlier)}", None),
-    ][rng.integers(10)]
+        ("POST", f"/cells/{test.name}/override", {"action": "hold", "reason": "a look"}),
+        ("POST", f"/cells/{test.name}/end", {"reason": "failed"}),
+    ][rng.integers(12)]
 
 
 def send(station, method, path, body):
@@ -63,37 +65,40 @@ def started(client):
     relabelled = station.send(
         "PATCH", "/measurements", {"cycles": {"from": 41, "to": 49}, "kind": "reference"}
     )
+    assert stopped_by_rule(station)
     return station, [imported, relabelled["id"]]
 
 
-def without_order(station):
-    """Which cells the rule stops depends on what it knew at the time, and a refit runs at any moment."""
-    return [(cell[:-1], readings) for cell, readings in stored_facts(station)]
+@pytest.fixture
+def client(open_client):
+    """Without a background, so that the rule is refitted after the three requests in every case."""
+    with open_client(background="off") as client:
+        yield client
+
+
+def outcome(station):
+    return stored_facts(station), decisions(station)
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_result_is_that_of_some_serial_order_and_of_a_rebuild(
-    open_client, new_database, monkeypatch, seed
-):
-    with open_client(database_url=new_database()) as client:
-        (station, earlier), rng = started(client), np.random.default_rng(seed)
-        requests = [request_for(rng, earlier) for _ in range(3)]
-        with ThreadPoolExecutor(3) as pool:
-            statuses = list(pool.map(lambda request: send(station, *request), requests))
-        facts, life = without_order(station), station.get("/life")
+def test_the_result_is_that_of_some_serial_order_and_of_a_rebuild(open_client, client, seed):
+    (station, earlier), rng = started(client), np.random.default_rng(seed)
+    requests = [request_for(rng, earlier) for _ in range(3)]
+    with ThreadPoolExecutor(3) as pool:
+        statuses = list(pool.map(lambda request: send(station, *request), requests))
+    found, life = outcome(station), station.get("/life")
 
-        with client.app.state.lab.database.writing() as session:
-            session.execute(update(CellRow).values(track=None, traces=None, traced_age=None, marks=None))
-            session.execute(delete(ModelRow))
-            session.execute(
-                update(CampaignRow).filter_by(name="lfp").values(data_version=CampaignRow.data_version + 1)
-            )
-        assert (station.get("/life")["b_lives"], without_order(station)) == (life["b_lives"], facts)
-
+    with client.app.state.lab.database.writing() as session:
+        session.execute(update(CellRow).values(track=None, traces=None, traced_age=None, marks=None))
+        session.execute(delete(ModelRow))
+        session.execute(
+            update(CampaignRow).filter_by(name="lfp").values(data_version=CampaignRow.data_version + 1)
+        )
+    assert (station.get("/life")["b_lives"], outcome(station)) == (life["b_lives"], found)
 
     def serially(order):
         serial, _ = started(open_client(database_url="sqlite://"))
-        found = {at: send(serial, *requests[at]) for at in order}
-        return [found[at] for at in range(3)], without_order(serial)
+        answers = {at: send(serial, *requests[at]) for at in order}
+        return [answers[at] for at in range(3)], outcome(serial)
 
-    assert any(serially(order) == (statuses, facts) for order in permutations(range(3)))
+    assert any(serially(order) == (statuses, found) for order in permutations(range(3)))

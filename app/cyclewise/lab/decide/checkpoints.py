@@ -10,10 +10,15 @@ from dataclasses import dataclass, replace
 
 from cyclewise.lab.fits.rule_fit import FIT_FAILED
 from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.due import ranks_running_cells
 from cyclewise.lab.state.stops import RuleStanding, RuleState, Stop
 from cyclewise.stats.curves import FadeCurve
 from cyclewise.stopping.base import Advice, Memory, Rule, Snapshot
 from cyclewise.stopping.sentinels import priority_of
+
+# Of a cell's age to the age at which the fit saw it. Beyond this, the fit may have the B-life far too short,
+# and would stop even the weakest cell for having outlived it.
+MOST_UNSEEN_GROWTH = 1.25
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +29,7 @@ class Judgement:
 
     standing: RuleStanding
     advice_by_age: tuple[tuple[float, Advice], ...] = ()
+    needs_new_fit: bool = False  # the rule would stop the cell, but has not seen enough of it to be trusted
 
     def noting(self, age: float, advice: Advice) -> "Judgement":
         if advice.kl is None or advice.threshold is None:
@@ -61,6 +67,8 @@ def _judge(cell: CellState, rule: Rule | Advice, version: int, again: bool) -> J
     elif _can_be_judged(cell):
         again = again and standing.state.advice is not None and standing.stop is None
         judgement = _judge_new_checkpoints(cell, rule, version, judgement, again)
+    if judgement.needs_new_fit:
+        return judgement
     judged_age = max(judgement.standing.judged_age, cell.settled_age)
     return replace(judgement, standing=replace(judgement.standing, judged_age=judged_age))
 
@@ -94,6 +102,8 @@ def _judge_new_checkpoints(
             break
         state = before.state if before.state.model_version == version else before.state.without_gp()
         advice, memory = rule.judge(_snapshot(cell, curve, state.memory))
+        if advice.stop and _has_outrun_fit(cell, age):
+            return replace(judgement, needs_new_fit=True)
         if advice.stop or age > before.judged_age:  # the history must show what a stop rested on
             judgement = judgement.noting(age, advice)
         stops_alone = advice.stop and not cell.campaign.settings.stopping.whole_batch
@@ -108,6 +118,10 @@ def _judge_new_checkpoints(
 def _can_be_judged(cell: CellState) -> bool:
     is_in_doubt = cell.row.start_doubt or cell.has_step_in_doubt or cell.unwatched_metric
     return cell.row.excluded_reason is None and not is_in_doubt
+
+
+def _has_outrun_fit(cell: CellState, age: float) -> bool:
+    return ranks_running_cells(cell.campaign) and age > MOST_UNSEEN_GROWTH * (cell.row.evidence_age or 0)
 
 
 def _end_age(cell: CellState) -> float:

@@ -19,6 +19,7 @@ def take_judgements(judgements: Mapping[CellState, Judgement]) -> None:
     """Makes them the cells' standings. `record_judgements` stores their figures."""
     for cell, judgement in judgements.items():
         cell.standing = judgement.standing
+        cell.campaign.changes.progress |= judgement.needs_new_fit
 
 
 def record_judgements(campaign: CampaignState, judgements: Mapping[CellState, Judgement]) -> None:

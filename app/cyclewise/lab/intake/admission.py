@@ -1,8 +1,9 @@
 """Which measurements of a post are new, and which cannot be right."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from operator import itemgetter
 from statistics import median, median_high
 from typing import Any
 
@@ -95,10 +96,11 @@ class Admission:
 def check_metric_is_given(
     campaign: CampaignState, measurements: Iterable[tuple[float, MeasurementCreate]]
 ) -> None:
-    if (metric := campaign.settings.metric) == RISES_WITH_WEAR:  # it is often measured only at check-ups
+    metric, kind = campaign.settings.metric, campaign.settings.judged_on
+    if metric == RISES_WITH_WEAR:  # it is often measured only at check-ups
         return
     for index, measurement in measurements:
-        if metric not in measurement.model_fields_set and measurement.kind == campaign.settings.judged_on:
+        if metric not in measurement.model_fields_set and measurement.kind == kind:
             raise InvalidInputError(
                 f"measurements[{index}].{metric}: required, as it is this campaign's metric. "
                 "Send null for a missing reading, or change the campaign's metric."
@@ -152,9 +154,12 @@ def sort_out(cell: CellState, measurements: list[Numbered]) -> tuple[list[AgedRo
     stored = stored_values(cell, [m.age for _, m in measurements])
     if not stored and len({m.age for _, m in measurements}) == len(measurements):
         return [m for _, m in measurements], [], 0
-    known, duplicates = dict(stored), 0
+    known, duplicates, repeats = dict(stored), 0, repeat_test([m for _, m in measurements])
     for index, measurement in measurements:
         before = known.get(measurement.age)
+        if before is not None and before["kind"] != "partial" and repeats(measurement, before):
+            duplicates += 1
+            continue
         sent = as_corrected(measurement._asdict(), before)
         try:
             known[measurement.age] = sent if before is None else _reconcile(before, sent)
@@ -171,6 +176,14 @@ def sort_out(cell: CellState, measurements: list[Numbered]) -> tuple[list[AgedRo
         duplicates += known[measurement.age] == before
     revised = [(as_row(old), as_row(known[age])) for age, old in stored.items() if known[age] != old]
     return [as_row(values) for age, values in known.items() if age not in stored], revised, duplicates
+
+
+def repeat_test(readings: Sequence[AgedRow]) -> Callable[[AgedRow, Values], bool]:
+    """A quick test of whether one of these readings only repeats what is stored, as most that come again do."""
+    columns = enumerate(zip(*readings, strict=True))
+    given = [at for at, values in columns if values.count(None) < len(values)]
+    of_reading, of_stored = itemgetter(*given), itemgetter(*(AgedRow._fields[at] for at in given))
+    return lambda reading, stored: of_reading(reading) == of_stored(stored)
 
 
 class _ClashError(Exception):
@@ -212,14 +225,16 @@ def is_part_of(part: Values, whole: Values) -> bool:
 
 
 def stored_values(cell: CellState, ages: list[float]) -> dict[float, Values]:
+    """Those of these ages that the cell has, each with its `as_sent` if a correction has given it one."""
+    highest_age = cell.row.highest_stored_age
+    if cell.is_new or not (ages := [age for age in ages if age <= highest_age]):
+        return {}
     stored: dict[float, Values] = {}
-    for chosen in in_parts(
-        cell.row.id,
-        spans_of({c for c in ages if cell.row.id and c <= cell.row.highest_stored_age}, cell.campaign.unit),
-    ):
-        for *values, as_sent in cell.campaign.session.connection().execute(_STORED.where(chosen)):
-            reading = dict(zip(AgedRow._fields, values, strict=True))
-            stored[reading["age"]] = reading | {"as_sent": as_sent} if as_sent else reading
+    for chosen in in_parts(cell.row.id, spans_of(set(ages), cell.campaign.unit)):
+        for row in cell.campaign.session.connection().execute(_STORED.where(chosen)).all():
+            stored[row[0]] = reading = dict(zip(AgedRow._fields, row, strict=False))
+            if as_sent := row[-1]:
+                reading["as_sent"] = as_sent
     return stored
 
 

@@ -21,6 +21,7 @@ from cyclewise.lab.intake.admission import (
     as_row,
     filled,
     is_part_of,
+    repeat_test,
     stored_values,
 )
 from cyclewise.lab.intake.ages import tidy
@@ -65,9 +66,18 @@ def align(
     same_opening = opening is not None and source.opening == opening
     version = _Version(source.last_age, last_age, same_opening, labelled, unfinished)
     carried = _ages_before(cell, _moved(readings[0].age, offset)) if offset else {}
-    new, revised, agreed = [] if stored or offset else readings, [], 0
-    for reading in readings if stored or offset else ():
+    was = source_values(sources.get(offset))
+    now = {"opening": opening, "last_age": last_age} if last_age >= source.last_age else was
+    change = SourceChange(cell_id=cell.row.id or 0, age_offset=offset, before=was, after=now)
+    if not stored and not offset:
+        return Aligned(readings, [], [], change)
+    new, revised, agreed, repeats = [], [], 0, repeat_test(readings)
+    for reading in readings:
         age = _moved(reading.age, offset)
+        is_settled = age in stored and abs(age - version.last_age_before) > 1 and not offset
+        if is_settled and repeats(reading, stored[age]):
+            agreed += reading.kind != "partial"
+            continue
         sent = as_corrected(reading._asdict() | {"age": age} | _carried_on(reading, carried), stored.get(age))
         if offset and opening is not None and sent["signals"]:  # its cycle 10 is not the cell's
             sent["signals"] = {n: v for n, v in sent["signals"].items() if n not in CURVE_CHANGES} or None
@@ -79,9 +89,6 @@ def align(
             agreed += before["kind"] != "partial" and _agree(before, sent)
             if after != before:
                 revised.append((as_row(before), as_row(after)))
-    was = source_values(sources.get(offset))
-    now = {"opening": opening, "last_age": last_age} if last_age >= source.last_age else was
-    change = SourceChange(cell_id=cell.row.id or 0, age_offset=offset, before=was, after=now)
     return Aligned(new, revised, sorted(stored), change)
 
 

@@ -25,6 +25,7 @@ from cyclewise.lab.intake.aligning import Aligned, align
 from cyclewise.lab.intake.contents import cells_to_import, describe
 from cyclewise.lab.intake.file_ends import SEND_WHOLE, check_joins_on, with_whole_throughput, without_head
 from cyclewise.lab.intake.posts import decisions_of
+from cyclewise.lab.intake.reading_ahead import read_ahead
 from cyclewise.lab.journal.entries import add_entry, digest_of, is_retry
 from cyclewise.lab.journal.steps import Repetition, SourceChange, Step, Transfer
 from cyclewise.lab.lab import Lab
@@ -56,11 +57,13 @@ def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) ->
     if request.from_cycle is not None:
         found = without_head(found, request.from_cycle)
     job = Import(found, request)
+    assessments = read_ahead(lab, name, job.readings)
 
     def take_in(session: Session) -> list[CellState]:
         campaign = CampaignState.locked(session, name)
         if campaign.unit != options.age_unit:
             raise ConflictError("The campaign's age_unit was edited while the file was read. Send it again.")
+        campaign.assessments = assessments
         return job.take_in(campaign)
 
     if request.wait:
@@ -79,6 +82,7 @@ class Import:
         self._found, self._request = replace(found, notes=deepcopy(found.notes)), request
         self.cells = cells_to_import(self._found, request)
         self.receipt = describe(self._found, self.cells, request)
+        self.readings = {name: list(map(as_sent, rows)) for name, rows in self.cells.items()}
 
     def take_in(self, campaign: CampaignState) -> list[CellState]:
         """Checks and stores the file, and fills in the receipt but for its decisions."""
@@ -165,7 +169,7 @@ class Import:
 
     def _aged(self, cell: CellState) -> list[AgedRow]:
         found, unit = self._found, cell.campaign.unit
-        readings = list(map(as_sent, self.cells[cell.row.name]))
+        readings = self.readings[cell.row.name]
         if self._request.from_cycle is not None:
             return with_whole_throughput(cell, readings)
         if unit.is_whole:

@@ -11,6 +11,7 @@ from cyclewise.lab.decide.decision import stored_decision
 from cyclewise.lab.intake.admission import Admission, Numbered, check_metric_is_given, sort_out
 from cyclewise.lab.intake.ages import as_sent, check_order, in_own_unit
 from cyclewise.lab.intake.counters import check_counter, with_offset
+from cyclewise.lab.intake.reading_ahead import read_ahead
 from cyclewise.lab.intake.refusals import note_refusal
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.decisions import Decision
@@ -30,9 +31,11 @@ def post_measurements(
     by_cell: dict[str, list[Numbered]] = defaultdict(list)
     for index, measurement in enumerate(measurements):
         by_cell[measurement.cell].append((index, as_sent(measurement)))
+    assessments = read_ahead(lab, name, {cell: [row for _, row in sent] for cell, sent in by_cell.items()})
 
     def take_in(session: Session) -> tuple[list[CellState], int]:
         campaign = CampaignState.locked(session, name)
+        campaign.assessments = assessments
         check_metric_is_given(campaign, enumerate(measurements))
         intakes, duplicates = _check(campaign, by_cell)
         store_post(campaign, intakes)

@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 
 from cyclewise.ages import AgeUnit
 from cyclewise.lab.schemas.campaigns import CampaignSettings
+from cyclewise.lab.state.assessments import Assessments
 from cyclewise.lab.state.changes import Changes
 from cyclewise.store.column_types import Json
 from cyclewise.store.log import add_event
@@ -44,6 +45,7 @@ class CampaignState:
         self.settings = CampaignSettings.model_validate(row.settings)
         self.cells: dict[CellRow, Any] = {}  # the one `CellState` of each
         self.changes = Changes()
+        self.assessments = Assessments()
 
     @classmethod
     def named(cls, session: Session, name: str) -> "CampaignState":

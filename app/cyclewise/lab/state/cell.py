@@ -6,14 +6,14 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import Any, Literal, cast
 
-from sqlalchemy import func, select
+from sqlalchemy import select
 
 from cyclewise.lab.schemas.campaigns import Limit
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.changes import Aspects, Outcome
 from cyclewise.lab.state.doubts import Doubt, Doubts, Findings, StartDoubt, doubts_in
 from cyclewise.lab.state.json_columns import from_json, to_json
-from cyclewise.lab.state.readings import AgedRow, criterion_of, point_columns, record_of, stored_points
+from cyclewise.lab.state.readings import AgedRow, criterion_of, points_of, record_of, stored_points
 from cyclewise.lab.state.rulings import Restart, Rulings
 from cyclewise.lab.state.stops import Overrides, RuleStanding, RuleState, Stop, stop_in_force, stop_of
 from cyclewise.lab.state.traces import trace, traces_of
@@ -22,8 +22,8 @@ from cyclewise.stats.health.failure import Crossing
 from cyclewise.stats.health.steps import Step
 from cyclewise.stats.health.track import Track
 from cyclewise.stats.health.trend import Trend
-from cyclewise.stats.health.updating import read, updated
-from cyclewise.stats.neighbours import Marks, marks_of
+from cyclewise.stats.health.updating import updated
+from cyclewise.stats.neighbours import Marks
 from cyclewise.store.column_types import Json
 from cyclewise.store.tables import CellRow, MeasurementRow
 
@@ -311,8 +311,7 @@ class CellState:
         if history_changed or any(first_age <= track.last_age for track in self._tracks.values()):
             return self.rebuild()
         for limit in settings.limits:
-            points = list(map(attrgetter(*point_columns(limit.metric, settings.age_unit)), readings))
-            self._tracks[limit.metric] = self._advanced(limit, points)
+            self._tracks[limit.metric] = self._advanced(limit, points_of(readings, settings, limit.metric))
         self._note_start()
         if with_signals or self.row.traced_age is not None:
             trace(self.campaign, self.row, self.track.last_age, anew=first_age <= (self.row.traced_age or 0))
@@ -344,12 +343,14 @@ class CellState:
         self.is_corrected = True
 
     def highest_age(self, *, below: float | None = None, excluded_too: bool = False) -> float:
-        query = select(func.max(MeasurementRow.age)).where(MeasurementRow.cell_id == self.row.id)
+        query = select(MeasurementRow.age).where(MeasurementRow.cell_id == self.row.id)
         if below is not None:
             query = query.where(MeasurementRow.age < below)
         if not excluded_too:
             query = query.where(MeasurementRow.excluded_reason.is_(None))
-        return self.campaign.session.scalar(query) or 0
+        return (
+            self.campaign.session.connection().scalar(query.order_by(MeasurementRow.age.desc()).limit(1)) or 0
+        )
 
     def save(self) -> None:
         """Brings the row up to date, and tells the campaign what has changed."""
@@ -422,10 +423,9 @@ class CellState:
         if points is None:
             points = stored_points(self.campaign, self.row.id, limit.metric)
         record = record_of(points, settings, limit.metric)
-        track, screening = read(record, criterion_of(settings, limit, self.rulings))
+        track, marks = self.campaign.assessments.of(record, criterion_of(settings, limit, self.rulings))
         if limit.metric != settings.metric:
             return track
-        marks = marks_of(record, track, screening.kept)
         self._marks = None if marks == Marks() else to_json(marks)
         return replace(track, first_age=points[0][0] if points else None)  # of any kind
 

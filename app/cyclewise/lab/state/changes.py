@@ -56,7 +56,7 @@ class Changes:
     lives: bool = False  # one has come, gone or moved
     roster: bool = False  # which cells the rule takes as running; that alone makes it judge no cell again
     news: bool = False  # data by which the rule may judge any running cell otherwise
-    progress: bool = False  # many cells have aged since the rule last had news
+    progress: bool = False  # cells have aged too far since the rule last had news
     corrected: bool = False
     rule_settings: bool = False
     rule_restored: bool = False  # the rule's grounds are as they once were, and so is all that it has said

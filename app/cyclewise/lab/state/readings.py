@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import cache
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,10 @@ def point_columns(metric: str, unit: AgeUnit) -> tuple[str, ...]:
         "channel",
         *(() if unit.is_whole else ("cycle", "capacity_ah")),
     )
+
+
+def points_of(readings: Iterable[AgedRow], settings: CampaignSettings, metric: str) -> list[Sequence[Any]]:
+    return list(map(attrgetter(*point_columns(metric, settings.age_unit)), readings))
 
 
 def stored_points(campaign: CampaignState, cell_id: int, metric: str) -> Sequence[Sequence[Any]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 from sqlalchemy import ColumnElement, or_
 
 from cyclewise.ages import AgeUnit
@@ -14,11 +15,14 @@ Spans = list[tuple[float, float]]  # the first and last age of each unbroken run
 
 def spans_of(ages: Iterable[float], unit: AgeUnit) -> Spans:
     """Only cycles form runs: between any other two ages there may be a reading."""
-    spans: Spans = []
-    for age in sorted(ages):
-        follows = unit.is_whole and bool(spans) and spans[-1][1] == age - 1
-        spans.append((spans.pop()[0] if follows else age, age))
-    return spans
+    if not unit.is_whole:
+        return [(age, age) for age in sorted(ages)]
+    ordered = np.sort(np.fromiter(ages, float))
+    if not len(ordered):
+        return []
+    breaks = np.flatnonzero(np.diff(ordered) != 1)
+    firsts, lasts = ordered[np.append(0, breaks + 1)], ordered[np.append(breaks, -1)]
+    return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
 
 
 def ages_in(spans: Spans) -> Iterator[float]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from cyclewise.ages import OTHER_AGES
 from cyclewise.lab.decide.placing import take_off_test
@@ -71,8 +71,12 @@ def _repetition(intake: FileIntake) -> list[Step]:
     if not (repeated := set(intake.repeated_ages)):
         return []
     age, row = MeasurementRow.age, intake.cell.row
-    query = select(age).filter_by(cell_id=row.id).where(age.between(min(repeated), max(repeated)))
-    stored = intake.cell.campaign.session.connection().scalars(query.order_by(age))
+    first, last = min(repeated), max(repeated)
+    query = select(age).filter_by(cell_id=row.id).where(age.between(first, last))
+    connection = intake.cell.campaign.session.connection()
+    if connection.scalar(query.with_only_columns(func.count(age))) == len(repeated):
+        return [Repetition(cell_id=row.id, ranges=[(first, last)])]
+    stored = connection.scalars(query.order_by(age))
     runs = [list(run) for is_repeated, run in groupby(stored, repeated.__contains__) if is_repeated]
     return [Repetition(cell_id=row.id, ranges=[(run[0], run[-1]) for run in runs])]
 
