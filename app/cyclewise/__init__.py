@@ -1,3 +1,3 @@
 """Stop decisions, B-lives and failure pdfs for battery test labs."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"

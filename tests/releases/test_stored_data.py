@@ -126,7 +126,7 @@ def existing(client, name):
 
 
 def test_writes_that_were_killed_or_stuck_between_their_parts_are_finished(install, open_client, caplog):
-    """Each campaign is named for its write, and is compared with what that release made of the whole write."""
+    """Each campaign is named for its write, and compared with what that release made of all of it."""
     install(WITH_PARTS, "unfinished.sql")
     client = open_client()
     for name, expected in WITH_PARTS.json("unfinished.json").items():

@@ -179,7 +179,7 @@ def sort_out(cell: CellState, measurements: list[Numbered]) -> tuple[list[AgedRo
 
 
 def repeat_test(readings: Sequence[AgedRow]) -> Callable[[AgedRow, Values], bool]:
-    """A quick test of whether one of these readings only repeats what is stored, as most that come again do."""
+    """A quick test of whether one of these readings only repeats what is stored."""
     columns = enumerate(zip(*readings, strict=True))
     given = [at for at, values in columns if values.count(None) < len(values)]
     of_reading, of_stored = itemgetter(*given), itemgetter(*(AgedRow._fields[at] for at in given))
