@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from cyclewise.lab.decide import closing
-from cyclewise.lab.intake import posts
+from cyclewise.lab.intake import posts, reading_ahead
 from cyclewise.lab.state.campaign import CampaignState
 from tests.support import (
     Station,
@@ -36,6 +36,20 @@ def test_a_post_and_a_table_of_any_size_give_the_same_decisions(client, seed, ce
     assert decisions(imported) == decisions(posted)
     assert 0 < len(stopped_by_rule(imported)) < 0.8 * cells
     assert imported.get("/life")["b_lives"] == posted.get("/life")["b_lives"]
+
+
+def test_reading_ahead_of_the_lock_changes_nothing(client, monkeypatch):
+    """It guesses right for new and grown records, and wrong for a cell whose counter has an offset."""
+    tests, found = simulated(10, seed=1, eta=200), []
+    for name, many_readings in (("ahead", 32), ("under the lock", 10**6)):
+        monkeypatch.setattr(reading_ahead, "MANY_READINGS", many_readings)
+        station = Station(client, name)
+        station.upload(table_of(rows_between(tests, 0, 40)))
+        station.send("PATCH", "/cells/sim-01", {"cycle_offset": 2})
+        station.post(rows_between(tests, 40, 120, name))
+        cells = [cell | {"channel": None, "decision": None} for cell in station.get("/cells")["items"]]
+        found.append((cells, decisions(station)))
+    assert found[0] == found[1]
 
 
 def test_a_cell_that_comes_first_with_a_long_stretch_is_not_stopped_by_a_fit_that_has_not_seen_it(station):

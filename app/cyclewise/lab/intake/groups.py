@@ -14,6 +14,7 @@ from cyclewise.cyclers.reading import read_file
 from cyclewise.cyclers.sheet import NoCyclesError
 from cyclewise.errors import ConflictError, InvalidInputError, NotFoundError
 from cyclewise.lab.intake.imports import Import
+from cyclewise.lab.intake.reading_ahead import read_ahead
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records import campaigns, studies
 from cyclewise.lab.schemas.campaigns import CampaignCreate
@@ -42,6 +43,8 @@ def import_groups(lab: Lab, study: str, file: IO[bytes], request: StudyImportReq
     groups = _split(found if found.groups else _grouped_by_conditions(found))
     wanted = _campaigns_for(study, groups, request)
     jobs = {group: Import(of_group, request) for group, of_group in groups.items()}
+    for group, job in jobs.items():
+        job.assessments = read_ahead(lab, wanted[group].name, job.readings, wanted[group])
 
     def take_in(session: Session) -> list[ImportedGroup]:
         names = [*studies.member_names(session, study), *(each.name for each in wanted.values())]

@@ -33,6 +33,7 @@ from cyclewise.lab.schemas.campaigns import RISES_WITH_WEAR
 from cyclewise.lab.schemas.common import MAX_NAME_LENGTH
 from cyclewise.lab.schemas.imports import ImportReceipt, ImportRequest
 from cyclewise.lab.schemas.messages import named
+from cyclewise.lab.state.assessments import Assessments
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.readings import AgedRow
@@ -57,13 +58,12 @@ def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) ->
     if request.from_cycle is not None:
         found = without_head(found, request.from_cycle)
     job = Import(found, request)
-    assessments = read_ahead(lab, name, job.readings)
+    job.assessments = read_ahead(lab, name, job.readings)
 
     def take_in(session: Session) -> list[CellState]:
         campaign = CampaignState.locked(session, name)
         if campaign.unit != options.age_unit:
             raise ConflictError("The campaign's age_unit was edited while the file was read. Send it again.")
-        campaign.assessments = assessments
         return job.take_in(campaign)
 
     if request.wait:
@@ -83,11 +83,13 @@ class Import:
         self.cells = cells_to_import(self._found, request)
         self.receipt = describe(self._found, self.cells, request)
         self.readings = {name: list(map(as_sent, rows)) for name, rows in self.cells.items()}
+        self.assessments = Assessments()
 
     def take_in(self, campaign: CampaignState) -> list[CellState]:
         """Checks and stores the file, and fills in the receipt but for its decisions."""
         self._check_metric_is_given(campaign.settings.metric)
         take_snapshots(campaign)
+        campaign.assessments = self.assessments
         # A copy, as this is run again if it loses a race.
         found = replace(self._found, notes=deepcopy(self._found.notes))
         admission = Admission(campaign, list(self.cells))
