@@ -125,20 +125,32 @@ def main():
     parser.add_argument("--runs", type=int, default=100, help="campaigns for each population and size")
     parser.add_argument("--cells", type=int, nargs="+", default=[10, 24])
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--population", nargs="+", choices=POPULATIONS, default=list(POPULATIONS), help="default: all"
+    )
+    parser.add_argument("--jobs", type=int, help="processes; default: one for each core")
     parser.add_argument("--rule", default="early_failure")
     parser.add_argument("--method")
     parser.add_argument(
         "--together", action="store_true", help="start all cells at once, not on four channels"
     )
     options = parser.parse_args()
-    jobs = [(p, n, run, options) for run in range(options.runs) for p in POPULATIONS for n in options.cells]
+    jobs = [
+        (population, size, run, options)
+        for run in range(options.runs)
+        for population in options.population
+        for size in options.cells
+    ]
     table = defaultdict(list)
-    with Pool() as pool:
+    with Pool(options.jobs) as pool:
         for key, scores in pool.imap(one_run, jobs):
             table[key].append(scores)
-    print("| Population | Cells | Saved | Drift | B10 held | B50 held |")
+    print("| Population | Cells | Saved | Drift ± standard error | B10 held | B50 held |")
     for (population, size), runs in table.items():
-        figures = "{:.0f} | {:+.1f} | {:.0f} | {:.0f}".format(*100 * np.nanmean(runs, axis=0))
+        percents = 100 * np.array(runs)
+        saved, drift, b10_held, b50_held = np.nanmean(percents, axis=0)
+        drift_error = stats.sem(percents[:, 1], nan_policy="omit")
+        figures = f"{saved:.1f} | {drift:+.1f} ± {drift_error:.1f} | {b10_held:.0f} | {b50_held:.0f}"
         print(f"| {population} | {size} | {figures} |")
 
 

@@ -122,10 +122,22 @@ def test_cells_loaded_together_are_stopped_before_the_first_failure_but_for_sent
     assert sum(end["reason"] == "low_information" and end["cycle"] < min(LIVES[:20]) for end in ends) >= 3
     assert sum(end["cycle"] for end in ends) < 0.95 * np.minimum(LIVES[:20], third + 8).sum()
     assert max(end["cycle"] for end in ends) < 1.4 * third  # once B10 is settled, all are freed
-    sentinel = next(d for history in decisions.values() for d in history if d["reason"] == "sentinel")
-    assert (sentinel["action"], "drawn at random" in sentinel["message"]) == ("continue", True)
+    sentinels = [d for history in decisions.values() for d in history if d["reason"] == "sentinel"]
+    assert {sentinel["action"] for sentinel in sentinels} == {"continue"}
+    assert any("drawn at random" in sentinel["message"] for sentinel in sentinels)
     [b10] = station.get("/life", b=10)["b_lives"]
     assert b10["cycles"] == pytest.approx(np.quantile(LIVES[:20], 0.1, method="hazen"), rel=0.05)
+
+
+def test_where_slow_faders_fail_first_the_slowest_are_followed_and_b10_is_not_too_long(station):
+    lives = LIVES[:24]
+    tests = simulate_cells(lives, np.random.default_rng(4), every_cycles=2, early_fade="misleads")
+    decisions = together(station, tests, every=12)
+    [b10] = station.get("/life", b=10)["b_lives"]
+    drift = b10["cycles"] / np.quantile(lives, 0.1, method="hazen") - 1
+    assert -0.1 < drift < 0.05  # with random sentinels alone, it is +0.15 on these cells
+    kept = [d for history in decisions.values() for d in history if "least worn" in d["message"]]
+    assert {(d["action"], d["reason"]) for d in kept} == {("continue", "sentinel")}
 
 
 def test_where_slow_faders_fail_first_the_figures_say_so(client):

@@ -21,7 +21,7 @@ from cyclewise.stats.life import Estimate
 from cyclewise.stats.prediction.predictor import Prediction, Predictor
 from cyclewise.stats.verdict import Outcome
 from cyclewise.stopping.base import Advice, Memory, Outlook, Peer, Snapshot
-from cyclewise.stopping.sentinels import NEIGHBOURS, Cohort
+from cyclewise.stopping.sentinels import NEIGHBOURS, SLOW_FADERS, Cohort
 
 LEAST_FAILURES = 3  # this many cells run to failure, whatever is predicted of the others
 # When stops begin, as shares of the age at the deciding failure. Earlier, fade hardly ranks real cells.
@@ -54,8 +54,9 @@ def expected_end(life_at: Callable[[Floats], Floats], cells: int, percent: float
 def expected_age(life_at: Callable[[Floats], Floats], cells: int, percent: float) -> float:
     """The mean that a cell runs: weak ones and sentinels to the end, the rest to about their first chance."""
     end, fractions = expected_end(life_at, cells, percent), (np.arange(cells) + 0.5) / cells
-    kept = min(2 * deciding_rank(cells, percent) / cells, 1.0)
-    kept += (1 - kept) / (NEIGHBOURS + 1)
+    weak = min(2 * deciding_rank(cells, percent) / cells, 1.0)
+    sentinels = max((1 - weak) / (NEIGHBOURS + 1), SLOW_FADERS / cells)  # slow faders replace random ones
+    kept = min(weak + sentinels, 1.0)
     lives = np.minimum(life_at(fractions), end)
     return float(lives.mean() - (1 - kept) * end * (1 - FIRST_STOP / NEARLY_FAILED))
 
@@ -141,7 +142,8 @@ def _ranking(peers: Sequence[Peer], prediction: Prediction, percent: float) -> R
         at_rank_and_next(prediction.lives[:, is_followed], LEAST_FAILURES)
         * (sum(cell.failed for cell in cells) < LEAST_FAILURES),
     ).T
-    return Ranking(prediction.predictor, Cohort.of(peers, prediction.predictor), deciding, following)
+    cohort = Cohort.of(peers, prediction.predictor, float(np.median(deciding)))
+    return Ranking(prediction.predictor, cohort, deciding, following)
 
 
 class EarlyFailureRule:
@@ -208,6 +210,11 @@ class EarlyFailureRule:
             return (
                 "low_information",
                 f"Stop: it outlived the failures that set {self._target} ({self._unit.point(deciding)}).",
+            )
+        if ranking.cohort.is_slow_fader(cell.priority):
+            return (
+                "sentinel",
+                f"Continue: it is among the least worn, and checks that such cells reach {self._target}.",
             )
         scores = predictor.scores_of([cell.curve])[0][0, : at + 1]
         others = ranking.cohort.dependents_of(cell.priority)
