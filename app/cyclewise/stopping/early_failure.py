@@ -30,6 +30,9 @@ FIRST_STOP_BEHIND = 0.41  # for cells that follow others, whose curves have show
 FIRST_STOP_BY_SIGNALS = 0.25  # signals shorten the wait as they shrink the error, but no further than this
 LAST_THINNING = 0.63  # from this share on, a sentinel too may leave if another stands in for it
 NEARLY_FAILED = 1.05  # a cell predicted to fail within this factor of its age gives a life for little
+# Of the threshold, for a stop in review. Two fits of nearly the same data differ by their random draws, and
+# that alone must not take a stop back.
+REVIEW_MARGIN = 1.5
 CHECKPOINTS_PER_LIFE = 48
 CONFIDENCE = 0.9
 WAITING = "Continue: this cell cannot be ranked yet, which takes some fade in it and in two others."
@@ -167,7 +170,11 @@ class EarlyFailureRule:
         if outlook is None:
             return Advice(False, reason, message), Memory()
         kl = entropy(outlook.early_failure_probability)
-        return Advice(reason == "low_information", reason, message, kl, self._threshold, outlook), Memory()
+        threshold = self._threshold_for(cell)
+        return Advice(reason == "low_information", reason, message, kl, threshold, outlook), Memory()
+
+    def _threshold_for(self, cell: Snapshot) -> float:
+        return REVIEW_MARGIN * self._threshold if cell.is_stopped else self._threshold
 
     def has_news_for(self, peer: Peer) -> bool:
         """Of cells that post one by one, the first to reach an age is judged before the others are there."""
@@ -202,7 +209,7 @@ class EarlyFailureRule:
         facts = f"its chance of being among the early failures that set {self._target} is {odds}"
         if chance >= 0.5:
             return "likely_early_failure", f"Continue to failure: {facts}."
-        if entropy(chance) >= self._threshold:
+        if entropy(chance) >= self._threshold_for(cell):
             return "informative", f"Continue: {facts}."
         if (outlook.life.value or 0) < NEARLY_FAILED * age:
             return "near_failure", "Continue to failure: it is close, and a measured life is worth the wait."
@@ -211,21 +218,27 @@ class EarlyFailureRule:
                 "low_information",
                 f"Stop: it outlived the failures that set {self._target} ({self._unit.point(deciding)}).",
             )
-        if ranking.cohort.is_slow_fader(cell.priority):
+        return self._on_sentinels(ranking, cell, facts)
+
+    def _on_sentinels(self, ranking: Ranking, cell: Snapshot, facts: str) -> tuple[str, str]:
+        """The reason and message for a strong cell: it leaves unless it must stand for others."""
+        cohort, predictor, age = ranking.cohort, ranking.predictor, cell.curve.last_age
+        if cohort.is_slow_fader(cell.priority):
             return (
                 "sentinel",
                 f"Continue: it is among the least worn, and checks that such cells reach {self._target}.",
             )
-        scores = predictor.scores_of([cell.curve])[0][0, : at + 1]
-        others = ranking.cohort.dependents_of(cell.priority)
-        if (not others or age > LAST_THINNING * deciding) and ranking.cohort.has_stand_in(
-            cell.priority, age, scores, predictor, deciding
-        ):
+        dependents = cohort.dependents_of(cell.priority)
+        may_leave = not dependents or age > LAST_THINNING * ranking.deciding_age
+        if may_leave and cohort.has_stand_in(cell, predictor, ranking.deciding_age):
             return "low_information", f"Stop: {facts}, and a cell like it goes on."
-        return "sentinel", (
+        message = (
             "Continue: it looks strong, but was drawn at random to check that such cells reach "
-            f"{self._target}." + f" It stands for {others} that stopped." * bool(others)
+            f"{self._target}."
         )
+        if dependents:
+            message += f" It stands for {dependents} that stopped."
+        return "sentinel", message
 
     def _on_warranty(self, curve: FadeCurve) -> tuple[str, str] | None:
         age, counted = self._model.warranty_age, self._model.counted

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from cyclewise.stats.arrays import Floats, Mask, StoredFloats
 from cyclewise.stats.prediction.donors import BANDWIDTH
 from cyclewise.stats.prediction.predictor import Predictor
-from cyclewise.stopping.base import Peer
+from cyclewise.stopping.base import Peer, Snapshot
 
 NEIGHBOURS = 2  # that may stand in for a cell; twice as many of those whose outcome is already known
 LEAST_AGE_SHARE = 0.75  # of a cell's own age; a running one that is younger cannot be compared with it yet
@@ -66,14 +66,13 @@ class Cohort:
     def dependents_of(self, priority: float) -> int:
         return int(self.dependents[self.priorities == priority].sum())
 
-    def has_stand_in(
-        self, priority: float, age: float, scores: Floats, predictor: Predictor, until_age: float
-    ) -> bool:
+    def has_stand_in(self, cell: Snapshot, predictor: Predictor, until_age: float) -> bool:
         """Whether a neighbour has run to failure or to `until_age`, or goes on in this cell's place.
 
-        `scores` are the cell's, at the landmarks that it has reached. Two cells are compared at the last that
-        both have.
+        Two cells are compared at the last landmark that both have.
         """
+        priority, age = cell.priority, cell.curve.last_age
+        scores = predictor.scores_of([cell.curve])[0][0, : predictor.landmark_of(cell.curve) + 1]
         running, ages = np.array(self.running), self.ages
         is_comparable = (predictor.reached >= 0) & (~running | (ages > LEAST_AGE_SHARE * age))
         others = np.nonzero(is_comparable & (self.priorities != priority))[0]
@@ -82,6 +81,8 @@ class Cohort:
         order = _by_nearness(gaps, self.priorities[others] - priority)
         nearest = others[order[np.abs(gaps[order]) <= BANDWIDTH]]
         was_followed = _was_followed(np.array(self.failed), ages, age, until_age)
+        if cell.is_stopped:  # who goes on has been settled, and must not be drawn again
+            return bool((was_followed | running)[nearest].any())
         goes_on = running & (np.array(self.slow_faders) | (self.priorities > priority))
         return bool(was_followed[nearest[: 2 * NEIGHBOURS]].any() or goes_on[nearest[:NEIGHBOURS]].any())
 

@@ -10,7 +10,7 @@ from sqlalchemy import delete, update
 from cyclewise.store.tables import CampaignRow, CellRow, ModelRow
 from tests.support import Station, decisions, rows, simulated, stopped_by_rule, stored_facts
 
-TESTS = simulated(10, seed=2, eta=160, every_cycles=2)
+TESTS = simulated(12, seed=2, eta=160, every_cycles=2)
 START = 45  # readings of each cell
 
 

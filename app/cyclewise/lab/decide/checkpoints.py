@@ -79,7 +79,9 @@ def _review(cell: CellState, rule: Rule | Advice, version: int) -> Judgement:
     stop_age = 0 if stop is None else stop.age
     lifted = RuleStanding(RuleState(standing.state.memory, version).without_gp(), judged_age=stop_age)
     curve = cell.curve(stop_age)
-    if isinstance(rule, Advice) or curve is None or not _can_be_judged(cell) or stop_age >= _end_age(cell):
+    if isinstance(rule, Advice) or curve is None:
+        return Judgement(lifted)
+    if not _can_be_judged(cell, stop_age) or stop_age >= _end_age(cell):
         return Judgement(lifted)
     curve = curve.coarsened(rule.spacing)
     if not curve.last_age:
@@ -115,9 +117,11 @@ def _judge_new_checkpoints(
     return judgement
 
 
-def _can_be_judged(cell: CellState) -> bool:
-    is_in_doubt = cell.row.start_doubt or cell.has_step_in_doubt or cell.unwatched_metric
-    return cell.row.excluded_reason is None and not is_in_doubt
+def _can_be_judged(cell: CellState, at_age: float = math.inf) -> bool:
+    """Whether the cell's readings up to that age can be trusted."""
+    if cell.row.excluded_reason is not None or cell.row.start_doubt or cell.unwatched_metric:
+        return False
+    return not cell.has_step_in_doubt or (cell.doubted_from_age or 0) > at_age
 
 
 def _has_outrun_fit(cell: CellState, age: float) -> bool:
