@@ -117,6 +117,7 @@ def one_run(job):
         saved,
         (b10.value or np.nan) / np.quantile(lives, 0.1, method="hazen") - 1,
         *held,
+        (b10.lower or 0) > true_b_life(parts, 0.1),
     ]
 
 
@@ -145,13 +146,13 @@ def main():
     with Pool(options.jobs) as pool:
         for key, scores in pool.imap(one_run, jobs):
             table[key].append(scores)
-    print("| Population | Cells | Saved | Drift ± standard error | B10 held | B50 held |")
+    print("| Population | Cells | Saved | Drift ± standard error | B10 held | B50 held | Low end too high |")
     for (population, size), runs in table.items():
         percents = 100 * np.array(runs)
-        saved, drift, b10_held, b50_held = np.nanmean(percents, axis=0)
+        saved, drift, b10_held, b50_held, too_high = np.nanmean(percents, axis=0)
         drift_error = stats.sem(percents[:, 1], nan_policy="omit")
         figures = f"{saved:.1f} | {drift:+.1f} ± {drift_error:.1f} | {b10_held:.0f} | {b50_held:.0f}"
-        print(f"| {population} | {size} | {figures} |")
+        print(f"| {population} | {size} | {figures} | {too_high:.0f} |")
 
 
 if __name__ == "__main__":
