@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from cyclewise.cyclers.fields import namings_from
 from cyclewise.cyclers.options import Limits, ReadOptions
 from cyclewise.cyclers.reading import read_file
 from cyclewise.lab.replay.bench import past_tests
@@ -27,7 +28,11 @@ needs_shared = pytest.mark.skipif(
 
 def read(data, limits=None, **options):
     file = io.BytesIO(data.encode() if isinstance(data, str) else data)
-    return read_file(file, ReadOptions(**options), limits or Limits())
+    released = {
+        name.removesuffix("_column"): options.pop(name) for name in list(options) if "_column" in name
+    }
+    namings = namings_from(options.pop("column", ()), **released)
+    return read_file(file, ReadOptions(namings, **options), limits or Limits())
 
 
 def cohort(name, group=None):

@@ -1,8 +1,14 @@
 """Errors that a user can act on. Each message names the cause and the way out."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 
 class CyclewiseError(Exception):
     """The base of all of them."""
+
+    # Of a file that was refused, so that a form can offer to name them.
+    file_columns: Sequence[NamedTuple] = ()
 
 
 class NotFoundError(CyclewiseError):

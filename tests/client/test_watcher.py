@@ -98,6 +98,7 @@ def test_a_parquet_file_is_sent_whole(watcher, folder, station):
         ("{cell}.*", "A 1.5C.csv.gz", {"cell": "A 1.5C"}),
         ("{cell}.{channel}", "lfp.078", {"cell": "lfp", "channel": "078"}),
         ("*_{cell}_Channel_{channel}.csv", "may_A_7_channel_2.CSV", {"cell": "A_7", "channel": "2"}),
+        ("{cell}.*", "LotA.079", {"cell": "LotA.079"}),
         ("{cell}.csv", "notes.txt", None),
     ],
 )

@@ -32,7 +32,7 @@ def test_from_an_empty_lab_through_an_upload_to_a_confirmed_stop(page, server, t
     upload.get_by_label("Cell", exact=True).fill("A07")
     upload.get_by_label("Channel").fill("arbin-2:17")
     upload.get_by_role("button", name="Preview").click()
-    expect(page.locator("#preview")).to_contain_text("Arbin: 35 new cycles")
+    expect(page.locator("#preview")).to_contain_text("Arbin: 35 new readings")
     assert server.client.get("/v1/decisions").json()["items"] == []
     upload.get_by_role("button", name="Import").click()
     expect(page.locator("#fade .xtitle")).to_have_text("Age (cycles)")
@@ -174,7 +174,7 @@ def test_many_files_are_uploaded_at_once_and_a_refused_one_holds_up_none(page, s
     upload = page.locator("#upload")
     upload.locator("[name=file]").set_input_files([tmp_path / name for name in files])
     upload.get_by_role("button", name="Preview").click()
-    expect(upload.get_by_role("alert")).to_contain_text("notes.txt: No column holds the cycle number")
+    expect(upload.get_by_role("alert")).to_contain_text("notes.txt: The file holds no table")
     upload.get_by_role("button", name="Import").click()
     expect(upload).to_be_hidden()
     assert sorted(cell["name"] for cell in station.get("/cells")["items"]) == ["A07", "B.2"]

@@ -66,7 +66,7 @@ def test_a_matrix_is_imported_with_its_conditions_and_a_label_is_picked(page, se
     form.locator("[name=conditions]").set_input_files(conditions)
     form.get_by_label("The study is called").fill("m")
     form.get_by_role("button", name="Preview").click()
-    expect(form.locator("tbody tr").first).to_contain_text("temperature_c = 25.5; solvent = EC:DMC")
+    expect(form.locator(".preview table").first).to_contain_text("temperature_c = 25.5; solvent = EC:DMC")
     assert server.client.get("/v1/campaigns").json()["items"] == []
     form.get_by_role("button", name="Import").click()
     expect(page.locator("#answer")).to_contain_text("different solvent are pooled")

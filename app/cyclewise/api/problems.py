@@ -11,7 +11,7 @@ from fastapi import FastAPI, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
@@ -44,6 +44,9 @@ class Problem(BaseModel):
     title: str
     status: int
     detail: str
+    file_columns: list[dict[str, Any]] | None = Field(
+        None, description="Of a file that was refused, as an import's answer has them."
+    )
 
 
 class ProblemResponse(JSONResponse):
@@ -52,7 +55,9 @@ class ProblemResponse(JSONResponse):
     media_type = MEDIA_TYPE
 
     def __init__(self, problem: Problem, headers: Mapping[str, str] | None) -> None:
-        super().__init__(problem.model_dump(), problem.status, headers)
+        super().__init__(
+            problem.model_dump(exclude_unset=True) | {"type": problem.type}, problem.status, headers
+        )
         self._problem, self._own_headers = problem, headers or {}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -68,8 +73,11 @@ class ProblemResponse(JSONResponse):
 
 
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
-    document = Problem(title=HTTPStatus(status).phrase, status=status, detail=_printable(detail))
-    return ProblemResponse(document, headers)
+    return ProblemResponse(_document(status, detail), headers)
+
+
+def _document(status: int, detail: str) -> Problem:
+    return Problem(title=HTTPStatus(status).phrase, status=status, detail=_printable(detail))
 
 
 def _printable(text: str) -> str:
@@ -91,7 +99,10 @@ def install_handlers(app: FastAPI) -> None:
     @app.exception_handler(CyclewiseError)
     async def refused(_: Request, error: CyclewiseError) -> JSONResponse:
         status = next((status for kind, status in STATUSES.items() if isinstance(error, kind)), 422)
-        return problem(status, str(error), RETRY_AFTER if status == 429 else None)
+        document = _document(status, str(error))
+        if error.file_columns:
+            document.file_columns = [column._asdict() for column in error.file_columns]
+        return ProblemResponse(document, RETRY_AFTER if status == 429 else None)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(request: Request, error: RequestValidationError) -> JSONResponse:

@@ -12,7 +12,13 @@ from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
 from cyclewise.cli.terminal import console, figure, printable, table
 from cyclewise.client.service import RefusedError, Service, campaign_path
-from cyclewise.client.studies import Conditions, read_conditions, state_conditions, study_path
+from cyclewise.client.studies import (
+    Conditions,
+    read_conditions,
+    state_conditions,
+    study_path,
+    unmatched_groups,
+)
 from cyclewise.client.uploads import NamePattern, upload
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.plurals import counted
@@ -67,6 +73,8 @@ def import_files(
     append: options.Append = False,
     count_cycles: options.CountCycles = False,
     kind: options.CycleKind = None,
+    column: options.Columns = None,
+    date_order: options.Dates = None,
     cell_column: options.Column = None,
     cycle_column: options.Column = None,
     capacity_column: options.Column = None,
@@ -122,6 +130,11 @@ def import_files(
 def _import_study(
     service: Service, study: str, files: list[Path], given: dict[str, Any], conditions: dict[str, Conditions]
 ) -> None:
+    if conditions:
+        previews = [upload(service, study_path(study), path, given | {"dry_run": True}) for path in files]
+        groups = [group["group"] for answer in previews for group in answer["groups"]]
+        if unused := unmatched_groups(conditions, groups):
+            typer.echo(printable(f"Note: these groups have conditions, but no cells: {', '.join(unused)}."))
     for path in files:
         answer = upload(service, study_path(study), path, given)
         state_conditions(service, answer, conditions)
@@ -141,10 +154,25 @@ def _import_study(
             )
         console().print(shown)
         bare = sum(not group["conditions"] for group in answer["groups"])
-        notes = answer["warnings"] + [
-            f"{counted(bare, 'group has', 'groups have')} no conditions: give --stress or --conditions."
-        ] * bool(bare)
-        typer.echo("\n".join(printable(f"Note: {note}") for note in notes), nl=bool(notes))
+        lines = _about_columns(answer)
+        if bare:
+            lines.append(
+                f"  Note: {counted(bare, 'group has', 'groups have')} no conditions: give --stress or "
+                "--conditions."
+            )
+        typer.echo("\n".join(map(printable, lines)), nl=bool(lines))
+
+
+def _about_columns(answer: dict[str, Any]) -> list[str]:
+    """What is missing first; then the columns, and the other notes. An earlier service says less."""
+    missing = answer.get("missing", [])
+    lines = [f"  Missing: {sentence}" for sentence in missing]
+    for column in answer.get("file_columns", []) if answer["dry_run"] else []:
+        if column["is_stored"]:
+            lines.append(f"  {column['read_as']}: {column['heading']}")
+    if unread := answer.get("unread_columns"):
+        lines.append(f"  Not read: {', '.join(unread)}. --column FIELD:HEADING says what one holds.")
+    return lines + [f"  Note: {warning}" for warning in answer["warnings"] if warning not in missing]
 
 
 def _read_here(path: Path, given: dict[str, Any]) -> dict[str, Any]:
@@ -160,9 +188,7 @@ def _show(path: Path, answer: dict[str, Any], *, against_service: bool) -> None:
     cycles = sum(cell["cycles"] for cell in cells)
     counts = counted(answer["rows"], "row"), counted(len(cells), "cell"), counted(cycles, "cycle")
     lines = [f"{path.name}: {answer['format']}, {', '.join(counts)}."]
-    if answer["dry_run"]:
-        lines += [f"  {role}: {heading}" for role, heading in answer["columns"].items()]
-    lines += [f"  Note: {warning}" for warning in answer["warnings"]]
+    lines += _about_columns(answer)
     lines += [f"  Appended with {c['cycle_offset']} added to each cycle." for c in cells if c["cycle_offset"]]
     if against_service:
         verb = "Would store" if answer["dry_run"] else "Stored"
@@ -180,7 +206,7 @@ def _show(path: Path, answer: dict[str, Any], *, against_service: bool) -> None:
                 shown.add_row(
                     printable(cell["name"]),
                     row["kind"],
-                    str(next(row[n] for n in ("cycle", *OTHER_AGES) if row[n] is not None)),
+                    str(next(row[n] for n in ("cycle", *OTHER_AGES, "measured_at") if row[n] is not None)),
                     *amounts,
                 )
         console().print(shown)

@@ -6,11 +6,11 @@ import typer
 
 from cyclewise.ages import AgeUnit
 from cyclewise.client.studies import number_or_text
-from cyclewise.cyclers.options import DecimalMark, Kind, Unit
+from cyclewise.cyclers.options import DateOrder, DecimalMark, Kind, Unit
 
 READING = "When a file leaves something open"
 READ_OPTIONS = (
-    *("cell_column", "cycle_column", "capacity_column", "energy_column", "wide"),
+    *("column", "date_order", "cell_column", "cycle_column", "capacity_column", "energy_column", "wide"),
     *("unit", "mass_g", "decimal", "encoding", "sheet", "group", "append", "count_cycles"),
 )
 
@@ -45,7 +45,12 @@ NeededWhy = Annotated[str, typer.Option("--reason", help="For the log.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
 
+Columns = Annotated[
+    list[str] | None,
+    _reading("FIELD:HEADING says what a column holds, as in weeks:Woche or resistance_mohm:Ri. Repeatable."),
+]
 Column = Annotated[str | None, _reading("Its heading.")]
+Dates = Annotated[DateOrder | None, _reading("For dates such as 03/04/2026.")]
 Wide = Annotated[bool, _reading("Each column beside the cycle is a cell.", "--wide")]
 CapacityUnit = Annotated[Unit | None, _reading("Of the capacity.")]
 Mass = Annotated[float | None, _reading("The active mass, for a column in mAh/g.")]
@@ -61,7 +66,8 @@ CycleKind = Annotated[Kind | None, _reading("Of every complete cycle, in place o
 
 def read_options(context: typer.Context, *more: str) -> dict[str, Any]:
     """The values that a command was given for the options above."""
-    return {name: context.params[name] for name in (*READ_OPTIONS, *more)}
+    given = {name: context.params[name] for name in (*READ_OPTIONS, *more)}
+    return given | {"column": list(given["column"] or ())}
 
 
 def conditions_in(given: list[str] | None) -> dict[str, float | str]:

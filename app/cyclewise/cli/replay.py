@@ -61,6 +61,8 @@ def replay(
     ] = None,
     append: options.Append = False,
     count_cycles: options.CountCycles = False,
+    column: options.Columns = None,
+    date_order: options.Dates = None,
     cell_column: options.Column = None,
     cycle_column: options.Column = None,
     capacity_column: options.Column = None,
@@ -75,11 +77,11 @@ def replay(
 ) -> None:
     """Play past tests through the live decision code, and compare the stopping rules on them."""
     from cyclewise.cli.replay_tables import RULES_WITHOUT_FRACTION, show
-    from cyclewise.cyclers.options import ReadOptions
     from cyclewise.cyclers.reading import read_file
     from cyclewise.lab.replay.bench import past_tests
     from cyclewise.lab.replay.comparison import compare, learning
     from cyclewise.lab.schemas.campaigns import CampaignSettings, Stopping
+    from cyclewise.lab.schemas.imports import ImportRequest
 
     with plain_errors(), Progress(console=Console(stderr=True)) as progress:
         settings = CampaignSettings.model_validate(
@@ -101,17 +103,17 @@ def replay(
             for name in rule or RULES
             for share in ([0.5] if name in RULES_WITHOUT_FRACTION else fraction or FRACTIONS)
         ]
-        reading = ReadOptions(
-            **options.read_options(context), any_unit=failure_value is None, age_unit=age_unit
-        )
+        reading = ImportRequest(**options.read_options(context)).read_options()
+        reading = replace(reading, any_unit=failure_value is None, age_unit=age_unit, needs_cell_names=False)
+        by_energy = any(naming.role == "energy" for naming in reading.namings)
         with file.open("rb") as opened:
             found = read_file(opened, reading)
-        tests = past_tests(found, by_energy=energy_column is not None, unit=age_unit)
+        tests = past_tests(found, by_energy=by_energy, unit=age_unit)
         pasts = {}
         for number, path in enumerate(learn_from or [], 1):
             with path.open("rb") as opened:
                 earlier = read_file(opened, replace(reading, group=learn_from_group))
-            pasts[f"Past {number}"] = past_tests(earlier, by_energy=energy_column is not None, unit=age_unit)
+            pasts[f"Past {number}"] = past_tests(earlier, by_energy=by_energy, unit=age_unit)
             if any(test in tests for test in pasts[f"Past {number}"]):
                 raise InvalidInputError(
                     f"{path.name} holds cells that are replayed too, so it would give away their lives."

@@ -38,6 +38,8 @@ def watch(
     append: options.Append = False,
     count_cycles: options.CountCycles = False,
     kind: options.CycleKind = None,
+    column: options.Columns = None,
+    date_order: options.Dates = None,
     cell_column: options.Column = None,
     cycle_column: options.Column = None,
     capacity_column: options.Column = None,

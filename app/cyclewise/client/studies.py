@@ -58,11 +58,28 @@ def read_conditions(path: Path) -> dict[str, Conditions]:
 
 def state_conditions(service: Service, answer: dict[str, Any], conditions: dict[str, Conditions]) -> None:
     """Adds them to the campaigns of an import's `answer`, and to the answer."""
+    by_key = {_key(group): own for group, own in conditions.items()}
     for group in answer["groups"]:
-        if (stated := group["conditions"] | conditions.get(group["group"], {})) != group["conditions"]:
+        if (stated := group["conditions"] | by_key.get(_key(group["group"]), {})) != group["conditions"]:
             group["conditions"] = stated
             if not answer["dry_run"]:
                 service.json("PATCH", campaign_path(group["campaign"]), json={"conditions": stated})
+
+
+def unmatched_groups(conditions: dict[str, Conditions], groups: list[str]) -> list[str]:
+    """The groups that have conditions but no cells. If that is all of them, the conditions are refused."""
+    keys = set(map(_key, groups))
+    unmatched = [group for group in conditions if _key(group) not in keys]
+    if len(unmatched) == len(conditions):
+        raise InvalidInputError(
+            f"The conditions are for groups such as {unmatched[0]!r}, and the table has none of those. Its "
+            f"groups are such as {groups[0]!r}."
+        )
+    return unmatched
+
+
+def _key(group: str) -> str:
+    return " ".join(group.casefold().split())
 
 
 def _value(field: str) -> float | str:

@@ -31,13 +31,21 @@ class NamePattern:
             (".*?" if part == "*" else f"(?P<{part[1:-1]}>.+?)") if at % 2 else re.escape(part)
             for at, part in enumerate(parts)
         ]
-        self._regex = re.compile("".join(pieces) + r"\.[^.]*(?:\.gz)?" * any_extension, re.IGNORECASE)
+        extension = r"(?P<extension>\.[^.]*)(?:\.gz)?" if any_extension else ""
+        self._regex = re.compile("".join(pieces) + extension, re.IGNORECASE)
+        self._cell_ends_the_name = pattern.endswith("{cell}.*") and "channel" not in fields
         self._prefixes = {"cell": "", "channel": channel_prefix}
 
     def names_in(self, filename: str) -> dict[str, str] | None:
         if (match := self._regex.fullmatch(filename)) is None:
             return None
-        return {name: self._prefixes[name] + text.strip() for name, text in match.groupdict().items()}
+        texts = match.groupdict()
+        extension = texts.pop("extension", "")
+        if (
+            self._cell_ends_the_name and extension[1:].isdigit()
+        ):  # Maccor's LotA.078 and LotA.079 are two cells
+            texts["cell"] += extension
+        return {name: self._prefixes[name] + text.strip() for name, text in texts.items()}
 
 
 def upload(service: Service, target: str, path: Path, options: Mapping[str, Any]) -> dict[str, Any]:

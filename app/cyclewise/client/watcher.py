@@ -102,6 +102,8 @@ class Watcher:
             self._say_once(path, f"following it as {receipt['format']}.")
         for warning in receipt["warnings"]:
             self._say_once(path, warning)
+        if unread := receipt.get("unread_columns"):
+            self._say_once(path, f"nothing is stored from {', '.join(unread)}; --column says what one holds.")
         self._decisions |= {decision["cell"]: decision for decision in receipt["decisions"]}
 
     def _ask_for_decisions(self) -> None:

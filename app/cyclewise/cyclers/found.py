@@ -1,6 +1,7 @@
 """What a reader finds in a file."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -76,6 +77,16 @@ class Resume(NamedTuple):
     from_cycle: int  # the first that this gives whole, and as the whole file would
 
 
+class FileColumn(NamedTuple):
+    """A column of a file, and what became of it."""
+
+    heading: str
+    address: str  # by which `column=` names it
+    first_values: list[str]
+    read_as: str | None  # a field
+    is_stored: bool
+
+
 @dataclass
 class Found:
     format: str
@@ -91,6 +102,15 @@ class Found:
     resume: Resume | None = None
     has_cycles: bool = True  # else the rows are only counted
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by cell, then by name
+    file_columns: list[FileColumn] = field(default_factory=list)
+    unparsed: Counter[str] = field(default_factory=Counter)  # by role, how many values could not be read
+    headings: frozenset[str] = frozenset()  # of the sheet that was read, by which a like file is known
+    changing_labels: dict[str, str] = field(default_factory=dict)  # by name, a cell in which it changes
+    unit_is_assumed: bool = False  # the capacity has none in the file, and none was given
+
+    @property
+    def unread_headings(self) -> list[str]:
+        return list(dict.fromkeys(column.heading for column in self.file_columns if not column.is_stored))
 
 
 def listed(items: Sequence[str], shown: int = EXAMPLES_SHOWN) -> str:

@@ -7,19 +7,17 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from cyclewise.cyclers.found import listed
-from cyclewise.cyclers.options import Kind, ReadOptions, option
+from cyclewise.cyclers.options import MAX_SIGNAL_NAME_LENGTH, Kind, ReadOptions, option
 from cyclewise.cyclers.words import in_english
 from cyclewise.errors import InvalidInputError
 
-COLUMNS_SHOWN = 40
 NUMBERED = "(?:index|idx|number|nummer|num|no|nr|id|count1?|n|1)?"
 DISCHARGE = "(?:discharge|discharging|discharged|dischg|disch|dchg|dch|dis|entlade|decharge|d)"
 CAPACITY = "(?:capacity|capacities|capacite|capacidad|kapazitat|kapazitaet|cap|q)"
 ENERGY = "(?:energy|energie|ener|e)"
 STATE_OF_HEALTH = (
-    f"(?:soh|stateofhealth|{CAPACITY}?retention|{CAPACITY}remaining|"
-    f"(?:pct|relative|rel|normali[sz]ed){CAPACITY})"
+    f"(?:soh|stateofhealth|{DISCHARGE}?(?:{CAPACITY}?retention|{CAPACITY}(?:remaining|retained))|"
+    f"(?:pct|relative|rel|normali[sz]ed|retained){DISCHARGE}?{CAPACITY})"
 )
 
 CURRENT = "(?:current|cur|i)(?P<unit>[mu]?)(?:a|ampere)?|m?amps"
@@ -41,7 +39,10 @@ CELL = (
     f"(?:battery|sample|serial|barcode)(?:name|{NUMBERED})",
 )
 KIND = ("kind|cycle(?:type|kind|label)", "(?:test)?(?:type|phase|stage|label)")
-MOMENT = ("measuredat|timestamp|date(?:and)?time|dpttime|absolutetime|realtime", "end(?:time|date)|date")
+MOMENT = (
+    "measuredat|timestamp|date(?:and)?time|dpttime|absolutetime|realtime|unixtime(?:s|second)?",
+    "end(?:time|date)|(?:test|check(?:up)?|rpt|measurement|mess)?(?:date|datum)|fecha",
+)
 
 SCALES = {"": 1.0, "m": 1e-3, "u": 1e-6, "k": 1e3}
 AMOUNT_UNIT = re.compile("([muk]?)[aw]h((?:per)?k?g1?)?")
@@ -97,34 +98,20 @@ def first(header: Sequence[str], *patterns: str) -> Column | None:
 
 
 def cycle_patterns(options: ReadOptions) -> Sequence[str]:
-    """Of the columns by which a table may count its rows."""
-    own = CYCLE if options.cycle_column is None else [re.escape(plain(options.cycle_column))]
-    return own if options.age_unit.is_whole else [*own, AGES[options.age_unit.field]]
+    """The headings by which a table's header is recognised: those that may count its rows."""
+    patterns = list(CYCLE)
+    if not options.age_unit.is_whole:
+        patterns.append(AGES[options.age_unit.field])
+    namings = [*options.namings, *(naming for choice in options.choices for naming in choice.namings)]
+    named = [re.escape(plain(n.heading)) for n in namings if n.role in ("cycle", options.age_unit.field)]
+    return [*named, *patterns]
 
 
-def named(header: Sequence[str], role: str, options: ReadOptions) -> Column | None:
-    """The column that the user has named for a role."""
-    if (wanted := getattr(options, f"{role}_column")) is None:
-        return None
-    exact = [Column(at, heading) for at, heading in enumerate(header) if heading == wanted]
-    found = exact or matching(header, re.escape(plain(wanted)))
-    if len(found) != 1:
-        raise unsettled(header, f"{len(found)} columns are called {wanted!r}", f"{role}_column")
-    return found[0]._replace(unit=unit_in(found[0].heading))
-
-
-def only(header: Sequence[str], role: str, candidates: Sequence[Column]) -> Column | None:
-    if len(candidates) > 1:
-        either = " or ".join(repr(column.heading[:60]) for column in candidates[:4])
-        raise unsettled(header, f"The {role} could be {either}", f"{role}_column")
-    return next(iter(candidates), None)
-
-
-def unsettled(header: Sequence[str], cause: str, option_name: str, more: str = "") -> InvalidInputError:
-    columns = listed([repr(heading[:60]) for heading in header if heading], COLUMNS_SHOWN)
-    return InvalidInputError(
-        f"{cause}. The columns are {columns}. Settle it with {option(option_name)}{more}."
-    )
+def as_name(heading: str) -> str:
+    """A heading as the name of a label or a signal: 'OCV (%)' gives ocv_pct."""
+    return re.sub(r"[\W_]+", "_", tidied(heading).replace("%", "pct").lower()).strip("_")[
+        :MAX_SIGNAL_NAME_LENGTH
+    ]
 
 
 def tidied(text: str) -> str:
@@ -152,19 +139,23 @@ def preferring_absolute(columns: Sequence[Column]) -> list[Column]:
     return [column for column in columns if rank(column) == min(map(rank, columns))]
 
 
-def scale_of(column: Column, header: Sequence[str], options: ReadOptions) -> float:
+def scale_of(column: Column, options: ReadOptions) -> float:
     """The factor from the column's unit to Ah or Wh."""
     if column.unit in (factors := RELATIVE_UNITS | OTHER_UNITS):
         return factors[column.unit]
     if (unit := AMOUNT_UNIT.fullmatch(column.unit)) is None:
         if options.any_unit:
             return 1.0
-        raise unsettled(header, f"The unit of {column.heading!r} is not Ah, mAh, Wh or mWh", "unit")
+        raise InvalidInputError(
+            f"{column.heading[:60]!r} has no unit of capacity or energy. Set {option('unit')} to Ah or mAh."
+        )
     scale, per_mass = SCALES[unit[1]], unit[2]
     if not per_mass or (options.any_unit and options.mass_g is None):
         return scale
     if options.mass_g is None:
-        raise unsettled(header, f"{column.heading!r} is per mass, and the active mass is not known", "mass_g")
+        raise InvalidInputError(
+            f"{column.heading[:60]!r} is per mass. Give the active mass in grams with {option('mass_g')}."
+        )
     return scale * options.mass_g / (1000 if "kg" in per_mass else 1)
 
 

@@ -1,21 +1,45 @@
 """Times as cyclers and spreadsheets write them: mostly without a zone, in either order of day and month."""
 
 import re
-from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+import unicodedata
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import pairwise
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from cyclewise.cyclers.found import CycleRow, Notes
-from cyclewise.cyclers.options import option
+from cyclewise.cyclers.options import DateOrder, option
 from cyclewise.errors import InvalidInputError
 
-WRITTEN = re.compile(
-    r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?:[ T,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)?)?",
-    re.IGNORECASE,
+TIME_OF_DAY = r"(?:[ T,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)?)?"
+IN_DIGITS = re.compile(r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})" + TIME_OF_DAY, re.IGNORECASE)
+# Such as "13 Apr 2026", "13-Apr-26" and "Monday, April 13th, 2026".
+WITH_MONTH_NAME = re.compile(
+    r"(?:[a-z]+\.?,? )??(?:(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<month>[a-z]{3,9})\.?"
+    r"|(?P<month_first>[a-z]{3,9})\.?[-/ ](?P<day_second>\d\d?)(?:st|nd|rd|th)?)"
+    r",?[-/ ]?(?P<year>\d{4}|\d\d)(?P<rest>[ t,].*)?"
+)
+# How the months begin in English, German, French and Spanish, without accents.
+MONTHS = (
+    "jan|ene",
+    "feb|fev",
+    "mar|mrz|maer",
+    "apr|avr|abr",
+    "may|mai",
+    "jun|juin",
+    "jul|juil",
+    "aug|aou|ago",
+    "sep",
+    "oct|okt",
+    "nov",
+    "dec|dez|dic",
 )
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
 SPREADSHEET_DAYS, UNIX_SECONDS = (30_000, 80_000), (5e8, 5e9)  # the 1980s onwards
+ORDER_IS_OPEN = (
+    "The dates do not show whether day or month comes first{}. Set "
+    f"{option('date_order')} to day_first or month_first."
+)
 
 Moments = list[datetime | None]
 
@@ -29,65 +53,91 @@ def zone_named(name: str) -> ZoneInfo:
         ) from None
 
 
-def with_times(rows: list[CycleRow], stamps: Sequence[str], zone: str | None, notes: Notes) -> list[CycleRow]:
-    """`stamps` has each row's text, in the file's order."""
+def order_shown_by(stamps: Iterable[str]) -> DateOrder | None:
+    """The order of day and month, if any date can be read in only one."""
+    for text in stamps:
+        found = IN_DIGITS.fullmatch(text.strip())
+        if found is None:
+            continue
+        if len(found[1]) == 4 or found[2] == "." or int(found[1]) > 12:
+            return "day_first"  # which is all the same where the year leads
+        if int(found[3]) > 12:
+            return "month_first"
+    return None
+
+
+def moments_in(stamps: Sequence[str], order: DateOrder | None, *, are_close: bool) -> Moments | None:
+    """The times as they are written, or None if day and month cannot be told apart.
+
+    Times that `are_close`, such as those of successive cycles, lie days apart rather than months.
+    """
+    order = order or order_shown_by(stamps)
+    if order is not None:
+        return [moment_in(text, order) for text in stamps]
+    month_first = [moment_in(text, "month_first") for text in stamps]
+    day_first = [moment_in(text, "day_first") for text in stamps]
+    if month_first == day_first:
+        return month_first
+    if are_close and _span(month_first) != _span(day_first):
+        return min(month_first, day_first, key=_span)
+    return month_first if stamps[0].strip().lower().endswith(("am", "pm")) else None
+
+
+def with_times(
+    rows: list[CycleRow], stamps: Sequence[str], zone: str | None, order: DateOrder | None, notes: Notes
+) -> list[CycleRow]:
+    """Fills in `measured_at`. `stamps` has each row's text, in the file's order."""
     if not any(stamps):
         return rows
-    month_first, day_first = ([_parsed(text.strip(), order) for text in stamps] for order in (False, True))
-    consecutive = all(after.cycle - before.cycle <= 1 for before, after in pairwise(rows))
-    moments = _likelier(month_first, day_first, stamps[0], consecutive)
-    if zone is None:
-        moments = [moment if moment and moment.tzinfo else None for moment in moments or month_first]
-    elif moments is None:
-        notes.add("The dates do not show whether day or month comes first, so the times are left empty.")
+    are_close = all(after.cycle - before.cycle <= 1 for before, after in pairwise(rows))
+    moments = moments_in(stamps, order, are_close=are_close)
+    if moments is None:
+        notes.add(ORDER_IS_OPEN.format(", so the times are left empty"))
         return rows
-    if zone is None and any(month_first + day_first) and not any(moments):
+    _note_unreadable(stamps, moments, notes)
+    if zone is not None:
+        moments = in_zone(moments, zone_named(zone))
+    elif any(moment and not moment.tzinfo for moment in moments):
         notes.add(f"The times have no zone, and are left empty; {option('timezone')} gives one.")
-    placed = moments if zone is None else _in_zone(moments, zone_named(zone))
+        moments = [moment if moment and moment.tzinfo else None for moment in moments]
+    return [row._replace(measured_at=moment) for row, moment in zip(rows, moments, strict=True)]
+
+
+def with_check_up_dates(
+    rows: list[CycleRow], stamps: Sequence[str], zone: str, order: DateOrder | None
+) -> list[CycleRow]:
+    """Fills in `measured_at` where it is all that gives the rows their age."""
+    moments = moments_in(stamps, order, are_close=False)
+    if moments is None:
+        raise InvalidInputError(ORDER_IS_OPEN.format(""))
+    place = zone_named(zone)
+    placed = in_zone(moments, place)
+    for at, (text, moment) in enumerate(zip(stamps, placed, strict=True)):
+        if moment is not None and ":" not in text:  # so that summer time takes no hour from whole days
+            placed[at] = moment + (moment.astimezone(place).dst() or timedelta(0))
     return [row._replace(measured_at=moment) for row, moment in zip(rows, placed, strict=True)]
 
 
-def _parsed(text: str, day_first: bool) -> datetime | None:
+def moment_in(text: str, order: DateOrder) -> datetime | None:
+    """The time that a text gives, with a zone only if it has one."""
+    text = text.strip()
     try:
-        if (found := WRITTEN.fullmatch(text)) is None:
-            return (
-                _from_number(float(text.replace(",", ".")))
-                if ":" not in text
-                else datetime.fromisoformat(text)
-            )
-        first, mark, second, third, hour, minute, seconds, half = found.groups()
-        if len(first) == 4:
-            year, month, day = first, second, third
-        else:
-            day, month = (first, second) if day_first or mark == "." else (second, first)
-            year = third if len(third) == 4 else f"20{third}"
-        hours = int(hour or 0) if half is None else int(hour) % 12 + 12 * (half.lower() == "pm")
-        return datetime(int(year), int(month), int(day), hours, int(minute or 0), int(seconds or 0))  # noqa: DTZ001
+        found = IN_DIGITS.fullmatch(text) or IN_DIGITS.fullmatch(_with_month_in_digits(text))
+        if found is not None:
+            return _from_digits(found, order)
+        if ":" in text:
+            return datetime.fromisoformat(text)
+        return _from_number(float(text.replace(",", ".")))
     except ValueError:
         return None
 
 
-def _from_number(number: float) -> datetime | None:
-    if SPREADSHEET_DAYS[0] < number < SPREADSHEET_DAYS[1]:
-        return SPREADSHEET_EPOCH + timedelta(seconds=round(number * 86400))
-    return datetime.fromtimestamp(number, UTC) if UNIX_SECONDS[0] < number < UNIX_SECONDS[1] else None
+def could_be_a_moment(text: str) -> bool:
+    return bool(moment_in(text, "day_first") or moment_in(text, "month_first"))
 
 
-def _likelier(month_first: Moments, day_first: Moments, example: str, consecutive: bool) -> Moments | None:
-    """The order that gives more dates; or in which one cycle follows another by days and not by months."""
-    if month_first == day_first:
-        return month_first
-    known = [[m for m in moments if m and not m.tzinfo] for moments in (month_first, day_first)]
-    if len(known[0]) != len(known[1]):
-        return month_first if len(known[0]) > len(known[1]) else day_first
-    spans = [max(moments) - min(moments) for moments in known]
-    if consecutive and spans[0] != spans[1]:
-        return month_first if spans[0] < spans[1] else day_first
-    return month_first if example.strip().lower().endswith(("am", "pm")) else None
-
-
-def _in_zone(moments: Moments, zone: ZoneInfo) -> Moments:
-    """When summer time ends, an hour comes twice. It is the second once the clock has gone back."""
+def in_zone(moments: Moments, zone: tzinfo) -> Moments:
+    """Places times without a zone. The hour that comes twice is the second once the clock has gone back."""
     placed: Moments = []
     latest = None
     for moment in moments:
@@ -99,3 +149,49 @@ def _in_zone(moments: Moments, zone: ZoneInfo) -> Moments:
         placed.append(moment)
         latest = moment or latest
     return placed
+
+
+def _with_month_in_digits(text: str) -> str:
+    """'13 Apr 2026 10:15' as '13.4.2026 10:15'; or nothing, if it names no month."""
+    if not re.search("[A-Za-z]{2}", text):
+        return ""
+    bare = unicodedata.normalize("NFKD", text[:80]).encode("ascii", "ignore").decode().lower()
+    found = WITH_MONTH_NAME.fullmatch(bare)
+    if found is None:
+        return ""
+    name, day = found["month"] or found["month_first"], found["day"] or found["day_second"]
+    for number, beginnings in enumerate(MONTHS, start=1):
+        if re.match(beginnings, name):
+            return f"{day}.{number}.{found['year']}{found['rest'] or ''}"
+    return ""
+
+
+def _from_digits(found: re.Match[str], order: DateOrder) -> datetime:
+    first, mark, second, third, hour, minute, seconds, half = found.groups()
+    if len(first) == 4:
+        year, month, day = first, second, third
+    else:
+        day, month = (first, second) if order == "day_first" or mark == "." else (second, first)
+        year = third if len(third) == 4 else f"20{third}"
+    hours = int(hour or 0) if half is None else int(hour) % 12 + 12 * (half.lower() == "pm")
+    return datetime(int(year), int(month), int(day), hours, int(minute or 0), int(seconds or 0))  # noqa: DTZ001
+
+
+def _from_number(number: float) -> datetime | None:
+    if SPREADSHEET_DAYS[0] < number < SPREADSHEET_DAYS[1]:
+        return SPREADSHEET_EPOCH + timedelta(seconds=round(number * 86400))
+    for seconds in (number, number / 1000):
+        if UNIX_SECONDS[0] < seconds < UNIX_SECONDS[1]:
+            return datetime.fromtimestamp(seconds, UTC)
+    return None
+
+
+def _span(moments: Moments) -> timedelta:
+    known = [moment for moment in moments if moment and not moment.tzinfo]
+    return max(known) - min(known) if known else timedelta(0)
+
+
+def _note_unreadable(stamps: Sequence[str], moments: Moments, notes: Notes) -> None:
+    for text, moment in zip(stamps, moments, strict=True):
+        if moment is None and text.strip():
+            notes.add("{count} {time is|times are} not understood, and left empty: {places}.", repr(text))

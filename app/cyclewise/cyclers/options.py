@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from cyclewise.ages import AgeUnit
+from cyclewise.cyclers.fields import Naming
 
 Kind = Literal["ageing", "formation", "reference", "partial"]
 Unit = Literal["Ah", "mAh", "uAh", "mAh/g", "relative", "percent"]
 DecimalMark = Literal["point", "comma"]
+DateOrder = Literal["day_first", "month_first"]
+ResistanceKind = Literal["ac", "dc"]
 
 MAX_LABELS = 32  # of a cell
 MAX_SIGNALS = 16  # of one measurement
@@ -27,13 +30,19 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class ReadOptions:
-    """Each settles something that a file can leave open."""
+class Choice:
+    """How the columns of an earlier file were named. It holds for files with the same headings."""
 
-    cell_column: str | None = None
-    cycle_column: str | None = None
-    capacity_column: str | None = None
-    energy_column: str | None = None
+    headings: frozenset[str]
+    namings: tuple[Naming, ...]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user and the campaign settle, of the things that a file can leave open."""
+
+    namings: tuple[Naming, ...] = ()
+    choices: tuple[Choice, ...] = ()
     wide: bool = False
     unit: Unit | None = None
     mass_g: float | None = None
@@ -42,10 +51,14 @@ class ReadOptions:
     sheet: str | None = None
     group: str | None = None
     timezone: str | None = None
+    date_order: DateOrder | None = None
     append: bool = False
     count_cycles: bool = False
     cell: str | None = None  # picks one where records are of several
     age_unit: AgeUnit = AgeUnit.CYCLES  # in any other, a table needs no column of cycles
+    metric: str = "capacity_ah"  # where it is the resistance, a table needs no capacity
+    resistance_kind: ResistanceKind | None = None  # of the resistances that are stored
+    needs_cell_names: bool = False  # as no other option gives the cell
     any_unit: bool = False  # for callers that only compare a cell with itself
 
 

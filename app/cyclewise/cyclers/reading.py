@@ -12,21 +12,23 @@ from itertools import chain, pairwise
 from typing import IO
 
 from cyclewise.cyclers import headings
+from cyclewise.cyclers.accounting import account_for_refused
 from cyclewise.cyclers.files.containers import open_sheets
 from cyclewise.cyclers.files.neware import flattened
-from cyclewise.cyclers.found import Found, listed
+from cyclewise.cyclers.found import FileColumn, Found, Notes, listed
 from cyclewise.cyclers.moments import zone_named
+from cyclewise.cyclers.naming import has_named_columns
 from cyclewise.cyclers.numbers import Numbers
 from cyclewise.cyclers.options import Limits, ReadOptions, option
 from cyclewise.cyclers.records.cycles import read_records
+from cyclewise.cyclers.records.layout import RUNS_ON, cycle_column, holds_records, record_layout
 from cyclewise.cyclers.records.parsing import SeveralCellsError
 from cyclewise.cyclers.sense import check_sense
 from cyclewise.cyclers.sheet import NoTableError, Sheet, check_cycle_count
+from cyclewise.cyclers.tables.amounts import SUMMARY, names_a_discharge, names_an_amount
 from cyclewise.cyclers.tables.blocks import side_by_side
-from cyclewise.cyclers.tables.layout import SUMMARY, names_a_discharge, names_an_amount
 from cyclewise.cyclers.tables.rows import read_table
-from cyclewise.cyclers.vendors import RUNS_ON, cycle_column, holds_records, record_layout
-from cyclewise.errors import InvalidInputError
+from cyclewise.errors import CyclewiseError, InvalidInputError
 
 OF_ALL_CELLS = re.compile(
     f"({SUMMARY}|summary|overview|statistics|stats|all)s?(of)?(all)?(cells)?|.*(average|mean)s?"
@@ -43,13 +45,11 @@ def read_file(
     try:
         with ExitStack() as stack:
             try:
-                found = _read_sheets(sheets := _sheets(file, options, limits, stack), options, limits)
+                return _read_checked(_sheets(file, options, limits, stack), options, limits)
             except SeveralCellsError:
                 if options.cell is None:
                     raise
-                found = _read_sheets(
-                    sheets := _sheets(file, options, limits, stack), options, limits, options.cell
-                )
+                return _read_checked(_sheets(file, options, limits, stack), options, limits, options.cell)
     except csv.Error as error:
         raise InvalidInputError(f"The file is not a readable table: {error}. Is a quote left open?") from None
     except (
@@ -63,7 +63,19 @@ def read_file(
         raise InvalidInputError(f"The file is damaged or still being written: {error}.") from None
     except UnicodeError as error:
         raise InvalidInputError(f"The file is not in the {option('encoding')} given: {error}.") from None
-    check_sense(found)
+
+
+def _read_checked(
+    sheets: list[Sheet], options: ReadOptions, limits: Limits, only_cell: str | None = None
+) -> Found:
+    """A refusal comes with the columns of the likeliest sheet, so that a form can offer them."""
+    sheets = [sheet for sheet in sheets if has_named_columns(sheet.header, options)] or sheets
+    try:
+        found = _read_sheets(sheets, options, limits, only_cell)
+        check_sense(found)
+    except CyclewiseError as error:
+        error.file_columns = account_for_refused(max(sheets, key=_likelihood), options)
+        raise
     if sheets[0].encoding_guessed and (
         names := [name for name in found.cells if name and not name.isascii()]
     ):
@@ -72,6 +84,11 @@ def read_file(
             f"{option('encoding')} names another code page."
         )
     return found
+
+
+def _likelihood(sheet: Sheet) -> tuple[bool, int]:
+    """Orders sheets by how likely they are to hold the readings."""
+    return names_an_amount(sheet), len(sheet.sample)
 
 
 def _sheets(file: IO[bytes], options: ReadOptions, limits: Limits, stack: ExitStack) -> list[Sheet]:
@@ -145,7 +162,7 @@ def _by_test(parts: list[Sheet], options: ReadOptions) -> list[list[Sheet]]:
 def _has_records(sheet: Sheet, options: ReadOptions, sheets: int) -> bool:
     """A workbook's test plan has steps and cycles too, but no amounts."""
     try:
-        return holds_records(sheet, options) and (sheets == 1 or bool(record_layout(sheet, options)))
+        return holds_records(sheet, options) and (sheets == 1 or bool(record_layout(sheet, options, Notes())))
     except NoTableError:
         return False
 
@@ -156,22 +173,22 @@ def _read_tables(sheets: list[Sheet], options: ReadOptions, limits: Limits) -> F
         return read_table(sheets[0], options, limits)
     merged, all_sheets = Found("table", {}, {}, 0), _names(sheets)
     tables: list[tuple[Sheet, Found]] = []
+    refusal: NoTableError | None = None  # of the likeliest sheet, in case none can be read
     of_cells = [sheet for sheet in sheets if not OF_ALL_CELLS.fullmatch(headings.plain(sheet.name))]
     has_only_a_summary = any(map(names_an_amount, sheets)) and not any(map(names_an_amount, of_cells))
     for sheet in sheets if has_only_a_summary or not of_cells else of_cells:
         try:
             tables.append((sheet, read_table(sheet, options, limits)))
-        except NoTableError:
-            continue
+        except NoTableError as error:
+            if refusal is None or sheet is max(sheets, key=_likelihood):
+                refusal = type(error)(f"{_called(sheet)}: {error}" + _pick_one(sheet, all_sheets))
         except InvalidInputError as error:
             if not names_an_amount(sheet) and any(map(names_an_amount, sheets)):
                 continue  # settings or a test plan, beside the data
             raise InvalidInputError(f"{_called(sheet)}: {error}" + _pick_one(sheet, all_sheets)) from None
         check_cycle_count(sum(len(rows) for _, found in tables for rows in found.cells.values()), limits)
     if not tables:
-        raise InvalidInputError(
-            "No sheet or block holds a discharge capacity." + _pick_one(sheets[0], all_sheets)
-        )
+        raise refusal or InvalidInputError("No sheet holds a table." + _pick_one(sheets[0], all_sheets))
     if len(tables) == 1 and not tables[0][0].is_block:
         merged = tables[0][1]
     else:
@@ -188,7 +205,11 @@ def _merge(merged: Found, sheet: Sheet, found: Found, all_sheets: str) -> None:
             raise InvalidInputError(f"Cell {cell!r} comes more than once." + _pick_one(sheet, all_sheets))
         merged.cells[cell] = rows
     merged.groups |= found.groups
-    merged.labels |= found.labels
+    merged.labels |= {name or sheet.name: labels for name, labels in found.labels.items()}
+    merged.file_columns = _columns_of_both(merged.file_columns, found.file_columns)
+    merged.headings, merged.changing_labels = found.headings, merged.changing_labels | found.changing_labels
+    merged.unparsed += found.unparsed
+    merged.unit_is_assumed |= found.unit_is_assumed
     merged.has_cycles &= found.has_cycles
     merged.columns, merged.rows = found.columns, merged.rows + found.rows
     merged.labelled, merged.over_charge = (
@@ -197,6 +218,17 @@ def _merge(merged: Found, sheet: Sheet, found: Found, all_sheets: str) -> None:
     )
     for sentence in found.notes.sentences():
         merged.notes.add(f"{_called(sheet)}: {sentence}")
+
+
+def _columns_of_both(earlier: list[FileColumn], later: list[FileColumn]) -> list[FileColumn]:
+    """Each heading once. It counts as stored if any sheet gave values under it."""
+    by_heading = {column.heading: column for column in earlier}
+    for column in later:
+        if column.heading not in by_heading or (
+            column.is_stored and not by_heading[column.heading].is_stored
+        ):
+            by_heading[column.heading] = column
+    return list(by_heading.values())
 
 
 def _called(sheet: Sheet) -> str:

@@ -1,6 +1,7 @@
 """A header and a stream of rows, wherever they came from."""
 
 import csv
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from cyclewise.errors import InvalidInputError, TooLargeError
 HEADER_SEARCH_CHARACTERS = 2**19  # a Novonix file starts with its whole protocol
 MAX_CANDIDATES = 1000
 SAMPLE_ROWS = 200
+SHAPE_ROWS = 200  # among which a header of unknown words is looked for
 SEPARATORS = "\t;,| "
 RECORD_WORD = re.compile("cap|amp|curr|a\\W?h", re.IGNORECASE)
 UNIT_ALONE = re.compile("[muk]?[aw]h(k?g1?)?|pct|[mu]?[av]|[sh]|min|(deg)?c|m?ohm|1|no|")
@@ -26,11 +28,11 @@ Rank = Callable[[Row, ReadOptions], int]
 
 
 class NoTableError(InvalidInputError):
-    """The sheet names cycles, but holds no capacities."""
+    """The sheet holds no capacities by age."""
 
 
-class NoCyclesError(InvalidInputError):
-    """No header names cycles."""
+class NoAgeError(NoTableError):
+    """No column holds the age that the campaign counts."""
 
 
 @dataclass
@@ -45,6 +47,7 @@ class Sheet:
     encoding_guessed: bool = False
     above: Row = ()  # the fields just above the header
     stated_unit: str = ""  # of a capacity whose heading has none, as another sheet gives it
+    is_recognised: bool = True  # by its headings, and not only by its shape
     is_block: bool = False  # one of several side by side
     lines: Iterator[str] | None = None  # after the sample, unsplit. Use these or `rows`, not both
 
@@ -124,9 +127,9 @@ def text_sheet(text: IO[str], options: ReadOptions) -> Sheet:
         return best if best and _has_columns(lines, *best[:2]) else None
 
     chosen = likeliest(_cycle_word(options), _header_rank) or likeliest(RECORD_WORD, _records_rank)
+    chosen = chosen or _header_line_by_shape(lines)
     if chosen is None:
-        rows = (header_of(at, sep, False) for at in range(min(len(lines), 30)) for sep in SEPARATORS[:-1])
-        raise no_header(max(rows, key=len))
+        raise no_table(lines)
     at, separator, wrapped = chosen
     remaining = chain(lines[at:], text)
     body = split(remaining, separator, wrapped)
@@ -137,29 +140,60 @@ def text_sheet(text: IO[str], options: ReadOptions) -> Sheet:
 
 
 def grid_sheet(name: str, rows: Iterator[Row], options: ReadOptions) -> Sheet | InvalidInputError:
-    """A workbook's sheet, or why it is no table of cycles."""
+    """A workbook's sheet, or why it is no table."""
     head = list(islice(rows, SAMPLE_ROWS))
     ranks = max(
         ([rank_of(row, options) for row in head] for rank_of in (_header_rank, _records_rank)), key=any
     )
-    if not any(ranks):
-        return no_header(max(head, key=lambda row: sum(map(bool, row)), default=[]))
-    at = ranks.index(max(ranks))
+    at = ranks.index(max(ranks)) if any(ranks) else _header_by_shape(head)
+    if at is None:
+        return no_table(" ".join(row) for row in head)
     sheet = Sheet.of(name, [" ".join(row) for row in head[:at]], head[at], chain(head[at + 1 :], rows))
-    sheet.above = head[at - 1] if at else ()
+    sheet.above, sheet.is_recognised = head[at - 1] if at else (), any(ranks)
     return sheet
 
 
-def no_header(likeliest: Row) -> InvalidInputError:
-    if not all(field.strip().isprintable() for field in likeliest):
+def no_table(lines: Iterable[str]) -> InvalidInputError:
+    if not all("".join(line.split()).isprintable() for line in islice(lines, SHAPE_ROWS)):
         return InvalidInputError("This is no text export or workbook. Export the test as CSV, text or xlsx.")
-    unit = next(
-        (name for name, pattern in headings.AGES.items() if headings.matching(likeliest, pattern)), None
+    return InvalidInputError(
+        "The file holds no table. It needs a row of headings, such as cycle and capacity_ah, with numbers "
+        "below it."
     )
-    more = f"; or import it into a campaign whose age_unit is {unit}" if unit else ""
-    return NoCyclesError(
-        str(headings.unsettled(likeliest, "No column holds the cycle number", "cycle_column", more))
-    )
+
+
+def _header_line_by_shape(lines: Sequence[str]) -> tuple[int, str, bool] | None:
+    """The place and separator of a header in which no word is known."""
+    found: dict[tuple[int, str, bool], int] = {}
+    for separator in SEPARATORS.strip(" "):
+        try:
+            rows = [next(split([line], separator), []) for line in lines[:SHAPE_ROWS]]
+        except csv.Error:
+            continue
+        if (at := _header_by_shape(rows)) is not None:
+            found[at, separator, False] = _count_of_words(rows[at])
+    return max(found, key=found.__getitem__, default=None)
+
+
+def _header_by_shape(rows: Sequence[Row]) -> int | None:
+    """The first of the rows with most words, among those that have numbers and as many fields below."""
+    words_by_place = {}
+    for at, row in enumerate(rows):
+        below = [other for other in rows[at + 1 : at + 3] if len(other) > 1]  # one may hold units
+        has_numbers_below = any(_count_of_numbers(other) for other in below)
+        is_text = all(field.strip().replace("\N{NO-BREAK SPACE}", " ").isprintable() for field in row)
+        if has_numbers_below and is_text and len(below[0]) <= len(row) and _count_of_words(row) > 1:
+            words_by_place[at] = _count_of_words(row)
+    return max(words_by_place, key=words_by_place.__getitem__, default=None)
+
+
+def _count_of_numbers(row: Row) -> int:
+    values = map(Numbers(None).one, row)
+    return sum(value is not None and not math.isnan(value) for value in values)
+
+
+def _count_of_words(row: Row) -> int:
+    return sum(bool(field.strip()) for field in row) - _count_of_numbers(row)
 
 
 def _has_columns(lines: Sequence[str], at: int, separator: str) -> bool:
@@ -175,9 +209,13 @@ def split(lines: Iterable[str], separator: str, wrapped: bool = False) -> Iterat
 
 
 def _cycle_word(options: ReadOptions) -> re.Pattern[str]:
-    words = re.findall(r"[^\W_]+", in_english(options.cycle_column or ""))
-    others = "" if options.age_unit.is_whole else "|day|time|age|throughput|fec"
-    return re.compile((re.escape(words[0]) if words else "cyc|zykl|ciclo|efc") + others, re.IGNORECASE)
+    """A quick test for the lines that may be a header."""
+    words = ["cyc", "zykl", "ciclo", "efc"]
+    if not options.age_unit.is_whole:
+        words += ["day", "time", "age", "throughput", "fec"]
+    for naming in (*options.namings, *(each for choice in options.choices for each in choice.namings)):
+        words += re.findall(r"[^\W_]+", in_english(naming.heading))[:1]
+    return re.compile("|".join(map(re.escape, words)), re.IGNORECASE)
 
 
 def _header_rank(row: Row, options: ReadOptions) -> int:
@@ -193,7 +231,7 @@ def _records_rank(row: Row, options: ReadOptions) -> int:
     """For records without a cycle column: zero unless they show a direction, and a capacity or the time."""
     shown = ((headings.CURRENT, *headings.STATE, "oxred|halfcycle"), (".*(cap|kapaz|ah).*|testtime.*",))
     is_records = (
-        not options.cycle_column
+        all(naming.role != "cycle" for naming in options.namings)
         and sum(map(bool, row)) > 2
         and all(headings.best(row, each) for each in shown)
     )

@@ -194,6 +194,17 @@ class SourceRow(Base):
     age_offset: Mapped[float] = mapped_column(primary_key=True)  # added to the file's ages
     opening: Mapped[str | None]  # its first record, if a cycler wrote it
     last_age: Mapped[float]  # which may still grow, if so
+    resistance_kind: Mapped[str | None]  # ac or dc, where its heading said so
+
+
+class ColumnChoiceRow(Base):
+    """How a user named the columns of a file, for the campaign's later files with the same headings."""
+
+    __tablename__ = "column_choices"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    campaign_id: Mapped[int] = mapped_column(ForeignKey("campaigns.id"), index=True)
+    choice: Mapped[Json]
 
 
 class EvaluationRow(Base):

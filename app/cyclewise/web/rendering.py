@@ -12,6 +12,7 @@ from markupsafe import Markup
 
 from cyclewise import __version__
 from cyclewise.ages import AgeUnit
+from cyclewise.cyclers.fields import FIELDS
 from cyclewise.lab.schemas.decisions import Decision
 from cyclewise.plurals import counted
 from cyclewise.web.conditions import condition_title, conditions_in_words
@@ -115,6 +116,7 @@ def _templates() -> Environment:
         "version": __version__,
         "units": UNITS,
         "missing": MISSING,
+        "COLUMN_FIELDS": FIELDS,
     }
     return templates
 

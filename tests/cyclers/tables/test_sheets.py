@@ -113,7 +113,7 @@ def test_running_totals_with_gaps_or_a_late_start_and_what_only_looks_like_one(t
     "rows", ["x,1,2.0\ny,1,2.02\nx,2,1.98\ny,2,2.0", "x,1,2.0\nx,2,1.98\ny,1,2.02\ny,2,2.0"]
 )
 def test_the_column_that_tells_cells_apart_is_advised_and_works(rows):
-    with pytest.raises(InvalidInputError, match=r"'Rig' tells apart.*--cell-column"):
+    with pytest.raises(InvalidInputError, match=r"'Rig' tells apart.*column=cell:Rig"):
         read(f"Rig,cycle,Ah\n{rows}")
     assert list(capacities(f"Rig,cycle,Ah\n{rows}", cell_column="Rig").values()) == list(TWO.values())
 

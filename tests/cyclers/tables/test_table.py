@@ -94,10 +94,11 @@ def test_a_running_total_is_differenced_but_a_rising_capacity_is_not():
     ],
 )
 def test_what_is_ambiguous_names_the_option_that_settles_it(text, option, value, capacity_ah):
-    with pytest.raises(InvalidInputError, match=f"--{option.replace('_', '-')}"):
+    field, is_column, _ = option.partition("_column")
+    with pytest.raises(InvalidInputError, match=f"column={field}" if is_column else option.replace("_", "-")):
         read(text)
     if capacity_ah is None:
-        with pytest.raises(InvalidInputError, match="is not Ah"):
+        with pytest.raises(InvalidInputError, match="no unit of capacity"):
             read(text, **{option: value})
     else:
         assert list(capacities(text, **{option: value}).values()) == [{1: capacity_ah}]
@@ -143,6 +144,8 @@ def test_a_bad_table_names_the_cause(data, named):
 def test_fractional_cycles_are_equivalent_full_cycles_only_where_age_is_counted_in_those(separator_and_mark):
     table = f"{HEADER}\nA,0.0,1.07\nA,36.47,1.06\n".translate(str.maketrans(",.", separator_and_mark))
     assert [row.efc for row in read(table, age_unit=AgeUnit.EFC).cells["A"]] == [0, 36.47]
-    assert [row.efc for row in read(CLEAN, age_unit=AgeUnit.EFC).cells["Zelle-ä"]] == [None, None]
+    with pytest.raises(InvalidInputError, match="column=efc:"):
+        read(CLEAN, age_unit=AgeUnit.EFC)
+    assert read(CLEAN, age_unit=AgeUnit.EFC, column=["efc:cycle"]).cells["Zelle-ä"][0].efc == 1
     with pytest.raises(InvalidInputError, match="head the column efc"):
         read(table)

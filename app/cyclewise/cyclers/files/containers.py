@@ -19,6 +19,8 @@ from cyclewise.errors import InvalidInputError
 
 GZIP, ZIP, NDA, XLS = b"\x1f\x8b", b"PK\x03\x04", b"NEWARE", b"\xd0\xcf\x11\xe0"
 PARQUET = b"PAR1"
+XLSX_INDEX = "xl/workbook.xml"
+STRICT_NAMESPACE = b"//purl.oclc.org/ooxml/spreadsheetml/main"
 LITTER = re.compile(r"(^|/)(__MACOSX/|\.DS_Store$|Thumbs\.db$|desktop\.ini$)")
 ENCRYPTED = 1  # among a zip member's flags
 UNREADABLE = {
@@ -76,7 +78,7 @@ def _gunzipped(file: IO[bytes], limits: Limits, stack: ExitStack) -> IO[bytes]:
 
 def _is_workbook(name: str) -> bool:
     """Whether a member by this name makes its archive one."""
-    return name in ("xl/workbook.xml", "content.xml") or name.endswith(".ndc")
+    return name in (XLSX_INDEX, "content.xml") or name.endswith(".ndc")
 
 
 def _only_member(file: IO[bytes], limits: Limits, stack: ExitStack) -> IO[bytes]:
@@ -107,11 +109,17 @@ def _zipped_sheets(file: IO[bytes], options: ReadOptions, limits: Limits, stack:
     names = [member.filename for member in members]
     if any(name.endswith(".ndc") for name in names):
         return [binary_sheet(file, ".ndax", limits)]
-    if "xl/workbook.xml" in names:
+    if XLSX_INDEX in names and not _is_strict_open_xml(file):
         return workbook_sheets(xlsx_pages(file, stack), size_bytes, options, limits)
-    if "content.xml" not in names:
+    if XLSX_INDEX not in names and "content.xml" not in names:
         raise InvalidInputError("This archive is no workbook. Unpack it, or save it as xlsx or CSV.")
     return _old_sheets(file, size_bytes, options, limits)
+
+
+def _is_strict_open_xml(file: IO[bytes]) -> bool:
+    """Whether an xlsx has the strict namespace, in which openpyxl finds no sheets."""
+    with zipfile.ZipFile(file) as archive, archive.open(XLSX_INDEX) as index:
+        return STRICT_NAMESPACE in index.read(BLOCK_BYTES)
 
 
 def _old_sheets(file: IO[bytes], size_bytes: int, options: ReadOptions, limits: Limits) -> list[Sheet]:

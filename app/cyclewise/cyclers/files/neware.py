@@ -21,6 +21,8 @@ BINARY_COLUMNS = {
     "voltage_V": "Voltage(V)",
     "capacity_mAh": "Capacity(mAh)",
     "energy_mWh": "Energy(mWh)",
+    "total_time_s": "Total Time(s)",
+    "unix_time_s": "Unix Time(s)",
 }
 
 
@@ -38,15 +40,15 @@ def binary_sheet(file: IO[bytes], suffix: str, limits: Limits) -> Sheet:
         with path.open("wb") as copy:
             shutil.copyfileobj(file, copy)
         try:
-            frame = fastnda.read(path, cycle_mode="raw").select(list(BINARY_COLUMNS))  # else it renumbers
+            frame = fastnda.read(path, cycle_mode="raw")  # else it renumbers
         except Exception as error:
             raise InvalidInputError(
                 f"The Neware file is damaged, still being written or of an unknown version ({error!r:.200}). "
                 "Export the test as CSV."
             ) from None
     check_row_count(len(frame), limits)
-    rows = ([str(value) for value in row] for row in frame.iter_rows())
-    return Sheet.of("", [], list(BINARY_COLUMNS.values()), rows)
+    rows = (["" if value is None else str(value) for value in row] for row in frame.iter_rows())
+    return Sheet.of("", [], [BINARY_COLUMNS.get(name, name) for name in frame.columns], rows)
 
 
 def flattened(sheet: Sheet) -> Sheet:

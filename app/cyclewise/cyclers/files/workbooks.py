@@ -4,11 +4,12 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
-from datetime import date
+from datetime import date, time, timedelta
 from functools import partial
 from itertools import islice
 from typing import IO, Any
 
+from cyclewise.cyclers.durations import as_clock
 from cyclewise.cyclers.files.old_workbooks import sheets_in
 from cyclewise.cyclers.files.repeats import Allowance
 from cyclewise.cyclers.found import listed
@@ -36,7 +37,7 @@ def xlsx_pages(file: IO[bytes], stack: ExitStack) -> Pages:
 
 
 def old_pages(file: IO[bytes], most_characters: int) -> Pages:
-    """Of xls and ods."""
+    """The sheets of xls, ods and Strict Open XML."""
     file.seek(0)
     return {name: rows.__iter__ for name, rows in sheets_in(file.read(), most_characters).items()}
 
@@ -48,7 +49,8 @@ def workbook_sheets(pages: Pages, size_bytes: int, options: ReadOptions, limits:
         raise InvalidInputError(f"{all_sheets} Pick one with {option('sheet')}.")
     allowance = Allowance(size_bytes + limits.repeated_characters)
     opened = [grid_sheet(name, _as_rows(pages[name](), allowance, limits), options) for name in wanted]
-    if sheets_with_cycles := [sheet for sheet in opened if isinstance(sheet, Sheet)]:
+    tables = [sheet for sheet in opened if isinstance(sheet, Sheet)]
+    if sheets_with_cycles := [sheet for sheet in tables if sheet.is_recognised] or tables:
         if UNITS_SHEET in pages:
             rows = islice(_as_rows(pages[UNITS_SHEET](), allowance, limits), SAMPLE_ROWS)
             unit = next((plain(row[1]) for row in rows if len(row) > 1 and row[0] == CAPACITY_UNIT_ROW), "")
@@ -73,7 +75,11 @@ def _as_rows(rows: Iterator[Sequence[Any]], allowance: Allowance, limits: Limits
 def _as_text(value: object) -> str:
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    return value.isoformat() if isinstance(value, date) else "" if value is None else str(value)
+    if isinstance(value, timedelta):
+        return as_clock(value.total_seconds())
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return "" if value is None else str(value)
 
 
 @contextmanager

@@ -6,16 +6,24 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from statistics import median, median_low
 
-from cyclewise.cyclers.found import CycleRow, Found, Notes, Resume, join_runs
+from cyclewise.cyclers.accounting import account_for
+from cyclewise.cyclers.fields import how_to_name
+from cyclewise.cyclers.found import CycleRow, FileColumn, Found, Notes, Resume, join_runs
+from cyclewise.cyclers.headings import SCALES
 from cyclewise.cyclers.moments import with_times
+from cyclewise.cyclers.naming import headings_of
 from cyclewise.cyclers.options import Limits, ReadOptions, option
+from cyclewise.cyclers.records.clocks import SECONDS_A_DAY, Block
 from cyclewise.cyclers.records.counting import SPILL_SHARE, STRAY_SHARE, counted, size_of
+from cyclewise.cyclers.records.extras import labels_in, with_days_by_stamps, with_named_columns
 from cyclewise.cyclers.records.habits import with_habits
-from cyclewise.cyclers.records.parsing import KINDS, Block, Records
+from cyclewise.cyclers.records.layout import LABEL_PREFIX, SIGNAL_ROLES, RecordLayout, record_layout
+from cyclewise.cyclers.records.parsing import KINDS, Records
 from cyclewise.cyclers.records.signals import Sums, with_signals
 from cyclewise.cyclers.records.steps import Step, steps_of
 from cyclewise.cyclers.sheet import Sheet, check_cycle_count
-from cyclewise.cyclers.vendors import SIGNAL_ROLES, UNKNOWN, RecordLayout, record_layout, vendor_of
+from cyclewise.cyclers.spreadsheet import SIGNAL_PREFIX
+from cyclewise.cyclers.vendors import UNKNOWN, vendor_of
 from cyclewise.errors import InvalidInputError
 
 BARELY_BEGUN_SHARE = 0.1
@@ -25,9 +33,15 @@ TRACE_AH = 1e-8  # a meter's offset
 CUT_OFF_TOLERANCE = 0.003
 OTHER_CURRENT = 1.5  # a factor; a constant-voltage tail or constant power moves the mean by less
 RIVAL_TOLERANCE = 0.05
-SECONDS_A_DAY, MOST_SECONDS = 86_400, 5e8  # more than that is a date, and no test's clock
+MOST_SECONDS = 5e8  # more than that is a date, and no test's clock
 HEAD_CYCLES, MOST_HEAD_CYCLES = 12, 100
 TAIL_CYCLES = 4  # one is cut into, one must agree with what is stored, and two may yet change
+FIELD_BY_ROLE = {
+    "time": "days",
+    "stamp": "measured_at",
+    "temperature": "temperature_c",
+    "resistance": "resistance_ohm",
+}
 
 
 @dataclass(slots=True)
@@ -48,6 +62,8 @@ class _Cycle:
     charge_ah: float = 0.0
     lost_its_start: bool = False
     discharged_at_s: float = math.nan  # the rest that may follow a check-up is no part of its age
+    discharge_end_row: int = -1
+    resistance: float = 0.0
     sums: Sums = field(default_factory=Sums)
 
     @property
@@ -64,6 +80,7 @@ class _Cycle:
             self.cut_off_voltage = math.inf
         self.first, self.latest, self.kind_code = self.first or step, step, self.kind_code or step.kind_code
         self.counter_ah, self.sums = max(self.counter_ah, step.counter_ah), self.sums + step.sums
+        self.resistance = step.resistance or self.resistance
         self.current_sum, self.charge_ah = (
             self.current_sum + step.current_sum,
             self.charge_ah + step.charge_ah,
@@ -72,7 +89,7 @@ class _Cycle:
             if self.charged_last or not self.discharges:
                 self.discharges.append([0.0, 0.0])
             self.discharge_steps, self.charged_last = self.discharge_steps + 1, False
-            self.discharged_at_s = step.last_time_s
+            self.discharged_at_s, self.discharge_end_row = step.last_time_s, step.end_row
         elif step.under_current:
             self.charged_first, self.charged_last = self.charged_first or not self.discharges, True
         if size_of(step) > 0:
@@ -94,10 +111,11 @@ class _Cycle:
 
 
 def read_records(sheet: Sheet, options: ReadOptions, limits: Limits, only_cell: str | None = None) -> Found:
-    layout, notes = record_layout(sheet, options), Notes()
+    notes = Notes()
+    layout = record_layout(sheet, options, notes)
     records = Records(sheet, layout, options, notes, only_cell)
     opening: list[str] = []
-    blocks, layout = with_habits(_noting_opening(records.blocks(limits), opening), layout, notes)
+    blocks, layout = with_habits(_noting_opening(records.blocks(limits), layout, opening), layout, notes)
     steps = steps_of(blocks, layout)
     runs = _runs(counted(_checking_rival(steps, layout, notes)), limits, by_count=layout.counts_cycles)
     if not runs and only_cell is not None:
@@ -107,10 +125,11 @@ def read_records(sheet: Sheet, options: ReadOptions, limits: Limits, only_cell: 
     if not runs:
         heading = layout.columns["cycle"].heading
         raise InvalidInputError(
-            f"No row has a cycle number: the column {heading!r} is empty. Export the test with its cycle "
-            f"counter, name another column with {option('cycle_column')}, or set {option('count_cycles')}."
+            f"No row has a cycle number: the column {heading!r} is empty. Set {option('count_cycles')}, or "
+            f"name another column with {how_to_name('cycle')}."
         )
     is_whole = len(runs) == 1 and not layout.counts_cycles and only_cell is None
+    can_resume = is_whole and sheet.lines is not None and not records.running_clock.restarts
     while len(runs) > 1 and sum(bool(cycle.discharges) for cycle in runs[0]) <= 1:
         notes.add("The test was restarted within the file; its aborted start was skipped.")
         del runs[0]
@@ -125,15 +144,16 @@ def read_records(sheet: Sheet, options: ReadOptions, limits: Limits, only_cell: 
     if "kind" not in layout.columns:
         rows = _with_check_ups(rows, cycles, notes)
     rows = with_signals(rows, [c.sums for c in cycles], has_temperature="temperature" in layout.columns)
-    stamps = [records.stamps[c.latest.stamp] if records.stamps and c.latest else "" for c in cycles]
-    rows = with_times(rows, stamps, options.timezone, notes)
+    rows = _with_further_columns(rows, cycles, records, sheet, layout, options, notes)
     if all(row.kind == "partial" for row in rows):
         notes.add("The file holds no completed cycle yet.")
     vendor = vendor_of(sheet.header)
-    used = layout.columns | {role: c.column for role, c in layout.counters.items() if role != "rival"}
+    used = layout.columns | layout.sparse
+    used |= {role: counter.column for role, counter in layout.counters.items() if role != "rival"}
+    name, labels = next(iter(records.cell_names), None), labels_in(records.end_rows)
     return Found(
         format="records" if vendor is UNKNOWN else vendor.name,
-        cells={next(iter(records.cell_names), None): rows},
+        cells={name: rows},
         columns={role: column.heading for role, column in used.items()},
         rows=records.rows,
         notes=notes,
@@ -142,8 +162,61 @@ def read_records(sheet: Sheet, options: ReadOptions, limits: Limits, only_cell: 
         over_charge=[
             cycle.total / cycle.charge_ah for cycle in cycles[1:] if cycle.charge_ah and cycle.total
         ],
-        resume=_resume(rows, cycles, sheet.first_row - 1) if sheet.lines and is_whole else None,
+        resume=_resume(rows, cycles, sheet.first_row - 1) if can_resume else None,
+        labels={name or "": labels},
+        headings=headings_of(sheet.header),
+        file_columns=_accounted_columns(sheet, layout, rows, labels),
+        unit_is_assumed="capacity" in layout.counters and layout.counters["capacity"].unit_is_assumed,
     )
+
+
+def _with_further_columns(
+    rows: list[CycleRow],
+    cycles: list[_Cycle],
+    records: Records,
+    sheet: Sheet,
+    layout: RecordLayout,
+    options: ReadOptions,
+    notes: Notes,
+) -> list[CycleRow]:
+    """Fills in the resistance, the times, and what the user has named."""
+    if "resistance" in layout.columns:
+        scale = SCALES[layout.columns["resistance"].unit]
+        ohms = (float(f"{cycle.resistance * scale:.10g}") or None for cycle in cycles)
+        rows = [row._replace(resistance_ohm=ohm) for row, ohm in zip(rows, ohms, strict=True)]
+    if not layout.sparse:
+        return rows
+    ends = [records.end_rows[c.first.end_row : c.latest.end_row + 1] for c in cycles if c.first and c.latest]
+    if layout.sparse.keys() - {"stamp"}:
+        rows = [with_named_columns(row, own, records.numbers) for row, own in zip(rows, ends, strict=True)]
+    if "stamp" not in layout.sparse:
+        return rows
+    if layout.clock is None:
+        first_stamp = next(filter(None, sheet.sampled(layout.sparse["stamp"])), "")
+        stamps = [records.end_rows[c.discharge_end_row]["stamp"] if c.discharges else "" for c in cycles]
+        rows = with_days_by_stamps(rows, first_stamp, stamps, options)
+    return with_times(rows, [own[-1]["stamp"] for own in ends], options.timezone, options.date_order, notes)
+
+
+def _accounted_columns(
+    sheet: Sheet, layout: RecordLayout, rows: list[CycleRow], labels: dict[str, str]
+) -> list[FileColumn]:
+    """What became of each column. Those that tell steps and directions apart count as read."""
+    stored = [(role, counter.column) for role, counter in layout.counters.items() if role != "rival"]
+    without_values = [("ignore", column) for column in layout.named.shared["ignore"]]
+    for own_role, column in (layout.columns | layout.sparse).items():
+        role = FIELD_BY_ROLE.get(own_role, own_role)
+        if role.startswith(SIGNAL_PREFIX):
+            name = role.removeprefix(SIGNAL_PREFIX)
+            role, has_values = "signal", any(name in (row.signals or ()) for row in rows)
+        elif role.startswith(LABEL_PREFIX):
+            role, has_values = "label", role.removeprefix(LABEL_PREFIX) in labels
+        else:
+            has_values = role not in CycleRow._fields or any(getattr(row, role) is not None for row in rows)
+        if own_role == "stamp" and layout.clock is None:
+            has_values = has_values or any(row.days is not None for row in rows)
+        (stored if has_values else without_values).append((role, column))
+    return account_for(sheet, stored, without_values)
 
 
 def _resume(rows: list[CycleRow], cycles: list[_Cycle], lines_above: int) -> Resume | None:
@@ -166,14 +239,14 @@ def _resume(rows: list[CycleRow], cycles: list[_Cycle], lines_above: int) -> Res
     return Resume(ends[0], ends[1], rows[tail + 1].cycle)
 
 
-def _noting_opening(blocks: Iterable[Block], opening: list[str]) -> Iterator[Block]:
+def _noting_opening(blocks: Iterable[Block], layout: RecordLayout, opening: list[str]) -> Iterator[Block]:
+    """Notes the first record. Stored files are known by it, so it must stay as earlier releases wrote it."""
+    left_out = {"end_row", "row", "clock_was_reset", *SIGNAL_ROLES}
+    if layout.clock is not None and layout.clock.has_colons:
+        left_out.add("time")
     for block in blocks:
         if not opening and len(block["cycle"]):
-            opening.append(
-                " ".join(
-                    f"{block[role][0]:.6g}" for role in sorted(block.keys() - {"stamp", "row", *SIGNAL_ROLES})
-                )
-            )
+            opening.append(" ".join(f"{block[role][0]:.6g}" for role in sorted(block.keys() - left_out)))
         yield block
 
 
@@ -186,7 +259,7 @@ def _checking_rival(steps: Iterable[Step], layout: RecordLayout, notes: Notes) -
         used, rival = (layout.counters[role].column.heading for role in ("capacity", "rival"))
         notes.add(
             f"Two capacity columns disagree: {used!r} adds up to {capacity_ah:.4g} Ah and was used; "
-            f"{rival!r} adds up to {rival_ah:.4g}. {option('capacity_column')} picks the other."
+            f"{rival!r} adds up to {rival_ah:.4g}. {how_to_name('capacity', rival)} picks the other."
         )
 
 
@@ -291,7 +364,7 @@ def _with_ages(rows: list[CycleRow], run: list[_Cycle]) -> list[CycleRow]:
     """Each as of the end of its discharge."""
     totals = accumulate(row.capacity_ah or 0.0 for row in rows)
     days = (
-        round(s / SECONDS_A_DAY, 6) if 0 <= s < MOST_SECONDS else None
+        round(s / SECONDS_A_DAY, 6) if 0 < s < MOST_SECONDS else None
         for s in (c.discharged_at_s for c in run)
     )
     return [

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cyclewise.cyclers.found import Notes
-from cyclewise.cyclers.records.parsing import Block
-from cyclewise.cyclers.vendors import Counter, RecordLayout, Style
+from cyclewise.cyclers.records.clocks import Block
+from cyclewise.cyclers.records.layout import Counter, RecordLayout
+from cyclewise.cyclers.vendors import Style
 from cyclewise.stats.arrays import Floats
 
 MOST_HELD_ROWS = 300_000

@@ -9,10 +9,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cyclewise.cyclers import headings
+from cyclewise.cyclers.durations import seconds_in
 from cyclewise.cyclers.found import Notes, listed
+from cyclewise.cyclers.headings import Column
 from cyclewise.cyclers.options import Kind, Limits, ReadOptions, option
+from cyclewise.cyclers.records.clocks import Block, RunningClock
+from cyclewise.cyclers.records.layout import SIGNAL_ROLES, RecordLayout
 from cyclewise.cyclers.sheet import Row, Sheet, check_row_count, split
-from cyclewise.cyclers.vendors import SIGNAL_ROLES, RecordLayout
 from cyclewise.errors import InvalidInputError
 from cyclewise.stats.arrays import Floats, Mask
 
@@ -22,7 +25,6 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 LABELS = ("cell", "state", "kind")
 
 Fields = dict[str, NDArray[Any]]
-Block = dict[str, Floats]  # by role
 
 
 class SeveralCellsError(InvalidInputError):
@@ -35,11 +37,19 @@ class Records:
     ) -> None:
         self._sheet, self._notes, self._layout, self._only_cell = sheet, notes, layout, only_cell
         self._columns = layout.columns | {role: counter.column for role, counter in layout.counters.items()}
-        self._stamp = self._columns.pop("stamp", None)
-        self.stamps: list[str] = []  # a block's `stamp` is a place in this list
+        self._clock_with_colons = (
+            self._columns.pop("time") if layout.clock and layout.clock.has_colons else None
+        )
+        self.running_clock = RunningClock(notes)
+        self.end_rows: list[dict[str, str]] = []  # the sparse columns' fields, by role
+        self._text_roles = set(LABELS)
+        if "resistance" in self._columns and not all(sheet.sampled(self._columns["resistance"])):
+            self._text_roles.add("resistance")  # as NumPy's parser takes no gaps among numbers
         measured = [c for role, c in self._columns.items() if role not in (*LABELS, *SIGNAL_ROLES)]
-        self._numbers = sheet.numbers(measured, options)
-        self._latest = dict.fromkeys([*self._columns, "cycle", "stamp"], 0.0) | {"temperature": np.nan}
+        self.numbers = sheet.numbers(measured, options)
+        self._latest = dict.fromkeys([*self._columns, "cycle", "time", "end_row"], 0.0) | {
+            "temperature": np.nan
+        }
         self.rows = 0
         self.cell_names: set[str] = set()
 
@@ -47,7 +57,8 @@ class Records:
         """Holds a few rows back, as only those after a row show whether it is a glitch."""
         held: Block | None = None
         done = 0  # of the held rows
-        for block in self._parsed_blocks(limits):
+        blocks = self._parsed_blocks(limits)
+        for block in self.running_clock.applied_to(blocks) if self._layout.clock else blocks:
             held = block if held is None else {role: np.append(held[role], block[role]) for role in block}
             ready = len(held["cycle"]) - GLITCH_ROWS
             if ready > done:
@@ -100,13 +111,13 @@ class Records:
     def _from_clean_lines(self, lines: list[str], separator: str) -> Fields | None:
         """NumPy's parser is several times as fast as `_from_rows`, but gives up at the first oddity."""
         text, as_written = "".join(lines), lines
-        if self._numbers.decimal == "comma":
+        if self.numbers.decimal == "comma":
             if separator == "," or "." in text:
                 return None
             lines = text.replace(",", ".").split("\n")
         if text.isspace():
             return None
-        types = [(role, object if role in LABELS else float) for role in self._columns]
+        types = [(role, object if role in self._text_roles else float) for role in self._columns]
         places = [column.at for column in self._columns.values()]
         try:
             table = np.loadtxt(lines, types, None, separator, usecols=places, ndmin=1, quotechar='"')
@@ -114,10 +125,15 @@ class Records:
             return None
         fields = {role: table[role] for role in self._columns}
         fields.setdefault("cycle", np.ones(len(table)))
-        finite = all(np.isfinite(values).all() for role, values in fields.items() if role not in LABELS)
-        if not finite or (self._stamp and len(table) != len(as_written)):
+        finite = all(
+            np.isfinite(values).all() for role, values in fields.items() if role not in self._text_roles
+        )
+        needs_rows = self._layout.sparse or self._clock_with_colons
+        if not finite or (needs_rows and len(table) != len(as_written)):
             return None
-        return self._stamped(fields, lambda at: next(split([as_written[at]], separator)))
+        if "resistance" in self._text_roles:
+            fields["resistance"] = self.numbers.many(fields["resistance"].tolist())
+        return self._with_sparse_columns(fields, lambda at: next(split([as_written[at]], separator)))
 
     def _from_rows(self, rows: list[Row]) -> Fields:
         width = max(column.at for role, column in self._columns.items() if role not in SIGNAL_ROLES) + 1
@@ -125,29 +141,50 @@ class Records:
         fields: Fields = {}
         for role, column in self._columns.items():
             texts = [row[column.at] if column.at < len(row) else "" for row in whole]
-            fields[role] = np.array(texts, dtype=object) if role in LABELS else self._numbers.many(texts)
+            fields[role] = np.array(texts, dtype=object) if role in LABELS else self.numbers.many(texts)
         if "cycle" not in fields:  # any row with an amount is a record
             fields["cycle"] = 1 + 0 * fields[next(iter(self._layout.counters), "current")]
         self._skipped(sum(map(any, rows)) - int(np.isfinite(fields["cycle"]).sum()))
-        return self._stamped(fields, whole.__getitem__)
+        return self._with_sparse_columns(fields, whole.__getitem__)
 
-    def _stamped(self, fields: Fields, row_at: Callable[[int], Row]) -> Fields:
-        """Reads the date of each cycle's last row alone: to read them all would take as long as the rest."""
-        if self._stamp is not None and len(cycles := fields["cycle"]):
-            ends = np.diff(np.nan_to_num(cycles, nan=-1)) != 0
-            for role in fields.keys() & {"step", "state", "current"} if self._layout.counts_cycles else ():
-                values = np.sign(fields[role]) if role == "current" else fields[role]
-                ends |= values[1:] != values[:-1]  # any step may end a cycle that is yet to be counted
-            lasts = np.flatnonzero(np.append(ends, True))
-            fields["stamp"] = len(self.stamps) + np.searchsorted(lasts, np.arange(len(cycles))).astype(float)
-            self.stamps += ["".join(row_at(at)[self._stamp.at : self._stamp.at + 1]) for at in lasts.tolist()]
+    def _with_sparse_columns(self, fields: Fields, row_at: Callable[[int], Row]) -> Fields:
+        """Reads dates and the like at the ends of steps alone: to read them all would double the time."""
+        size, sparse = len(fields["cycle"]), self._layout.sparse
+        if not sparse and not self._clock_with_colons:
+            return fields
+        lasts = np.flatnonzero(np.append(self._ends_a_step(fields), True)[:size])
+        steps = np.searchsorted(lasts, np.arange(size))
+        last_rows = [row_at(at) for at in lasts.tolist()]
+        fields["end_row"] = (len(self.end_rows) + steps).astype(float)
+        self.end_rows += [{role: _field(row, column) for role, column in sparse.items()} for row in last_rows]
+        if (clock := self._clock_with_colons) is None:
+            return fields
+        if self._layout.integrated:
+            fields["time"] = np.array([seconds_in(_field(row_at(at), clock)) for at in range(size)])
+            return fields
+        firsts = np.append(0, lasts + 1)[:-1]
+        fields["time"] = np.array([seconds_in(_field(row_at(at), clock)) for at in firsts.tolist()])[steps]
+        fields["time"][lasts] = [seconds_in(_field(row, clock)) for row in last_rows]
         return fields
+
+    def _ends_a_step(self, fields: Fields) -> Mask:
+        """For each record but the last, whether it ends a step; or a cycle, where that will do."""
+        ends = np.diff(np.nan_to_num(fields["cycle"], nan=-1)) != 0
+        layout = self._layout
+        if layout.sparse.keys() == {"stamp"} and "time" in fields and not layout.counts_cycles:
+            return ends
+        for role in fields.keys() & {"state", "step" if "step" in fields else "current"}:
+            values = np.sign(fields[role]) if role == "current" else fields[role]
+            ends |= values[1:] != values[:-1]
+        return ends
 
     def _values(self, role: str, values: NDArray[Any]) -> Floats:
         if role in LABELS:
             labels = values.tolist()
             meanings = {label: self._meaning(role, label) for label in set(labels)}
             return np.fromiter(map(meanings.__getitem__, labels), float, len(labels))
+        if role == "resistance":  # a gap is no reading
+            return np.nan_to_num(values)
         if (gaps := np.isnan(values)).any():  # a value stands until the next one
             if role == "capacity":
                 self._notes.add("{count} {record has|records have} no capacity.", count=int(gaps.sum()))
@@ -188,3 +225,7 @@ class Records:
                 "{count} {record|records} in which the capacity drops out {was|were} skipped.", count=count
             )
         return {role: values[start:stop][~glitch[start:stop]] for role, values in block.items()}
+
+
+def _field(row: Row, column: Column) -> str:
+    return row[column.at].strip() if column.at < len(row) else ""

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cyclewise.cyclers.headings import SCALES
+from cyclewise.cyclers.records.clocks import Block
 from cyclewise.cyclers.records.habits import directions
-from cyclewise.cyclers.records.parsing import Block
+from cyclewise.cyclers.records.layout import Counter, RecordLayout
 from cyclewise.cyclers.records.signals import Sums, discharge_curve
-from cyclewise.cyclers.vendors import SECONDS, Counter, RecordLayout
 from cyclewise.stats.arrays import Floats
 
 # A counter has been reset when it falls below this share. Smaller falls are noise, and cancel out.
@@ -40,9 +40,10 @@ class Step(NamedTuple):
     counter_ah: float  # the highest reading
     current_sum: float  # of current times capacity, for the mean current
     charge_ah: float  # where the same counter shows it
-    stamp: int
+    end_row: int  # a place in the records' `end_rows`
     last_row: int
     last_time_s: float  # on the test's clock; NaN without one
+    resistance: float  # the last that was measured in it, in the column's unit; 0 for none
     sums: Sums
 
 
@@ -97,6 +98,7 @@ def _whole_steps(blocks: Iterable[Block], layout: RecordLayout) -> Iterator[Step
                     counter_ah=max(running.counter_ah, step.counter_ah),
                     current_sum=running.current_sum + step.current_sum,
                     charge_ah=max(running.charge_ah, step.charge_ah),
+                    resistance=step.resistance or running.resistance,
                     sums=running.sums + step.sums,
                 )
     if running is not None:
@@ -104,13 +106,15 @@ def _whole_steps(blocks: Iterable[Block], layout: RecordLayout) -> Iterator[Step
 
 
 def _resetting(layout: RecordLayout) -> list[str]:
-    return [role for role, counter in layout.counters.items() if counter.style != "net"]
+    """The roles that stand at zero before the first record."""
+    return ["resistance", *(role for role, counter in layout.counters.items() if counter.style != "net")]
 
 
 def _steps_in(block: Block, layout: RecordLayout, is_first: bool) -> Iterator[tuple[Step, bool]]:
     """The block's first record only gives the state before it."""
     size, direction = len(block["cycle"]), directions(block, layout)
     restarted = np.diff(block["time"]) < 0 if "time" in block else np.zeros(size - 1, dtype=bool)
+    was_reset = restarted | (block["clock_was_reset"][1:] > 0) if "time" in block else restarted
     after_gap = np.diff(block["cycle"]) > 1  # rows are lost, and with them what the counter did
     after_gap[0] |= is_first
     begins = restarted | (np.diff(block["cycle"]) != 0) | (np.diff(block.get("step", direction)) != 0)
@@ -121,11 +125,11 @@ def _steps_in(block: Block, layout: RecordLayout, is_first: bool) -> Iterator[tu
         begins |= amount[1:] < RESET_WITHIN_STEP * amount[:-1]
 
     gains = {
-        role: _gains(block[role], counter, direction, begins, restarted, after_gap)
+        role: _gains(block[role], counter, direction, begins, was_reset, after_gap)
         for role, counter in layout.counters.items()
     }
     for role in (role for role, c in layout.counters.items() if layout.by_voltage and c.style == "net"):
-        gains[role] = np.abs(np.diff(block[role]) * layout.counters[role].scale) * ~(restarted | after_gap)
+        gains[role] = np.abs(np.diff(block[role]) * layout.counters[role].scale) * ~(was_reset | after_gap)
     if layout.integrated:
         gains = _integrated(block, layout, direction, begins) | gains
     starts = np.union1d([0], np.flatnonzero(begins))
@@ -150,16 +154,22 @@ def _steps_in(block: Block, layout: RecordLayout, is_first: bool) -> Iterator[tu
         np.maximum.reduceat(readings, starts) * (counter is not None and counter.style == "discharge"),
         np.add.reduceat(capacity * np.abs(block.get("current", nothing)[1:]), starts),
         np.maximum.reduceat(charged, starts),
-        block.get("stamp", nothing - 1)[lasts].astype(int),
+        block.get("end_row", nothing - 1)[lasts].astype(int),
         block["row"][lasts].astype(int),
-        block["time"][lasts] * SECONDS.get(layout.columns["time"].unit, np.nan)
-        if "time" in block
-        else voltage[lasts] * np.nan,
+        block["time"][lasts] * layout.clock.seconds_per_unit if layout.clock else nothing[lasts] + np.nan,
+        _last_readings(block.get("resistance", nothing), starts, lasts),
     )
     charges = gains["charge"] if "charge" in gains else _charges(block, layout, direction, begins, after_gap)
     sums = _sums(block, layout, capacity, charges, starts, lasts)
     rows = zip(*(column.tolist() for column in columns), sums, strict=True)
     return zip((Step(int(row[0]), *row[1:]) for row in rows), begins[starts].tolist(), strict=True)
+
+
+def _last_readings(values: Floats, starts: Places, lasts: Places) -> Floats:
+    """By step, the last new value or else 0. A cycler repeats a value until it measures again."""
+    is_new = (values[1:] > 0) & (values[1:] != values[:-1])
+    latest = np.maximum.accumulate(np.where(is_new, np.arange(1, len(values)), 0))[lasts - 1]
+    return np.where(latest > starts, values[latest], 0.0)
 
 
 def _charges(
@@ -208,8 +218,9 @@ def _gains(
 
 def _integrated(block: Block, layout: RecordLayout, direction: Floats, begins: Flags) -> dict[str, Floats]:
     """Trapezoids within a step. A step's first interval is its own, as cyclers record each step's end."""
+    assert layout.clock is not None
     columns = layout.columns
-    hours = np.maximum(np.diff(block["time"]), 0.0) * SECONDS[columns["time"].unit] / 3600
+    hours = np.maximum(np.diff(block["time"]), 0.0) * layout.clock.seconds_per_unit / 3600
     flows = {"capacity": np.abs(block["current"]) * (direction < 0) * SCALES[columns["current"].unit]}
     if "voltage" in block:
         flows["energy"] = flows["capacity"] * np.abs(block["voltage"]) * SCALES[columns["voltage"].unit]

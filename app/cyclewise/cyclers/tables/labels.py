@@ -3,29 +3,40 @@
 import re
 from collections.abc import Collection
 
-from cyclewise.cyclers.headings import Column, plain, tidied
-from cyclewise.cyclers.options import MAX_LABELS, MAX_SIGNAL_NAME_LENGTH
+from cyclewise.cyclers.found import Notes
+from cyclewise.cyclers.headings import Column, as_name, plain
+from cyclewise.cyclers.naming import NamedColumns
+from cyclewise.cyclers.options import MAX_LABELS
 from cyclewise.cyclers.sheet import Row, Sheet
 from cyclewise.cyclers.spreadsheet import unguarded
 from cyclewise.cyclers.tables.signals import holds_numbers
 
 # These name something even where they hold digits alone.
-NAMING = re.compile("(lot|batch|serial|barcode|supplier|tray)(number|no|nr|id)?")
+NAMING = re.compile("(lot|batch|serial|barcode|supplier|tray|design)(number|no|nr|id)?")
 OF_A_READING = re.compile("|unnamed.*|flag|.*(date|time|note|comment|remark).*|received.*|measured.*")
 MAX_LABEL_LENGTH = 200
 
 
-def label_columns(sheet: Sheet, taken: Collection[int]) -> dict[str, Column]:
-    """By the label's name."""
-    found: dict[str, Column] = {}
-    for at, heading in enumerate(sheet.header):
+def label_columns(
+    sheet: Sheet, named: NamedColumns, taken: Collection[int], *, guess_any_text: bool
+) -> dict[str, Column]:
+    """By the label's name. In one cell's own file, most text is about the cycler, so little is guessed."""
+    found = [*named.shared["label"], *(c for c in named.shared["condition"] if not holds_numbers(sheet, c))]
+    for at, heading in enumerate(named.free_header):
         column, word = Column(at, heading), plain(heading)
         if at in taken or OF_A_READING.fullmatch(word):
             continue
-        if NAMING.fullmatch(word) or not holds_numbers(sheet, column):
-            name = re.sub(r"[\W_]+", "_", tidied(heading).lower()).strip("_")[:MAX_SIGNAL_NAME_LENGTH]
-            found.setdefault(name or "label", column)
-    return dict(list(found.items())[:MAX_LABELS])
+        if NAMING.fullmatch(word) or (guess_any_text and not holds_numbers(sheet, column)):
+            found.append(column)
+    by_name: dict[str, Column] = {}
+    for column in found[:MAX_LABELS]:
+        by_name.setdefault(as_name(column.heading) or "label", column)
+    return by_name
+
+
+def label_text(field: str) -> str:
+    """A field as a label. Spaces of any kind and number are one plain space."""
+    return " ".join(unguarded(field.strip()).replace("\0", "").split())[:MAX_LABEL_LENGTH]
 
 
 class Labels:
@@ -33,18 +44,25 @@ class Labels:
 
     def __init__(self, columns: dict[str, Column]) -> None:
         self._columns = columns
-        self._seen: dict[str, dict[str, str | None]] = {}
+        self.changing: dict[str, str] = {}  # by name, a cell in which it changes
+        self._seen: dict[str, dict[str, set[str]]] = {}  # by cell and name, the fields as they are written
 
     def note(self, cell: str, row: Row) -> None:
-        seen = self._seen.setdefault(cell, {})
-        for name, column in self._columns.items():
-            if (text := row[column.at].strip()) and seen.setdefault(name, text) != text:
-                seen[name] = None
+        if cell not in self._seen:
+            self._seen[cell] = {name: set() for name in self._columns}
+        for name, fields in self._seen[cell].items():
+            fields.add(row[self._columns[name].at])
 
-    def by_cell(self) -> dict[str, dict[str, str]]:
-        return {
-            cell: {
-                n: unguarded(text).replace("\0", "")[:MAX_LABEL_LENGTH] for n, text in seen.items() if text
-            }
-            for cell, seen in self._seen.items()
-        }
+    def by_cell(self, notes: Notes) -> dict[str, dict[str, str]]:
+        labels: dict[str, dict[str, str]] = {}
+        for cell, seen in self._seen.items():
+            labels[cell] = {}
+            for name, fields in seen.items():
+                texts = set(map(label_text, fields)) - {""}
+                if len(texts) == 1:
+                    labels[cell][name] = texts.pop()
+                elif texts:
+                    self.changing[name] = cell
+                    place = f"{self._columns[name].heading!r} of {cell or 'the cell'}"
+                    notes.add("A text that changes within a cell is no label of it: {places}.", place)
+        return labels

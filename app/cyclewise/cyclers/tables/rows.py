@@ -2,25 +2,35 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache
+from itertools import chain
 from operator import itemgetter
 
-from cyclewise.ages import MAX_AGE
+from cyclewise.ages import MAX_AGE, AgeUnit
 from cyclewise.cyclers import headings
-from cyclewise.cyclers.found import CycleRow, Found, Notes
+from cyclewise.cyclers.accounting import account_for
+from cyclewise.cyclers.durations import seconds_in
+from cyclewise.cyclers.fields import DAYS_IN, how_to_name
+from cyclewise.cyclers.found import CycleRow, FileColumn, Found, Notes
 from cyclewise.cyclers.headings import Column, plain
-from cyclewise.cyclers.moments import with_times
+from cyclewise.cyclers.moments import could_be_a_moment, order_shown_by, with_check_up_dates, with_times
+from cyclewise.cyclers.naming import headings_of
 from cyclewise.cyclers.options import LARGEST_SIGNAL, Limits, ReadOptions, option
-from cyclewise.cyclers.sheet import NoTableError, Row, Sheet, check_cycle_count, check_row_count
+from cyclewise.cyclers.sheet import Row, Sheet, check_cycle_count, check_row_count
 from cyclewise.cyclers.spreadsheet import SIGNAL_PREFIX, unguarded
-from cyclewise.cyclers.tables.labels import Labels
-from cyclewise.cyclers.tables.layout import SUMMARY, Amount, table_layout
+from cyclewise.cyclers.tables.amounts import SUMMARY, Amount
+from cyclewise.cyclers.tables.labels import Labels, label_text
+from cyclewise.cyclers.tables.layout import TableLayout, table_layout
 from cyclewise.cyclers.tables.series import FIELDS, REPEATED_SHARE, in_order, with_unfinished_last
 from cyclewise.cyclers.vendors import UNKNOWN, vendor_of
 from cyclewise.errors import InvalidInputError
 
+NOT_A_COUNTER = {"cycle": "is no cycle number", "measured_at": "is no date"}
 LEAST_VALUES = {"temperature_c": -273.15, "resistance_ohm": 0.0}
+
+Cells = dict[str | None, list[CycleRow]]
 
 
 @lru_cache(1024)
@@ -31,7 +41,7 @@ def _is_summary(label: str) -> bool:
 def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
     notes, vendor = Notes(), vendor_of(sheet.header)
     table = _Table(sheet, options, notes)
-    cells: dict[str | None, list[CycleRow]] = {}
+    cells: Cells = {}
     stamps: dict[str | None, list[str]] = {}
     count = 0
     for cell, row, stamp in table.readings(limits):
@@ -43,8 +53,7 @@ def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
             "The table has no readings" + (f" in group {options.group!r}." if options.group else ".")
         )
     labelled, telling, has_cycles = table.has_labels, cache(table.telling_column), table.counter == "cycle"
-    for cell, rows in cells.items():
-        rows = with_times(rows, stamps[cell], options.timezone, notes)
+    for cell, rows in _with_times(cells, stamps, table.layout, options, notes).items():
         if options.count_cycles or not has_cycles:
             cells[cell] = rows = [row._replace(cycle=count) for count, row in enumerate(rows, 1)]
             notes.add("The cycles were counted by their rows, from 1.", count=options.count_cycles)
@@ -59,6 +68,8 @@ def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
         SIGNAL_PREFIX + n: c.heading for n, c in table.layout.signals.items() if n in table.signals_seen
     }
     opening = None if vendor is UNKNOWN else str(next(iter(cells.values()))[0][:2])
+    labels = table.cell_labels.by_cell(notes)
+    amounts = (amount for roles in table.layout.amounts.values() for amount in roles.values())
     return Found(
         vendor.name,
         cells,
@@ -69,10 +80,33 @@ def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
         labelled,
         table.over_charge,
         table.groups,
-        None,
-        has_cycles,
-        table.cell_labels.by_cell(),
+        has_cycles=has_cycles,
+        labels=labels,
+        file_columns=table.accounted_columns(cells, labels),
+        headings=headings_of(sheet.header),
+        changing_labels=table.cell_labels.changing,
+        unparsed=table.unparsed,
+        unit_is_assumed=any(amount.unit_is_assumed for amount in amounts),
     )
+
+
+def _with_times(
+    cells: Cells, stamps: dict[str | None, list[str]], layout: TableLayout, options: ReadOptions, notes: Notes
+) -> Cells:
+    if "measured_at" not in layout.columns:
+        return dict(cells)
+    order, zone = options.date_order or order_shown_by(chain(*stamps.values())), options.timezone
+    if zone is None and options.age_unit is AgeUnit.DAYS and "days" not in layout.columns:
+        zone = "UTC"
+        notes.add(
+            f"The dates give the ages. Any without a zone were taken as UTC; {option('timezone')} gives one."
+        )
+    if layout.counter == "measured_at":
+        return {
+            cell: with_check_up_dates(rows, stamps[cell], zone or "UTC", order)
+            for cell, rows in cells.items()
+        }
+    return {cell: with_times(rows, stamps[cell], zone, order, notes) for cell, rows in cells.items()}
 
 
 class _Table:
@@ -80,15 +114,16 @@ class _Table:
         self._sheet, self._group, self._notes = sheet, options.group, notes
         self.layout = table_layout(sheet, options, notes)
         if options.group is not None and "group" not in self.layout.columns:
-            raise InvalidInputError(f"{option('group')} needs a column named 'group'.")
-        self.counter = "cycle" if "cycle" in self.layout.columns else options.age_unit.field  # a role
-        if self.counter not in self.layout.columns:
-            raise NoTableError(f"No column holds the age in {options.age_unit}, or the cycle number.")
+            raise InvalidInputError(
+                f"{option('group')} needs a column of groups. Name it with {how_to_name('group')}."
+            )
+        self.counter = self.layout.counter
         self.rows = 0
         self.groups: dict[str, str] = {}
         self._labels: dict[str | None, list[str]] = {}  # of each cell's rows
         self.cell_labels = Labels(self.layout.labels)
         self.signals_seen: set[str] = set()
+        self.unparsed = Counter[str]()
         self.over_charge: list[float] = []
         self._after_empty_row = False
         self._stray: InvalidInputError | None = None  # an error, if the table turns out to go on
@@ -102,6 +137,38 @@ class _Table:
     def has_labels(self) -> bool:
         columns = self.layout.columns
         return "kind" in columns and columns["kind"] != columns.get("direction")
+
+    def accounted_columns(self, cells: Cells, labels: dict[str, dict[str, str]]) -> list[FileColumn]:
+        """What became of each column, now that the rows show which of them gave values."""
+        layout, conditions = self.layout, self.layout.named.shared["condition"]
+        label_names = {name for own in labels.values() for name in own}
+        stored: list[tuple[str, Column]] = []
+        without_values = [("ignore", column) for column in layout.named.shared["ignore"]]
+
+        def note(role: str, column: Column, has_values: bool) -> None:
+            role = "condition" if column in conditions else role
+            (stored if has_values else without_values).append((role, column))
+
+        def has_values(field: str, of_cells: Iterable[list[CycleRow]]) -> bool:
+            return any(getattr(row, field) is not None for rows in of_cells for row in rows)
+
+        for role, column in layout.columns.items():
+            if role in CycleRow._fields:
+                note(role, column, has_values(role, cells.values()))
+            elif role != "charge":  # which serves only as a check
+                note("state" if role == "direction" else role, column, any(self._sheet.sampled(column)))
+        for cell, amounts in layout.amounts.items():
+            for role, amount in amounts.items():
+                note(
+                    role,
+                    amount.column,
+                    has_values(FIELDS[role], [cells.get(cell, [])] if cell else cells.values()),
+                )
+        for name, column in layout.signals.items():
+            note("signal", column, name in self.signals_seen)
+        for name, column in layout.labels.items():
+            note("label", column, name in label_names)
+        return account_for(self._sheet, stored, without_values)
 
     def with_unlabelled(self, cell: str | None, rows: list[CycleRow]) -> list[CycleRow]:
         """Where a cell's ageing cycles are labelled as such, a row without a label is a scrap."""
@@ -187,8 +254,8 @@ class _Table:
             self._notes.add("{count} {row of a charge or rest was|rows of charges and rests were} skipped.")
             return
         name = self._cell(text["cell"], cycle) if "cell" in text else None
-        if name and self.layout.labels:
-            self.cell_labels.note(name, row)
+        if self.layout.labels:
+            self.cell_labels.note(name or "", row)
         extras = (
             headings.kind_of(text.get("kind", "")),
             unguarded(text.get("channel", "")) or None,
@@ -205,7 +272,7 @@ class _Table:
                 self._amount(row, amounts.get(role), is_optional=role == "energy" and len(amounts) > 1)
                 for role in FIELDS
             ]
-            if values == [None, None]:
+            if amounts and values == [None, None]:
                 if cell is not None:  # cells with their own columns end at different cycles
                     continue
                 self._notes.add(
@@ -214,7 +281,7 @@ class _Table:
                 )
             if "charge" in text and cell is None and "capacity" in amounts:
                 self._compare_with_charge(text["charge"], row, amounts["capacity"].column)
-            self._note_group(cell or name, text.get("group"))
+            self._note_group(cell or name, label_text(text["group"]) if "group" in text else None)
             if self.has_labels:
                 self._labels.setdefault(cell or name, []).append(text["kind"])
             yield (
@@ -241,7 +308,7 @@ class _Table:
     def _cycle(self, row: Row, text: dict[str, str]) -> float | None:
         """None for a row that is no reading."""
         column, numbers = self.layout.columns[self.counter], self.layout.numbers
-        cycle = numbers.one(text[self.counter])
+        cycle = self._count_in(text[self.counter])
         numbered = cycle is not None and not math.isnan(cycle)
         exported = "excluded" in text  # by Cyclewise, so that a cell called Total is one
         labels = row if not numbered else [] if exported else [text.get("cell", "")]
@@ -260,9 +327,7 @@ class _Table:
                 v is not None and v == v for v in values
             ):
                 self._stray = self._stray or self._bad(
-                    column,
-                    text[self.counter],
-                    "is no cycle number" if self.counter == "cycle" else "is no age",
+                    column, text[self.counter], NOT_A_COUNTER.get(self.counter, "is no age")
                 )
                 if not self._after_empty_row:
                     raise self._stray
@@ -283,6 +348,20 @@ class _Table:
             raise self._bad(column, text[self.counter], f"is not a whole number of zero or more{hint}")
         return round(cycle)
 
+    def _count_in(self, field: str) -> float | None:
+        """The number in the counter's column. Dates count by their row, until their order is known."""
+        if self.counter == "measured_at":
+            return self.rows if could_be_a_moment(field) else None
+        if self.counter == "days":
+            return self._days_in(field)
+        return self.layout.numbers.one(field)
+
+    def _days_in(self, field: str) -> float | None:
+        if ":" in field:
+            return round(seconds_in(field) * DAYS_IN["seconds"], 6)
+        value, unit = self.layout.numbers.one(field), self.layout.columns["days"].unit
+        return value if value is None or unit == "days" else round(value * DAYS_IN[unit], 6)
+
     def _cell(self, field: str, cycle: float) -> str:
         name = unguarded(field)
         if not name:
@@ -298,6 +377,7 @@ class _Table:
         if amount is None or (value := self.layout.numbers.one(row[amount.column.at])) is None:
             return None
         if math.isnan(value) and is_optional:
+            self.unparsed["energy"] += 1
             self._notes.add(
                 "{count} {energy is|energies are} no number, which counts as missing: line {places}.",
                 self._line,
@@ -308,8 +388,12 @@ class _Table:
         return value if amount.scale == 1 else float(f"{value * amount.scale:.12g}")
 
     def _extra(self, text: dict[str, str], role: str) -> float | None:
-        value = self.layout.numbers.one(text[role]) if role in text else None
-        if value is None or math.isnan(value):
+        if role not in text:
+            return None
+        value = self._unless_unparsed(self.layout.numbers.one(text[role]), text, role)
+        if value is None or (
+            value == 0 and role == "resistance_ohm"
+        ):  # which cyclers write until they measure
             return None
         if value < LEAST_VALUES[role]:  # as a sensor reads that is not plugged in
             self._notes.add(
@@ -318,12 +402,27 @@ class _Table:
                 self._line,
             )
             return None
-        return value * headings.SCALES[self.layout.columns[role].unit]
+        unit = self.layout.columns[role].unit
+        return float(f"{value * headings.SCALES[unit]:.12g}") if unit else value
 
     def _age(self, text: dict[str, str], role: str) -> float | None:
-        """Doubt about such a column refuses no file: a campaign that needs it says so."""
-        value = self.layout.numbers.one(text[role]) if role in text else None
+        """An age in another unit. A bad one refuses no file here: a campaign that needs it says so."""
+        if role not in text:
+            return None
+        value = self._days_in(text[role]) if role == "days" else self.layout.numbers.one(text[role])
+        value = self._unless_unparsed(value, text, role)
         return value if value is not None and 0 <= value <= MAX_AGE else None
+
+    def _unless_unparsed(self, value: float | None, text: dict[str, str], role: str) -> float | None:
+        if value is None or not math.isnan(value):
+            return value
+        self.unparsed[role] += 1
+        self._notes.add(
+            f"{{count}} {{value|values}} of {role} {{is|are}} no number, and {{counts|count}} as missing: "
+            "{places}.",
+            f"{text[role][:40]!r} in line {self._line}",
+        )
+        return None
 
     def _signals(self, row: Row) -> dict[str, float] | None:
         values = ((name, self.layout.numbers.one(row[c.at])) for name, c in self.layout.signals.items())

@@ -6,8 +6,9 @@ from itertools import pairwise
 from statistics import median
 from typing import Any
 
+from cyclewise.cyclers.fields import how_to_name
 from cyclewise.cyclers.found import CycleRow, Notes, join_runs
-from cyclewise.cyclers.options import ReadOptions, option
+from cyclewise.cyclers.options import ReadOptions
 from cyclewise.errors import InvalidInputError
 
 FIELDS = {"capacity": "capacity_ah", "energy": "energy_wh"}
@@ -84,7 +85,7 @@ def _runs(
     if (repeats or len(runs) > 1) and (column := telling()):
         raise InvalidInputError(
             f"Cycles have several different readings, which the column {column[:60]!r} tells apart. If those "
-            f"are different cells, name it with {option('cell_column')}."
+            f"are different cells, say so with {how_to_name('cell', column[:200])}."
         )
     _settle(repeats, sum(map(len, runs)), cell, notes)
     return [[run[cycle] for cycle in sorted(run)] for run in runs]
@@ -94,7 +95,7 @@ def _settle(repeats: list[tuple[CycleRow, CycleRow]], cycles: int, cell: str | N
     """A few that nearly agree are check-ups run twice, and either will do. Any others are refused."""
     few = (
         len(repeats) <= max(REPEATED_SHARE * cycles, 1)
-        and max(Counter(a for a, _ in repeats).values(), default=0) < 2
+        and max(Counter(row.cycle for row, _ in repeats).values(), default=0) < 2
     )
     for earlier, row in repeats:
         first, second = _size(earlier) or 0.0, _size(row) or 0.0

@@ -1,5 +1,6 @@
 """Whether the evidence is enough, for a precision or for a spec."""
 
+import math
 from dataclasses import dataclass, replace
 
 from cyclewise.lab.figures.life import read_fit
@@ -53,6 +54,9 @@ def verdict(
     if unsettled and found.need.outcome != "not_enough":
         doubt = f"B{b.percent:g} could move with what is in doubt about {named(unsettled)}: see the alerts."
         found = _Finding(UNDECIDED, doubt, found.basis)
+    unwatched = fitted.caveats.on_unwatched_limits(warranty_age or b.upper or math.inf)
+    if unwatched and found.need.outcome == "enough":
+        found = _Finding(UNDECIDED, f"It is undecided. {unwatched[0]}", found.basis)
     if found.need.outcome != "not_enough" and fitted.caveats.on_mixing():
         found = _on_mixed_cells(fitted, found)
     if counted and warranty_age is not None and found.need.outcome != "not_enough":

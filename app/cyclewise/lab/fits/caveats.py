@@ -1,7 +1,9 @@
 """What a campaign's figures must say about mishaps, unsettled cells and mixed ones."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from cyclewise.ages import AgeUnit
 from cyclewise.lab.fits.remarks import Remark
@@ -25,6 +27,14 @@ WARNINGS: dict[DoubtKind, str] = {
 }
 
 
+class Unwatched(NamedTuple):
+    """A limited metric that a cell has not sent, or not for a long time."""
+
+    cell: str
+    metric: str
+    last_age: float  # 0 if it never has
+
+
 @dataclass(frozen=True)
 class Caveats:
     doubts: tuple[tuple[str, Doubt], ...] = ()  # with the cell's name
@@ -32,6 +42,19 @@ class Caveats:
     offset: tuple[str, ...] = ()  # whose curves have a step taken out
     groups: tuple[str, ...] = ()  # that the cells came from
     split: Split | None = None
+    unwatched: tuple[Unwatched, ...] = ()
+
+    def on_unwatched_limits(self, until_age: float = math.inf) -> list[str]:
+        """A sentence for each limit that some cells could have passed unseen by that age."""
+        names = defaultdict(list)
+        for each in self.unwatched:
+            if each.last_age < until_age:
+                names[each.metric].append(each.cell)
+        return [
+            f"The limit on {metric.partition('_')[0]} is not checked for {named(some)}, for want of "
+            "readings, so their lives may be shorter than shown."
+            for metric, some in names.items()
+        ]
 
     def on_mixing(self, unit: AgeUnit = AgeUnit.CYCLES) -> list[str]:
         found = []
@@ -63,7 +86,8 @@ class Caveats:
             if (some := names.get(kind))
         ]
         return (
-            self.on_mixing(unit)
+            self.on_unwatched_limits()
+            + self.on_mixing(unit)
             + found
             + [Remark(f"Readings during a dip are left out: {named(self.dipped)}.")] * bool(self.dipped)
             + [Remark(f"A step is taken out of the readings: {named(self.offset)}.")] * bool(self.offset)

@@ -1,16 +1,23 @@
 """Which cells and readings an import takes from a file."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import IO
 
 from pydantic import ValidationError
 
+from cyclewise.ages import AgeUnit
+from cyclewise.cyclers.fields import how_to_name
 from cyclewise.cyclers.found import CycleRow, Found, listed
-from cyclewise.cyclers.options import option
+from cyclewise.cyclers.options import ReadOptions, option
 from cyclewise.cyclers.reading import read_file
 from cyclewise.cyclers.sense import note_near_twins
-from cyclewise.errors import InvalidInputError
+from cyclewise.cyclers.sheet import NoAgeError
+from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.schemas.imports import (
     ImportedCell,
+    ImportedColumn,
     ImportedCycle,
     ImportReceipt,
     ImportRequest,
@@ -25,9 +32,30 @@ PREVIEW_CYCLES = 3  # at each end
 Cells = dict[str, list[CycleRow]]
 
 
+@contextmanager
+def offering_columns(found: Found) -> Iterator[None]:
+    """Sends the file's columns along with a refusal, so that a form can offer to name them otherwise."""
+    try:
+        yield
+    except (InvalidInputError, ConflictError) as error:
+        error.file_columns = found.file_columns
+        raise
+
+
+def read_in_any_unit(file: IO[bytes], options: ReadOptions) -> tuple[Found, AgeUnit]:
+    """Reads a file that has no campaign yet: by cycles if it has them, and else by days."""
+    try:
+        return read_file(file, options), options.age_unit
+    except NoAgeError as without_cycles:
+        try:
+            return read_file(file, replace(options, age_unit=AgeUnit.DAYS)), AgeUnit.DAYS
+        except NoAgeError:
+            raise without_cycles from None
+
+
 def preview(file: IO[bytes], request: ImportRequest) -> ImportReceipt:
     """What is understood of a file, without a campaign to check it against."""
-    found = read_file(file, request.read_options)
+    found, _ = read_in_any_unit(file, replace(request.read_options(), needs_cell_names=False))
     cells = cells_to_import(found, request.model_copy(update={"default_cell": request.default_cell or "-"}))
     note_near_twins(list(cells), [], found)
     return describe(found, cells, request)
@@ -40,7 +68,7 @@ def cells_to_import(found: Found, request: ImportRequest) -> Cells:
     if request.cell is None and not cells:
         raise InvalidInputError(
             f"The file does not name its cell. Give {option('cell')}, or name the column that holds it with "
-            f"{option('cell_column')}."
+            f"{how_to_name('cell')}."
         )
     if request.cell is not None and len(found.cells) == 1:
         if cells and request.cell not in cells:
@@ -57,9 +85,7 @@ def cells_to_import(found: Found, request: ImportRequest) -> Cells:
     if request.channel is not None and len(cells) > 1:
         raise InvalidInputError(f"channel: the file holds {len(cells)} cells, and a channel holds one.")
     if len(cells) > MAX_CELLS:
-        raise InvalidInputError(
-            f"The file holds more than {MAX_CELLS:,} cells. Check {option('cell_column')}."
-        )
+        raise InvalidInputError(f"The file holds more than {MAX_CELLS:,} cells. Check {how_to_name('cell')}.")
     cells = {name: _checked(name, rows, request.channel) for name, rows in cells.items()}
     if request.kind is not None:
         for rows in cells.values():
@@ -94,6 +120,8 @@ def describe(found: Found, cells: Cells, request: ImportRequest) -> ImportReceip
         dry_run=request.dry_run,
         format=found.format,
         columns=found.columns,
+        unread_columns=found.unread_headings,
+        file_columns=[ImportedColumn(**column._asdict()) for column in found.file_columns],
         rows=found.rows,
         resume=found.resume and Resumption(**found.resume._asdict()),
         cells=[summary(name, rows) for name, rows in cells.items()],

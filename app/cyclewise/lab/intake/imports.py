@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
-from itertools import chain
 from statistics import median_low
 from typing import IO
 
@@ -12,8 +11,9 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from cyclewise.ages import AgeUnit
+from cyclewise.cyclers.fields import namings_from
 from cyclewise.cyclers.found import Found, Notes
-from cyclewise.cyclers.options import option
+from cyclewise.cyclers.options import ReadOptions, ResistanceKind
 from cyclewise.cyclers.reading import read_file
 from cyclewise.cyclers.sense import note_near_twins
 from cyclewise.errors import ConflictError, InvalidInputError
@@ -22,14 +22,20 @@ from cyclewise.lab.decide.snapshots import take_snapshots
 from cyclewise.lab.intake.admission import Admission, Numbered
 from cyclewise.lab.intake.ages import DAY, as_sent, check_order, in_own_unit, start_of
 from cyclewise.lab.intake.aligning import Aligned, align
-from cyclewise.lab.intake.contents import cells_to_import, describe
+from cyclewise.lab.intake.columns import (
+    checked_resistance_kind,
+    for_campaign,
+    remember_namings,
+    what_is_missing,
+)
+from cyclewise.lab.intake.contents import cells_to_import, describe, offering_columns
 from cyclewise.lab.intake.file_ends import SEND_WHOLE, check_joins_on, with_whole_throughput, without_head
 from cyclewise.lab.intake.posts import decisions_of
 from cyclewise.lab.intake.reading_ahead import read_ahead
+from cyclewise.lab.intake.resending import note_copies, on_stored_clock, with_earlier_name
 from cyclewise.lab.journal.entries import add_entry, digest_of, is_retry
 from cyclewise.lab.journal.steps import Repetition, SourceChange, Step, Transfer
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.schemas.campaigns import RISES_WITH_WEAR
 from cyclewise.lab.schemas.common import MAX_NAME_LENGTH
 from cyclewise.lab.schemas.imports import ImportReceipt, ImportRequest
 from cyclewise.lab.schemas.messages import named
@@ -47,10 +53,15 @@ DISPLACES = "This takes a cell off test, as its channel is needed: {places}."
 
 def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) -> ImportReceipt:
     with lab.viewing(name) as campaign:
-        options = replace(
-            request.read_options, timezone=request.timezone or lab.timezone, age_unit=campaign.unit
-        )
+        options = for_campaign(request.read_options(lab.timezone), campaign)
     found = read_file(file, options)
+    with offering_columns(found):
+        return _import(lab, name, found, options, request)
+
+
+def _import(lab: Lab, name: str, found: Found, options: ReadOptions, request: ImportRequest) -> ImportReceipt:
+    with lab.viewing(name) as campaign:
+        request = with_earlier_name(campaign, found, request)
     if not options.age_unit.is_whole:  # its ages need the whole file
         found.resume = None
         if request.from_cycle is not None:
@@ -64,6 +75,8 @@ def import_file(lab: Lab, name: str, file: IO[bytes], request: ImportRequest) ->
         campaign = CampaignState.locked(session, name)
         if campaign.unit != options.age_unit:
             raise ConflictError("The campaign's age_unit was edited while the file was read. Send it again.")
+        if request.column:
+            remember_namings(campaign, found.headings, namings_from(request.column))
         return job.take_in(campaign)
 
     if request.wait:
@@ -84,10 +97,12 @@ class Import:
         self.receipt = describe(self._found, self.cells, request)
         self.readings = {name: list(map(as_sent, rows)) for name, rows in self.cells.items()}
         self.assessments = Assessments()
+        self._resistance_kind: ResistanceKind | None = None
 
     def take_in(self, campaign: CampaignState) -> list[CellState]:
         """Checks and stores the file, and fills in the receipt but for its decisions."""
-        self._check_metric_is_given(campaign.settings.metric)
+        self.receipt.missing = what_is_missing(campaign, self._found, self.cells)
+        self._resistance_kind = checked_resistance_kind(campaign, self._found)
         take_snapshots(campaign)
         campaign.assessments = self.assessments
         # A copy, as this is run again if it loses a race.
@@ -96,33 +111,26 @@ class Import:
         if admission.new_names:
             stored = campaign.session.scalars(select(CellRow.name).filter_by(campaign_id=campaign.row.id))
             note_near_twins(admission.new_names, stored.all(), found)
+            note_copies(campaign, {name: self.readings[name] for name in admission.new_names}, found.notes)
         intakes = [self._check_cell(admission, cell, found.notes) for cell in admission.cells()]
         steps = store_file(campaign, intakes)
         self._count(intakes, found.notes)
         self._add_entry(campaign, intakes, steps)
         return [intake.cell for intake in intakes]
 
-    def _check_metric_is_given(self, metric: str) -> None:
-        complete = (row for rows in self._found.cells.values() for row in rows if row.kind != "partial")
-        if (first := next(complete, None)) is None:
-            return
-        if all(getattr(row, metric) is None for row in chain([first], complete)):
-            column = (
-                "a heading 'resistance_ohm'" if metric == RISES_WITH_WEAR else option(f"{metric[:-3]}_column")
-            )
-            raise InvalidInputError(
-                f"The file gives no {metric}, this campaign's metric. Name it with {column}."
-            )
-
     def _check_cell(self, admission: Admission, cell: CellState, notes: Notes) -> FileIntake:
         found, request, name = self._found, self._request, cell.row.name
-        labelled, readings = found.labelled or request.kind is not None, self._aged(cell)
+        labelled, readings = found.labelled or request.kind is not None, self._aged(cell, notes)
         if not readings:
             raise InvalidInputError(
                 f"The file holds no completed cycle of cell {name!r} yet, so it has no age."
             )
         aligned = align(cell, readings, found.opening, append=request.append, labelled=labelled)
         new, source = aligned.new, aligned.source
+        if kind_of_resistance := self._resistance_kind or source.before.get("resistance_kind"):
+            source = source.model_copy(
+                update={"after": source.after | {"resistance_kind": kind_of_resistance}}
+            )
         if request.from_cycle is not None:
             check_joins_on(cell, readings[0], source.age_offset, aligned.revised)
         fresh = [(reading.age - source.age_offset, reading) for reading in new]
@@ -169,9 +177,10 @@ class Import:
             notes.add(DISPLACES, f"{occupant.name} on {channel}")
         return channel
 
-    def _aged(self, cell: CellState) -> list[AgedRow]:
+    def _aged(self, cell: CellState, notes: Notes) -> list[AgedRow]:
         found, unit = self._found, cell.campaign.unit
         readings = self.readings[cell.row.name]
+        readings = on_stored_clock(cell, readings, notes, is_export=found.opening is not None)
         if self._request.from_cycle is not None:
             return with_whole_throughput(cell, readings)
         if unit.is_whole:
@@ -200,7 +209,7 @@ class Import:
         receipt.duplicates = sum(map(len, self.cells.values())) - receipt.stored
         relabelled = sum("partial" != was.kind != now.kind for each in intakes for was, now in each.revised)
         notes.add("{count} stored {cycle was|cycles were} relabelled.", count=relabelled)
-        receipt.warnings = notes.sentences()
+        receipt.warnings = receipt.missing + notes.sentences()
 
     def _add_entry(self, campaign: CampaignState, intakes: Sequence[FileIntake], steps: list[Step]) -> None:
         """The same file sent twice is one import, and one undo takes it back."""

@@ -9,7 +9,10 @@ from cyclewise.store.tables import SourceRow
 
 
 def source_values(row: SourceRow | None) -> dict[str, Any]:
-    return {} if row is None else {"opening": row.opening, "last_age": row.last_age}
+    if row is None:
+        return {}
+    values = {"opening": row.opening, "last_age": row.last_age}
+    return values | {"resistance_kind": row.resistance_kind} if row.resistance_kind else values
 
 
 def set_source(session: Session, step: SourceChange) -> None:
@@ -17,4 +20,5 @@ def set_source(session: Session, step: SourceChange) -> None:
     if not step.after:
         session.delete(session.get_one(SourceRow, key))
     elif step.after != step.before:
-        (session.merge if step.before else session.add)(SourceRow(**key, **step.after))
+        row = SourceRow(**key, **{"resistance_kind": None} | step.after)
+        (session.merge if step.before else session.add)(row)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cyclewise.lab.fits.caveats import Caveats
+from cyclewise.lab.fits.caveats import Caveats, Unwatched
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.stats.curves import CellRecord
@@ -40,7 +40,13 @@ def caveats_of(cells: list[CellState]) -> Caveats:
         ),
         groups=tuple(sorted({cell.row.group_name for cell in cells if cell.row.group_name})),
         split=two_populations(np.array([age for cell in cells if (age := cell.row.failure_age)])),
+        unwatched=tuple(_unwatched(cell, metric) for cell in cells if (metric := cell.unwatched_metric)),
     )
+
+
+def _unwatched(cell: CellState, metric: str) -> Unwatched:
+    trend = cell.tracks[metric].trend
+    return Unwatched(cell.row.name, metric, trend.age if trend else 0)
 
 
 def as_peer(cell: CellState, record: CellRecord) -> Peer:

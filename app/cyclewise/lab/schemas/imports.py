@@ -1,13 +1,17 @@
 """Importing a file."""
 
 from dataclasses import fields
+from datetime import datetime
 from typing import Annotated
 
 from pydantic import BaseModel, Field
 
-from cyclewise.cyclers.options import DecimalMark, Kind, ReadOptions, Unit
+from cyclewise.cyclers.fields import FIELDS, namings_from
+from cyclewise.cyclers.options import DateOrder, DecimalMark, Kind, ReadOptions, Unit
 from cyclewise.lab.schemas.common import MAX_CYCLE, Input, Name
 from cyclewise.lab.schemas.measurements import Receipt
+
+MAX_NAMED_COLUMNS = 200
 
 Text = Annotated[str, Field(max_length=500, pattern=r"^[^\x00]*$")]
 
@@ -24,10 +28,18 @@ class ImportRequest(Input):
     )
     finished: bool = Field(False, description="The file's tests are over: take its cells off test.")
     kind: Kind | None = Field(None, description="Of every complete cycle, in place of the file's labels.")
-    cell_column: Text | None = None
-    cycle_column: Text | None = None
-    capacity_column: Text | None = None
-    energy_column: Text | None = None
+    column: list[Text] = Field(
+        [],
+        max_length=MAX_NAMED_COLUMNS,
+        description="`FIELD:HEADING` says what a column holds, as in `weeks:Woche`; `#3` stands for the "
+        "third "
+        "heading. It is remembered for the campaign's files with the same headings. FIELD: "
+        f"{', '.join(FIELDS)}.",
+    )
+    cell_column: Text | None = Field(None, description="As `column=cell:…`, but not remembered.")
+    cycle_column: Text | None = Field(None, description="As `column=cycle:…`, but not remembered.")
+    capacity_column: Text | None = Field(None, description="As `column=capacity:…`, but not remembered.")
+    energy_column: Text | None = Field(None, description="As `column=energy:…`, but not remembered.")
     wide: bool = Field(False, description="Each column beside the cycle is a cell.")
     unit: Unit | None = Field(None, description="Of the capacity.")
     mass_g: float | None = Field(None, ge=1e-9, le=1e6, description="The active mass, for a column in mAh/g.")
@@ -36,6 +48,7 @@ class ImportRequest(Input):
     sheet: Text | None = None
     group: Text | None = Field(None, description="Only rows whose `group` column starts with this.")
     timezone: Text | None = Field(None, description="Of the file's times, such as Europe/Berlin.")
+    date_order: DateOrder | None = Field(None, description="For dates such as 03/04/2026.")
     from_cycle: int | None = Field(
         None,
         ge=0,
@@ -44,11 +57,29 @@ class ImportRequest(Input):
     )
     wait: bool = Field(False, description="Finish any refit that is due before answering.")
 
-    @property
-    def read_options(self) -> ReadOptions:
-        return ReadOptions(
-            **self.model_dump(include={field.name for field in fields(ReadOptions)} - {"age_unit"})
+    def read_options(self, lab_timezone: str | None = None) -> ReadOptions:
+        namings = namings_from(
+            self.column,
+            cell=self.cell_column,
+            cycle=self.cycle_column,
+            capacity=self.capacity_column,
+            energy=self.energy_column,
         )
+        alike = {field.name for field in fields(ReadOptions)} & ImportRequest.model_fields.keys()
+        return ReadOptions(
+            **self.model_dump(include=alike - {"timezone"}),
+            timezone=self.timezone or lab_timezone,
+            namings=namings,
+            needs_cell_names=self.cell is None and self.default_cell is None,
+        )
+
+
+class ImportedColumn(BaseModel):
+    heading: str
+    address: str = Field(description="By which `column` names it: the heading, or its place as in `#3`.")
+    first_values: list[str]
+    read_as: str | None = Field(description="A field, as `column` takes it.")
+    is_stored: bool
 
 
 class ImportedCycle(BaseModel):
@@ -58,6 +89,8 @@ class ImportedCycle(BaseModel):
     efc: float | None
     capacity_ah: float | None
     energy_wh: float | None
+    resistance_ohm: float | None
+    measured_at: datetime | None
     kind: Kind
 
 
@@ -82,6 +115,11 @@ class ImportReceipt(Receipt):
     dry_run: bool
     format: str
     columns: dict[str, str] = Field(description="The heading that was read for each role.")
+    unread_columns: list[str] = Field(description="The headings that nothing was stored from.")
+    file_columns: list[ImportedColumn] = Field(description="Each column, and what it was read as.")
+    missing: list[str] = Field(
+        [], description="What the campaign depends on and the file lacks. `warnings` begins with it."
+    )
     rows: int
     cells: list[ImportedCell]
     resume: Resumption | None = None

@@ -10,7 +10,7 @@ from cyclewise.lab.schemas.ages import Aged, in_cycles
 from cyclewise.lab.schemas.campaigns import Metric
 from cyclewise.lab.schemas.common import Bounded, Input, Name, Reason
 from cyclewise.lab.schemas.figures import BLife, CellCounts, Fitted, Status
-from cyclewise.lab.schemas.imports import ImportRequest
+from cyclewise.lab.schemas.imports import ImportedColumn, ImportRequest
 from cyclewise.stats.stress.scales import Law
 
 MAX_CAMPAIGNS = 200
@@ -125,12 +125,12 @@ class Profile(BaseModel):
 
 
 class StudyImportRequest(ImportRequest):
-    """The campaigns' settings count only for those that are new."""
+    """A setting that is given must fit the campaigns that exist. New ones take the others from the study."""
 
     age_unit: AgeUnit | None = Field(None, description="Default: cycles, or days for a table without cycles.")
     failure_fraction: float | None = Field(None, gt=0, allow_inf_nan=False)
     failure_value: float | None = Field(None, ge=1e-12, le=1e12)
-    metric: Metric = "capacity_ah"
+    metric: Metric | None = Field(None, description="Default: the study's, or capacity_ah.")
     stress: Name | None = Field(None, description="The condition that the number in each group's name gives.")
 
 
@@ -147,6 +147,9 @@ class StudyImport(BaseModel):
     study: str
     dry_run: bool
     groups: list[ImportedGroup]
+    unread_columns: list[str] = Field(description="The headings that nothing was stored from.")
+    file_columns: list[ImportedColumn] = Field(description="Each column, and what it was read as.")
+    missing: list[str] = Field(description="What a campaign depends on and the table lacks.")
     warnings: list[str]
 
 

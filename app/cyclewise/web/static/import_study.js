@@ -1,7 +1,15 @@
 // The first submit is a dry run, which shows the campaigns that the table would become.
+import { ColumnChoices, notesOn, showPreview, whatIsMissing } from "./columns.js";
+import { element, row } from "./elements.js";
 import { call, inLab, onSubmit } from "./requests.js";
 
 const form = document.querySelector("#import-study form");
+const choices = form && new ColumnChoices(form);
+let columns = [];
+let isPreviewed = false;
+let version = 0; // of the form's inputs, so that a late answer to older ones is dropped
+
+const keyOf = (group) => group.toLowerCase().split(/\s+/).join(" ");
 
 // By group. Where fields are separated by semicolons or tabs, a comma is a decimal mark.
 async function conditionsIn(file) {
@@ -15,40 +23,74 @@ async function conditionsIn(file) {
   if (rows.some((row) => row.length > names.length)) throw new Error(`${file.name} has a row with more fields than its header.`);
   const read = (text) => (Number.isFinite(Number(text.replace(",", "."))) ? Number(text.replace(",", ".")) : text);
   const stated = (row) => Object.fromEntries(row.flatMap((text, column) => (column !== at && text ? [[names[column], read(text)]] : [])));
-  return new Map(rows.map((row) => [row[at], stated(row)]));
+  return new Map(rows.map((row) => [keyOf(row[at]), stated(row)]));
 }
 
-function show({ groups, warnings }) {
-  const table = form.querySelector("table");
-  table.tBodies[0].replaceChildren();
-  for (const { campaign, conditions, cells } of groups) {
-    const row = table.tBodies[0].insertRow();
-    const stated = Object.entries(conditions).map((pair) => pair.join(" = ")).join("; ");
-    for (const text of [campaign, stated || "None found; add them on its page", cells]) row.insertCell().textContent = text;
+// Adds the stated conditions to an answer, and says which of them are for no group.
+function addConditions(answer, stated) {
+  const keys = answer.groups.map(({ group }) => keyOf(group));
+  const unmatched = [...stated.keys()].filter((key) => !keys.includes(key));
+  if (stated.size && unmatched.length === stated.size) {
+    throw new Error(`The conditions are for groups such as “${unmatched[0]}”, but the table's are such as “${answer.groups[0].group}”.`);
   }
-  table.hidden = !groups.length;
-  form.querySelector("[role=status]").textContent = warnings.join(" ");
-  form.querySelector(".primary").textContent = groups.length ? "Import" : "Preview";
+  if (unmatched.length) answer.warnings.unshift(`These groups have conditions, but no cells: ${unmatched.join(", ")}.`);
+  for (const group of answer.groups) Object.assign(group.conditions, stated.get(keyOf(group.group)));
+}
+
+function campaignsOf({ groups }) {
+  const stated = (conditions) => Object.entries(conditions).map((pair) => pair.join(" = ")).join("; ");
+  const rows = groups.map((g) => row("td", [g.campaign, stated(g.conditions) || "None found; add them on its page", String(g.cells)]));
+  return element("table", row("th", ["Campaign", "Conditions", "Cells"]), ...rows);
+}
+
+function offer(canImport) {
+  isPreviewed = canImport;
+  version += 1;
+  form.querySelector(".primary").textContent = canImport ? "Import" : "Preview";
+}
+
+function show(canImport, parts = []) {
+  offer(canImport);
+  showPreview(form.querySelector(".preview"), parts);
+}
+
+function menus() {
+  const previewAgain = () => (offer(false), form.requestSubmit());
+  return columns.length ? [choices.table(columns, previewAgain)] : [];
+}
+
+async function submit() {
+  const { file, conditions, name, percent, ...options } = Object.fromEntries(new FormData(form));
+  const [isImport, asked] = [isPreviewed, (version += 1)];
+  const query = new URLSearchParams([
+    ...Object.entries(options).filter(([, text]) => text.trim()),
+    ...(percent ? [["failure_fraction", Number((percent / 100).toPrecision(12))]] : []),
+    ...choices.parameters(columns),
+    ["filename", file.name],
+    ["dry_run", !isImport],
+  ]);
+  const path = `/studies/${encodeURIComponent(name.trim())}`;
+  const stated = await conditionsIn(conditions);
+  const answer = await call("POST", `/v1${path}/imports?${query}`, file).catch((error) => ({ ...error.problem, error }));
+  if (!isImport && asked !== version) return;
+  columns = answer.file_columns ?? columns;
+  show(false, menus());
+  if (answer.error) throw answer.error;
+  addConditions(answer, stated);
+  if (!isImport) return show(true, [...whatIsMissing(answer), campaignsOf(answer), ...menus(), ...notesOn(answer)]);
+  for (const { campaign, conditions } of answer.groups.filter(({ group }) => stated.has(keyOf(group)))) {
+    await call("PATCH", `/v1/campaigns/${encodeURIComponent(campaign)}`, { conditions });
+  }
+  location.assign(inLab(path));
 }
 
 if (form) {
-  form.addEventListener("input", () => show({ groups: [], warnings: [] }));
-  onSubmit(form, async () => {
-    const { file, conditions, name, percent, ...options } = Object.fromEntries(new FormData(form));
-    const previewed = !form.querySelector("table").hidden;
-    const query = new URLSearchParams({
-      ...Object.fromEntries(Object.entries(options).filter(([, text]) => text.trim())),
-      filename: file.name,
-      failure_fraction: Number((percent / 100).toPrecision(12)),
-      dry_run: !previewed,
-    });
-    const path = `/studies/${encodeURIComponent(name.trim())}`;
-    const stated = await conditionsIn(conditions);
-    const answer = await call("POST", `/v1${path}/imports?${query}`, file);
-    for (const group of answer.groups.filter(({ group }) => stated.has(group))) {
-      Object.assign(group.conditions, stated.get(group.group));
-      if (previewed) await call("PATCH", `/v1/campaigns/${encodeURIComponent(group.campaign)}`, { conditions: group.conditions });
-    }
-    previewed ? location.assign(inLab(path)) : show(answer);
+  form.addEventListener("input", () => show(false));
+  form.file.addEventListener("input", () => (columns = []));
+  form.closest("dialog").addEventListener("close", () => {
+    form.reset();
+    choices.clear();
+    show(false);
   });
+  onSubmit(form, submit);
 }

@@ -13,7 +13,7 @@ export async function call(method, url, body) {
     throw new Error("The service cannot be reached, or the file has changed since it was chosen. Try again.");
   });
   const answer = await response.json().catch(() => ({}));
-  if (!response.ok) throw new Error(answer.detail ?? `The service answered ${response.status}.`);
+  if (!response.ok) throw Object.assign(new Error(answer.detail ?? `The service answered ${response.status}.`), { problem: answer });
   return answer;
 }
 

@@ -1,45 +1,61 @@
 // The first submit is a dry run. Only the files and options that were previewed can be imported.
+import { ColumnChoices, notesOn, showPreview, whatIsMissing } from "./columns.js";
+import { element, row } from "./elements.js";
 import { refresh } from "./refresh.js";
 import { call, onSubmit } from "./requests.js";
 
 const CELLS_SHOWN = 8;
 const form = document.querySelector("#upload form");
+const choices = form && new ColumnChoices(form);
+const columnsOfFile = new WeakMap();
 let previewed = null;
+let version = 0; // of the form's inputs, so that a late answer to older ones is dropped
 
-function element(tag, ...children) {
-  const made = document.createElement(tag);
-  made.append(...children); // strings become text, never markup
-  return made;
+function reading({ cycle, days, throughput_ah, efc, measured_at, capacity_ah, energy_wh, resistance_ohm, kind }) {
+  const value = (amount, unit) => (amount === null ? [] : [`${Number(amount.toPrecision(5))} ${unit}`]);
+  const age = cycle ?? (days === null ? null : `day ${days}`) ?? throughput_ah ?? efc ?? measured_at?.slice(0, 10);
+  const values = [...value(capacity_ah, "Ah"), ...value(energy_wh, "Wh"), ...value(resistance_ohm, "Ω")];
+  return `${age}: ${[...values, ...(kind === "ageing" ? [] : [kind])].join(", ")}`;
 }
 
-function describe(receipt) {
-  const row = (tag, texts) => element("tr", ...texts.map((text) => element(tag, String(text))));
-  const value = (amount, unit) => (amount === null ? [] : [`${Number(amount.toPrecision(5))} ${unit}`]);
-  const reading = ({ cycle, days, throughput_ah, efc, capacity_ah, energy_wh, kind }) =>
-    `${cycle ?? days ?? throughput_ah ?? efc}: ${[...value(capacity_ah, "Ah"), ...value(energy_wh, "Wh"), ...(kind === "ageing" ? [] : [kind])].join(", ")}`;
+function cellsOf(receipt) {
   const cells = receipt.cells.slice(0, CELLS_SHOWN);
-  const columns = Object.entries(receipt.columns).map(([role, heading]) => `${role} from “${heading}”`);
-  const parts = [
-    element("p", element("strong", `${receipt.format}: ${receipt.stored} new cycles, ${receipt.duplicates} already stored.`)),
-    element("p", `Read ${columns.join(", ")}.`),
-    element(
-      "table",
-      row("th", ["Cell", "Cycles", "First cycle", "Last cycle"]),
-      ...cells.map((c) => row("td", [c.name, c.cycles, reading(c.preview[0]), reading(c.preview.at(-1))])),
-    ),
-  ];
-  if (receipt.cells.length > cells.length) parts.push(element("p", `And ${receipt.cells.length - cells.length} more cells.`));
-  if (receipt.warnings.length) {
-    parts.push(Object.assign(element("ul", ...receipt.warnings.map((text) => element("li", text))), { className: "notes" }));
-  }
-  return parts;
+  const rows = cells.map((c) => row("td", [c.name, String(c.cycles), reading(c.preview[0]), reading(c.preview.at(-1))]));
+  const more = receipt.cells.length - cells.length;
+  return [element("table", row("th", ["Cell", "Readings", "First", "Last"]), ...rows), ...(more ? [element("p", `And ${more} more cells.`)] : [])];
+}
+
+function describe(outcomes) {
+  const shownHeadings = new Set();
+  return outcomes.flatMap(({ request, receipt }) => {
+    const columns = columnsOfFile.get(request.file) ?? [];
+    const key = JSON.stringify(columns.map(({ heading }) => heading));
+    const menus = columns.length && !shownHeadings.has(key) ? [choices.table(columns, previewAgain)] : [];
+    shownHeadings.add(key);
+    if (!receipt) return menus.length ? [element("h3", request.file.name), ...menus] : [];
+    const counts = element("p", element("strong", `${receipt.format}: ${receipt.stored} new readings, ${receipt.duplicates} already stored.`));
+    return [element("h3", request.file.name), ...whatIsMissing(receipt), counts, ...menus, ...cellsOf(receipt), ...notesOn(receipt)];
+  });
+}
+
+function offer(requests) {
+  previewed = requests;
+  version += 1;
+  form.querySelector(".primary").textContent = requests ? "Import" : "Preview";
 }
 
 function show(requests, parts = []) {
-  previewed = requests;
-  form.querySelector("#preview").replaceChildren(...parts);
-  form.querySelector(".primary").textContent = requests ? "Import" : "Preview";
+  offer(requests);
+  showPreview(form.querySelector("#preview"), parts);
 }
+
+function previewAgain() {
+  offer(null);
+  form.requestSubmit();
+}
+
+// A number in place of an extension is the channel, as in Maccor's LotA.078, and tells two cells apart.
+const cellNameOf = (file) => file.name.replace(/\.gz$/, "").replace(/\.(?!\d+$)[^.]*$/, "").trim() || file.name;
 
 // Oldest first, so that a channel ends with its latest cell.
 function requestsOfForm() {
@@ -50,8 +66,8 @@ function requestsOfForm() {
     throw new Error("Several files share a cell or a channel only as parts of one resumed test. Leave those empty.");
   }
   return files.map((file) => {
-    const stem = file.name.replace(/(\.[^.]*)?(\.gz)?$/, "").trim() || file.name;
-    return { file, url: `${form.dataset.url}?${new URLSearchParams([...given, ["filename", file.name], ["default_cell", stem]])}` };
+    const own = [["filename", file.name], ["default_cell", cellNameOf(file)], ...choices.parameters(columnsOfFile.get(file))];
+    return { file, url: `${form.dataset.url}?${new URLSearchParams([...given, ...own])}` };
   });
 }
 
@@ -59,29 +75,43 @@ function requestsOfForm() {
 async function send(requests, query) {
   const outcomes = [];
   for (const request of requests) {
-    const outcome = await call("POST", `${request.url}&${query}`, request.file).catch((error) => ({ error }));
+    const outcome = await call("POST", `${request.url}&${query}`, request.file).then((receipt) => ({ receipt }), (error) => ({ error }));
+    const columns = (outcome.receipt ?? outcome.error.problem)?.file_columns;
+    if (columns) columnsOfFile.set(request.file, columns);
     outcomes.push({ request, ...outcome });
   }
   return outcomes;
 }
 
+function refuse(outcomes) {
+  const refused = outcomes.filter(({ error }) => error);
+  if (refused.length) throw new Error(refused.map(({ request, error }) => `${request.file.name}: ${error.message}`).join("\n"));
+}
+
+async function preview() {
+  const asked = (version += 1);
+  const outcomes = await send(requestsOfForm(), "dry_run=true");
+  if (asked !== version) return;
+  const taken = outcomes.filter(({ receipt }) => receipt).map(({ request }) => request);
+  show(taken.length ? taken : null, describe(outcomes));
+  refuse(outcomes);
+}
+
+async function importPreviewed() {
+  const outcomes = await send(previewed, "wait=true");
+  await refresh();
+  show(null, [element("p", `${outcomes.filter(({ receipt }) => receipt).length} of ${outcomes.length} files were imported.`)]);
+  refuse(outcomes);
+  form.closest("dialog").close();
+}
+
 if (form) {
   form.timezone.defaultValue ||= Intl.DateTimeFormat().resolvedOptions().timeZone ?? "";
   form.addEventListener("input", () => show(null));
-  onSubmit(form, async () => {
-    const importing = Boolean(previewed);
-    const outcomes = await send(previewed ?? requestsOfForm(), importing ? "wait=true" : "dry_run=true");
-    const [taken, refused] = [outcomes.filter(({ error }) => !error), outcomes.filter(({ error }) => error)];
-    if (importing) {
-      await refresh();
-      show(null, [element("p", `${taken.length} of ${outcomes.length} files were imported.`)]);
-    } else if (taken.length) {
-      show(taken.map(({ request }) => request), taken.flatMap((one) => [element("h3", one.request.file.name), ...describe(one)]));
-    }
-    if (refused.length) throw new Error(refused.map(({ request, error }) => `${request.file.name}: ${error.message}`).join("\n"));
-    if (!importing) return;
-    form.closest("dialog").close();
+  form.closest("dialog").addEventListener("close", () => {
     form.reset();
+    choices.clear();
     show(null);
   });
+  onSubmit(form, () => (previewed ? importPreviewed() : preview()));
 }
