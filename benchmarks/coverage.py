@@ -46,7 +46,8 @@ def true_b_life(parts, fraction):
 class Cell:
     """Is shown its readings as its clock passes them."""
 
-    def __init__(self, test, priority, first_on_channel):
+    def __init__(self, test, priority, first_on_channel, group=None):
+        self.group = group
         self.test, self.priority, self.first_on_channel = test, priority, first_on_channel
         self.track, self.memory = Track(), Memory()
         self.readings = Record.of(test.ages, test.values)
@@ -71,7 +72,7 @@ class Cell:
             curve, memory = self.track.curve().coarsened(rule.spacing), replace(self.memory, gp_state=())
             if curve.last_age:
                 advice, self.memory = rule.judge(
-                    Snapshot(curve, memory, self.first_on_channel, self.priority)
+                    Snapshot(curve, memory, self.first_on_channel, self.priority, self.group)
                 )
                 self.stopped = advice.stop
 
@@ -81,14 +82,15 @@ class Cell:
         return CellRecord(self.track.curve(), age, failure is not None, not self.finished, self.stopped)
 
 
-def play(tests, settings, channels, rng):
-    """The cells' records at the end."""
+def play(tests, settings, channels, rng, groups=None):
+    """The cells' records at the end. `groups` has the group that the rule sees, by a cell's name."""
     cells, left = [], 0
     while left < len(tests):
-        cells += [Cell(test, rng.random(), not cells) for test in tests[len(cells) : left + channels]]
+        starting = tests[len(cells) : left + channels]
+        cells += [Cell(test, rng.random(), not cells, (groups or {}).get(test.name)) for test in starting]
         for cell in cells:
             cell.run(STEP_CYCLES)
-        peers = [Peer(cell.record(), cell.memory, cell.priority) for cell in cells]
+        peers = [Peer(cell.record(), cell.memory, cell.priority, group=cell.group) for cell in cells]
         rule = build_rule(
             settings,
             fit_rule_model(settings, peers, fit_lives([peer.record for peer in peers], RULE_DRAWS)),

@@ -18,5 +18,3 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_column_choices"),
     )
     op.create_index("ix_column_choices_campaign_id", "column_choices", ["campaign_id"])
-    # The stored fits do not say which limits went unmeasured, so no read may be served from them.
-    op.execute("UPDATE campaigns SET data_version = data_version + 1, awaited_version = data_version + 1")

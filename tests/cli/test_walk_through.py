@@ -70,6 +70,25 @@ def follow(guide, server, folder, monkeypatch):
     return said
 
 
+def test_the_guide_from_two_lots_to_a_signed_report_works_as_written(tmp_path, monkeypatch):
+    for lot in DOCS.glob("simulated-lot-*.csv"):
+        shutil.copy(lot, tmp_path)
+    with Server(tmp_path) as server:
+        follow("lots.md", server, tmp_path, monkeypatch)
+        run(server, "cell label 'L18-0*' --label tray:top -c contract --yes")
+        assert run(server, "export lives -c contract --label tray:top").count("L18-") == 9
+    report = " ".join((tmp_path / "contract-report.html").read_text("utf-8").split())
+    for words in (
+        "Approver: <strong>Quality",
+        "is met: 22 cells have outlived that point",
+        "is 1.09 times that of lot 17",
+        "shown to be at most 10% worse",
+        "of the packs fail by cycle 350, is undecided: the interval for B10, 175 to",
+        ">371<",
+    ):
+        assert words in report
+
+
 def test_the_storage_guide_works_as_written(tmp_path, monkeypatch):
     shutil.copy(DOCS / "simulated-storage.csv", tmp_path)
     with Server(tmp_path) as server:

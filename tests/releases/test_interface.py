@@ -1,16 +1,30 @@
 """A program written against a release keeps working."""
 
 import copy
+import re
 
 import pytest
 
 from tests.releases.interface import Comparison, names_in_use, routes
+from tests.support import Station
 
 SCHEMAS = "#/components/schemas/"
+NOW_BY_A_SETTING = (
+    r".*(/(warranty|verdict|comparison).query.confidence|study}/imports.query.metric) has another default"
+)
 
 
 def test_every_route_parameter_field_and_value_is_still_there(release, client):
-    assert list(Comparison(release.json("routes.json"), routes(client)).breaks()) == []
+    breaks = Comparison(release.json("routes.json"), routes(client)).breaks()
+    assert [found for found in breaks if not re.fullmatch(NOW_BY_A_SETTING, found)] == []
+
+
+def test_a_default_that_a_setting_now_gives_is_the_released_one_while_that_is_not_set(client, station):
+    Station(client, "other")
+    asked = {"/warranty": {}, "/verdict": {"warranty_cycles": 9}, "/comparison": {"with": "other"}}
+    assert [station.get(path, **params)["confidence"] for path, params in asked.items()] == [0.9] * 3
+    client.post("/v1/studies/s/imports", content="cell,group,cycle,capacity_ah\na,x,1,2.4\n")
+    assert client.get("/v1/campaigns/s-x").json()["metric"] == "capacity_ah"
 
 
 def test_every_command_flag_setting_and_client_call_is_still_there(release, client):

@@ -7,13 +7,22 @@ from pydantic import Field
 
 from cyclewise.ages import MAX_AGE, AgeUnit
 from cyclewise.api.metrics import Metrics
+from cyclewise.cyclers.options import MAX_LABELS
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.fits.views import View
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.campaigns import get_campaign
 from cyclewise.lab.schemas.campaigns import Metric
-from cyclewise.lab.schemas.common import LEAST_LIFETIME, MAX_CYCLE, MAX_NAME_LENGTH, MAX_PAGE_ITEMS
+from cyclewise.lab.schemas.common import (
+    LEAST_LIFETIME,
+    MAX_CELLS_IN_SERIES,
+    MAX_CYCLE,
+    MAX_NAME_LENGTH,
+    MAX_PAGE_ITEMS,
+)
+from cyclewise.lab.schemas.labels import Labels, labels_in
 from cyclewise.lab.state.paging import Window
+from cyclewise.web.campaign_facts import Questions
 
 
 async def _lab(request: Request) -> Lab:
@@ -31,7 +40,45 @@ async def _window(
     return Window(limit, cursor)
 
 
+async def _labels(
+    label: Annotated[
+        tuple[str, ...],
+        Query(max_length=MAX_LABELS, description="Only the cells with this label, as in lot:17."),
+    ] = (),
+) -> Labels:
+    return tuple(labels_in(label).items())
+
+
+async def _other_labels(
+    with_label: Annotated[
+        tuple[str, ...],
+        Query(max_length=MAX_LABELS, description="Of the cells to compare with, as in lot:17."),
+    ] = (),
+) -> Labels:
+    return tuple(labels_in(with_label, "with_label").items())
+
+
+Labelled = Annotated[Labels, Depends(_labels)]
+OtherLabelled = Annotated[Labels, Depends(_other_labels)]
+InSeries = Annotated[
+    int,
+    Query(
+        ge=1, le=MAX_CELLS_IN_SERIES, description="For packs of so many cells, which fail with their first."
+    ),
+]
+Margin = Annotated[float | None, Query(ge=0, le=0.9, description="0.1 asks whether it is at most 10% worse.")]
+SpecConfidence = Annotated[
+    float | None,
+    Query(
+        ge=0.01,
+        le=0.9999,
+        description="Of two-sided intervals. By default, their low end has `target.confidence`.",
+    ),
+]
+
+
 async def _view(
+    labels: Labelled,
     unit: Annotated[
         AgeUnit | None, Query(description="Another unit of age that the measurements have.")
     ] = None,
@@ -41,7 +88,7 @@ async def _view(
     ] = None,
     criterion: Annotated[Metric | None, Query(description="The life by this limit alone.")] = None,
 ) -> View:
-    return View(unit, failure_fraction, criterion)
+    return View(unit, failure_fraction, criterion, labels)
 
 
 def one_age(lab: Lab, campaign: str, **given: float | None) -> float | None:
@@ -75,3 +122,12 @@ async def _signatories(
 
 
 Signed = Annotated[dict[str, str], Depends(_signatories)]
+
+
+async def _questions(
+    labels: Labelled, other_labels: OtherLabelled, margin: Margin = None, cells_in_series: InSeries = 1
+) -> Questions:
+    return Questions(labels, other_labels, margin, cells_in_series)
+
+
+Asked = Annotated[Questions, Depends(_questions)]

@@ -34,6 +34,7 @@ def create(
         Literal["ageing", "reference"], typer.Option(help="The cycles that count.")
     ] = "ageing",
     rule: Literal["early_failure", "divergence", "sudden_death", "none"] = "early_failure",
+    stop_by: options.StopBy = None,
     learn_from: options.LearnFrom = None,
     condition: options.Conditions = None,
     url: options.Url = None,
@@ -44,7 +45,7 @@ def create(
         "name": name,
         "metric": metric,
         "horizon_cycles": horizon_cycles,
-        "stopping": {"rule": rule},
+        "stopping": {"rule": rule} | ({"by": stop_by} if stop_by else {}),
     }
     body |= {"nominal_value": nominal_value, "judged_on": judged_on}
     body |= {"age_unit": age_unit, "horizon_age": horizon_age}
@@ -60,6 +61,7 @@ def export(
     campaign: options.Campaign,
     output: Output = None,
     cell: Annotated[str | None, typer.Option(help="Only this cell.")] = None,
+    label: options.Labels = None,
     separator: Annotated[
         Literal["comma", "semicolon"], typer.Option(help="Semicolons bring decimal commas.")
     ] = "comma",
@@ -67,7 +69,7 @@ def export(
     key: options.Key = None,
 ) -> None:
     """Write a campaign's measurements, lives or log as CSV for a spreadsheet."""
-    params = {"separator": separator} | ({"cell": cell} if cell else {})
+    params = {"separator": separator, "label": label or []} | ({"cell": cell} if cell else {})
     _download(url, key, f"{campaign_path(campaign)}/exports/{table}.csv", params, output)
 
 
@@ -82,6 +84,12 @@ def report(
     age: Annotated[
         float | None, typer.Option(help="For a study: the age for its health, such as 3650.")
     ] = None,
+    label: options.Labels = None,
+    with_label: Annotated[
+        list[str] | None, typer.Option(help="Compare with these cells, as in lot:17.")
+    ] = None,
+    margin: Annotated[float | None, typer.Option(help="0.1 asks whether they are at most 10% worse.")] = None,
+    cells_in_series: Annotated[int | None, typer.Option(help="Add the figures for such packs.")] = None,
     author: Annotated[str, typer.Option(help="Who wrote the report.")] = "",
     approver: Annotated[str, typer.Option(help="Who approves it.")] = "",
     url: options.Url = None,
@@ -91,12 +99,11 @@ def report(
     if (name := study or name or campaign) is None:
         raise typer.BadParameter("name the campaign, as in: cyclewise report lfp-45c")
     output = output or Path(re.sub(r"[^\w.-]+", "-", name)[:50] + "-report.html")
+    asked = {"at": at, "age": age, "author": author or None, "approver": approver or None}
+    asked |= {"label": label, "with_label": with_label, "margin": margin, "cells_in_series": cells_in_series}
+    path = study_path(name) if study else campaign_path(name)
     _download(
-        url,
-        key,
-        f"{(study_path if study else campaign_path)(name)}/report",
-        {n: v for n, v in {"at": at, "age": age, "author": author, "approver": approver}.items() if v},
-        output,
+        url, key, f"{path}/report", {n: value for n, value in asked.items() if value is not None}, output
     )
 
 

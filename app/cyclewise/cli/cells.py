@@ -55,6 +55,25 @@ def stop(
     _act(context, "POST", "override", {"action": "stop", "reason": reason})
 
 
+@app.command("label")
+def set_labels(
+    context: typer.Context,
+    cells: Cells,
+    campaign: options.Campaign,
+    label: Annotated[list[str], typer.Option(help="As in lot:17; lot: removes it. Repeatable.")],
+    reason: options.Why = None,
+    dry_run: options.DryRun = False,
+    yes: options.Yes = False,
+    url: options.Url = None,
+    key: options.Key = None,
+) -> None:
+    """Label cells, as with their lot. In a cell's name, * stands for anything."""
+    if any(":" not in pair for pair in label):
+        raise typer.BadParameter("give a name and its text, as in --label lot:17")
+    labels = {name: text or None for name, _, text in (pair.partition(":") for pair in label)}
+    correct(context, "PATCH", "/cells", {"cells": cells, "labels": labels})
+
+
 @app.command()
 def end(
     context: typer.Context,

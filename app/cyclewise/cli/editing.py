@@ -14,6 +14,7 @@ NULL_FOR_ZERO = (
     "warranty_cycles",
     "horizon_age",
     "warranty_age",
+    "by",
 )
 
 
@@ -32,6 +33,8 @@ def edit(
     stopping_fraction: Annotated[float | None, typer.Option(help="Higher stops cells sooner.")] = None,
     percent: Annotated[float | None, typer.Option(help="The target B-life: 10 for B10.")] = None,
     warranty_cycles: Annotated[int | None, typer.Option(help="The spec for it; 0 for none.")] = None,
+    confidence: Annotated[float | None, typer.Option(help="The spec's, one-sided: 0.9 for C90.")] = None,
+    stop_by: options.StopBy = None,
     horizon_age: options.HorizonAge = None,
     warranty_age: Annotated[float | None, typer.Option(help="The spec, where age is not in cycles.")] = None,
     also: Annotated[
@@ -59,8 +62,10 @@ def edit(
         "failure": _given(
             fraction=failure_fraction, value=failure_value, also=also and options.limits_in(also)
         ),
-        "stopping": _given(rule=rule, fraction=stopping_fraction),
-        "target": _given(percent=percent, warranty_cycles=warranty_cycles, warranty_age=warranty_age),
+        "stopping": _given(rule=rule, fraction=stopping_fraction, by=stop_by),
+        "target": _given(
+            percent=percent, warranty_cycles=warranty_cycles, warranty_age=warranty_age, confidence=confidence
+        ),
         "conditions": options.conditions_in(condition),
     }
     body = _given(

@@ -50,6 +50,7 @@ def import_files(
     channel: Annotated[str | None, typer.Option(help="Puts the cell on this channel.")] = None,
     pattern: Annotated[str, typer.Option(help="Of file names, such as '{cell}_ch{channel}.csv'.")] = "*",
     channel_prefix: options.ChannelPrefix = "",
+    label: options.Labels = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what is understood. Without --campaign, needs no service.")
     ] = False,
@@ -90,7 +91,8 @@ def import_files(
 ) -> None:
     """Import cyclers' exports or tables of cycles. A file that is sent again adds only what is new."""
     given = options.read_options(context, "cell", "channel", "kind", "finished", "dry_run", "timezone") | {
-        "wait": True
+        "wait": True,
+        "label": label or [],
     }
     refused = False
     with plain_errors(), closing(Service(url, key)) as service:

@@ -27,6 +27,7 @@ def watch(
         str, typer.Option(help="Of file names, such as '{cell}_ch{channel}.csv'.")
     ] = "{cell}.*",
     channel_prefix: options.ChannelPrefix = "",
+    label: options.Labels = None,
     interval_s: Annotated[float, typer.Option(min=0.05, help="Seconds between looks.")] = 10.0,
     recursive: Annotated[bool, typer.Option("--recursive", help="Look in subfolders too.")] = False,
     once: Annotated[bool, typer.Option("--once", help="Look once and exit, for a scheduler.")] = False,
@@ -57,6 +58,7 @@ def watch(
     with plain_errors(), closing(Service(url, key)) as service:
         given = options.read_options(context, "kind") | {
             "wait": True,
+            "label": label or [],
             "timezone": timezone or _zone_of_this_pc(),
         }
         command = None if on_stop is None else StopCommand(on_stop)

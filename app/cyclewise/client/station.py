@@ -83,6 +83,7 @@ class Station:
         temperature_c: float | None = None,
         resistance_ohm: float | None = None,
         signals: Mapping[str, float | None] | None = None,
+        labels: Mapping[str, str] | None = None,
     ) -> Decision:
         """Sends this and whatever was waiting. Unless the service itself says stop, the answer is continue.
 
@@ -97,6 +98,8 @@ class Station:
         measurement["measured_at"] = measured_at and measured_at.astimezone().isoformat()
         if signals:
             measurement["signals"] = {n: v for n, v in signals.items() if v is not None and math.isfinite(v)}
+        if labels:
+            measurement["labels"] = dict(labels)
         row_id = self._outbox.add(json.dumps(measurement, default=float))
         try:
             decisions = self._send_waiting()

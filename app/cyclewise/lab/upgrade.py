@@ -109,7 +109,7 @@ def _store(campaign: CampaignState, part: _Readings) -> list[Step]:
     stored = set(session.scalars(select(MeasurementRow.age).filter_by(cell_id=row.id))) if row else set()
     new = [reading for reading in part.new if reading.age not in stored]
     if (file := part.file) is None:
-        store_post(campaign, [Intake(cell, part.channel, new, part.revised, part.repeated_ages)])
+        store_post(campaign, [Intake(cell, part.channel, new, part.revised, part.repeated_ages)], {})
         return []
     channel = part.channel
     if channel is not None and not file.may_displace and occupant_of(session, channel) not in (None, row):

@@ -25,6 +25,7 @@ class Peer:
     memory: Memory = field(default_factory=Memory)
     priority: float = 0.0  # for being kept as a sentinel; it also tells cells apart
     doubted_from_age: float = math.inf
+    group: str | None = None  # its text of the label that the rule goes by
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Snapshot:
     memory: Memory
     first_on_channel: bool
     priority: float = 0.0
+    group: str | None = None
     is_stopped: bool = False  # already, and the question is whether that stop may stay
 
 

@@ -110,16 +110,23 @@ class EarlyFailureModel:
 
 
 def fit(
-    peers: Sequence[Peer], prediction: Prediction | None, percent: float, warranty_age: float | None
+    peers: Sequence[Peer],
+    prediction: Prediction | None,
+    percent: float,
+    warranty_age: float | None,
+    spec_confidence: float = CONFIDENCE,
 ) -> EarlyFailureModel | None:
-    """`prediction` is that of the same `peers`."""
+    """`prediction` is that of the same `peers`, and `spec_confidence` is two-sided."""
     cells = [peer.record for peer in peers]
     ranking = None if prediction is None else _ranking(peers, prediction, percent)
     if ranking is None and (warranty_age is None or not cells):
         return None
     counted: Outcome = "not_enough"
     if warranty_age is not None and not any(peer.doubted_from_age < warranty_age for peer in peers):
-        counted = count_at(cells, warranty_age).outcome(percent / 100, CONFIDENCE)
+        count = count_at(cells, warranty_age)
+        counted = count.outcome(percent / 100, spec_confidence)
+        if counted == "refuted":  # to give up on a lot cannot be undone, whatever the contract asks
+            counted = count.outcome(percent / 100, max(spec_confidence, CONFIDENCE))
     has_upper_bounds = any(c.worn_out for c in cells) or bool(
         ranking and ranking.predictor.fade.borrowed_share
     )
@@ -250,5 +257,5 @@ class EarlyFailureRule:
         if curve.last_age * (1 + ROUNDING) < age:
             return "before_warranty", f"Continue: every cell runs to the spec's {warranty}."
         if counted == "enough" and self._threshold:
-            return "low_information", f"Stop: enough cells have passed {warranty} to meet the spec."
+            return "low_information", f"Stop: enough cells have outlived {warranty} to meet the spec."
         return None

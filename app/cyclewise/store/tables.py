@@ -112,6 +112,7 @@ class CellRow(Base):
     batch: Mapped[int]
     group_name: Mapped[str | None]  # as a table gave it
     labels: Mapped[Json | None]
+    posted_labels: Mapped[Json | None]  # as its station last sent them
     last_age: Mapped[Age]
     highest_stored_age: Mapped[Age]  # excluded measurements too
     last_posted_at: Mapped[datetime]
@@ -195,6 +196,7 @@ class SourceRow(Base):
     opening: Mapped[str | None]  # its first record, if a cycler wrote it
     last_age: Mapped[float]  # which may still grow, if so
     resistance_kind: Mapped[str | None]  # ac or dc, where its heading said so
+    is_relative: Mapped[bool | None]  # its capacities are shares, and no Ah
 
 
 class ColumnChoiceRow(Base):

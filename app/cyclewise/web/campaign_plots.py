@@ -82,7 +82,7 @@ def _cell_line(campaign: str, cell: CellCurve, most_points: int) -> Trace:
     return trace | {"showlegend": False, "meta": {"link": path_to(campaign, cell.name)}}
 
 
-def pdf_plot(pdf: FailurePdf, life: Life, target_percent: float) -> Figure | None:
+def pdf_plot(pdf: FailurePdf, life: Life, target_percent: float, of_what: str = "Cells") -> Figure | None:
     if not pdf.ages or not any(pdf.pdf):
         return None
     percents = [100 * density for density in pdf.pdf]
@@ -107,7 +107,7 @@ def pdf_plot(pdf: FailurePdf, life: Life, target_percent: float) -> Figure | Non
     return figure(
         traces,
         axis(f"Life ({unit.label})", range=[start, end]),
-        axis(f"Cells failing (% per {unit.singular})", rangemode="tozero"),
+        axis(f"{of_what} failing (% per {unit.singular})", rangemode="tozero"),
         showlegend=False,
     )
 

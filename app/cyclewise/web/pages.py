@@ -1,44 +1,32 @@
 """Gathers what each page shows."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
-from typing import Any
 
 from cyclewise.ages import AgeUnit
-from cyclewise.errors import InvalidInputError
-from cyclewise.lab.analyses import weibull
 from cyclewise.lab.corrections import correcting
-from cyclewise.lab.figures import forecasts, warranty
+from cyclewise.lab.figures import forecasts
 from cyclewise.lab.figures import life as figures
 from cyclewise.lab.figures.headlines import Headline, headline, recent_schedule
-from cyclewise.lab.figures.savings import savings
-from cyclewise.lab.figures.verdict import verdict as verdict_on
-from cyclewise.lab.fits.views import View
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records import alerts, campaigns, cells, channels, decisions, studies
 from cyclewise.lab.records.faults import setting_aside
 from cyclewise.lab.records.signals import series_of
 from cyclewise.lab.schemas.alerts import Alert
-from cyclewise.lab.schemas.analyses.weibull import WeibullOptions
-from cyclewise.lab.schemas.campaigns import RISES_WITH_WEAR, Campaign
 from cyclewise.lab.schemas.cells import Channel
 from cyclewise.lab.schemas.decisions import Decision
-from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS, Curve, Life
 from cyclewise.lab.schemas.keys import Key
 from cyclewise.lab.schemas.schedule import Schedule
 from cyclewise.lab.state.paging import everything
-from cyclewise.web import board, campaign_plots, cell_plots
+from cyclewise.web import board, cell_plots
+from cyclewise.web.campaign_facts import Questions, campaign_facts
 from cyclewise.web.listing import by_week, matches, part_of, urgency
-from cyclewise.web.plotting import Figure
 from cyclewise.web.rendering import render
 
 READINGS_PER_PAGE = 25
 CORRECTIONS_SHOWN = 100
-CAVEATS_SHOWN = 3
 MOST_SQUARES = 1000  # a larger lab gets its channels as counts alone
-LEVELS, RISING_LEVELS = (0.95, 0.9, 0.8), (1.1, 1.3, 1.5)
 
 
 @dataclass(frozen=True)
@@ -122,10 +110,19 @@ def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
 
 
 def campaign_page(
-    lab: Lab, visit: Visit, name: str, age: float | None, percent: float | None, unit: AgeUnit | None
+    lab: Lab,
+    visit: Visit,
+    name: str,
+    age: float | None,
+    percent: float | None,
+    unit: AgeUnit | None,
+    asked: Questions,
 ) -> str:
     """`age` and `percent` are the warranty calculator's, and `unit` that of the fade plots and the levels."""
-    facts, quiet = campaign_facts(lab, name, unit=unit), _quiet_channels(lab)
+    facts, quiet = (
+        campaign_facts(lab, name, asked, unit=unit, warranty_age=age, percent=percent),
+        _quiet_channels(lab),
+    )
     shown = [cell for cell in facts["cells"] if matches(cell.decision, visit.find, *cell.labels.values())]
     shown.sort(key=lambda cell: (cell.ended_reason is not None, urgency(cell.decision, quiet)))
     return render(
@@ -134,7 +131,6 @@ def campaign_page(
         quiet=quiet,
         alerts=_unsettled(lab, name),
         part=part_of(shown, visit.page),
-        warranty=warranty.warranty(lab, name, age=age, percent=percent),
         schedule=(schedule := recent_schedule(lab, name)),
         timezone=lab.timezone,
         units_on_offer=figures.units_of(lab, name),
@@ -178,73 +174,6 @@ def cell_page(lab: Lab, visit: Visit, name: str, cell_name: str, until: float | 
         until=until,
         log=part_of(list(everything(partial(decisions.list_events, lab, name, cell=cell_name)))[::-1], 1),
     )
-
-
-def campaign_facts(
-    lab: Lab,
-    name: str,
-    *,
-    unit: AgeUnit | None = None,
-    fade_points: int = 20_000,
-    most_curves: int | None = None,
-) -> dict[str, Any]:
-    """What the campaign's page and its report share."""
-    campaign, verdict = campaigns.get_campaign(lab, name), verdict_on(lab, name)
-    life = figures.life(lab, name, percents=sorted({*DEFAULT_PERCENTS, campaign.target.percent}))
-    fit = weibull.of_campaign(lab, name, WeibullOptions(b=campaign_plots.PAPER_PERCENTS))
-    curve = forecasts.campaign_curve(lab, name, view=View(unit))
-
-    def fade_plot(view: View, model: Curve) -> Figure | None:
-        curves = [
-            each for each in everything(partial(figures.cell_curves, lab, name, view=view)) if each.ages
-        ]
-        return campaign_plots.fade_plot(name, curves[:most_curves], model, fade_points)
-
-    def b_lives(view: View) -> Life:
-        return figures.life(lab, name, percents=sorted({campaign.target.percent, 50.0}), view=view)
-
-    levels, no_model = (
-        RISING_LEVELS if campaign.metric == RISES_WITH_WEAR else LEVELS,
-        curve.model_copy(update={"ages": []}),
-    )
-    caveats = figures.chief_caveats(lab, name, campaign.target.percent)[:CAVEATS_SHOWN]
-    notes = [*life.warnings, *fit.warnings]
-    return {
-        "caveats": caveats,
-        "further_notes": [note for note in dict.fromkeys(notes) if note not in caveats],
-        "campaign": campaign,
-        "life": life,
-        "has_borrowed": life.borrowed and (life.borrowed.pasts or any(s.gain for s in life.borrowed.signals)),
-        "verdict": verdict,
-        "fit": fit,
-        "curve": curve,
-        "savings": savings(lab, name),
-        "cells": list(everything(partial(cells.list_cells, lab, name))),
-        "fade_plot": fade_plot(View(unit), curve),
-        "other_fade_plots": {
-            limit.metric: fade_plot(View(unit, criterion=limit.metric), no_model)
-            for limit in campaign.failure.also
-        },
-        "by_level": {level: b_lives(View(unit, level)) for level in levels},
-        "by_criterion": {
-            limit.metric: b_lives(View(unit, criterion=limit.metric))
-            for limit in (campaign.limits if campaign.failure.also else ())
-        },
-        "pdf_plot": campaign_plots.pdf_plot(figures.failure_pdf(lab, name), life, campaign.target.percent),
-        "weibull_plot": campaign_plots.weibull_plot(fit),
-        "convergence_plot": _convergence_plot(lab, campaign),
-    }
-
-
-def _convergence_plot(lab: Lab, campaign: Campaign) -> Figure | None:
-    history = list(everything(partial(figures.life_history, lab, campaign.name)))
-    if plot := campaign_plots.history_plot(history, campaign.target.percent, campaign.age_unit):
-        return plot
-    with suppress(InvalidInputError):  # too many cells to refit at each failure
-        return campaign_plots.weibull_steps_plot(
-            weibull.campaign_convergence(lab, campaign.name, DEFAULT_CONFIDENCE)
-        )
-    return None
 
 
 def _other_campaigns(lab: Lab, name: str) -> list[str]:

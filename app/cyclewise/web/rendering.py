@@ -14,6 +14,7 @@ from cyclewise import __version__
 from cyclewise.ages import AgeUnit
 from cyclewise.cyclers.fields import FIELDS
 from cyclewise.lab.schemas.decisions import Decision
+from cyclewise.lab.state.stops import RULE_REASONS
 from cyclewise.plurals import counted
 from cyclewise.web.conditions import condition_title, conditions_in_words
 
@@ -110,12 +111,14 @@ def _templates() -> Environment:
     templates.filters |= {"number": number, "share": share, "plain": plain, "moment": moment, "day": day}
     templates.filters |= {"at_age": at_age, "counted": counted, "quantity": quantity, "places": places}
     templates.filters |= {"condition_title": condition_title, "conditions": conditions_in_words}
+    templates.tests["starting_with"] = str.startswith
     templates.globals |= {
         "path_to": path_to,
         "path_to_study": path_to_study,
         "version": __version__,
         "units": UNITS,
         "missing": MISSING,
+        "RULE_REASONS": RULE_REASONS,
         "COLUMN_FIELDS": FIELDS,
     }
     return templates

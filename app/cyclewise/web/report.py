@@ -7,18 +7,21 @@ from itertools import groupby
 from typing import NamedTuple
 
 from cyclewise.ages import AgeUnit
+from cyclewise.lab.analyses import weibull
 from cyclewise.lab.corrections import correcting
 from cyclewise.lab.figures import life as figures
-from cyclewise.lab.figures import warranty
 from cyclewise.lab.figures.verdict import verdict as verdict_on
+from cyclewise.lab.fits.views import View
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records import cells, decisions
+from cyclewise.lab.schemas.analyses.weibull import WeibullOptions
 from cyclewise.lab.schemas.cells import Excluded
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.schemas.promises import Verdict
 from cyclewise.lab.state.paging import everything
 from cyclewise.lab.state.spans import spans_of
-from cyclewise.web.pages import campaign_facts
+from cyclewise.lab.studies.comparison import Group, compare
+from cyclewise.web.campaign_facts import Questions, campaign_facts
 from cyclewise.web.printed_plots import as_svg
 from cyclewise.web.rendering import render, report_styles
 
@@ -33,31 +36,43 @@ class Exclusion(NamedTuple):
     reason: str
 
 
-def report(lab: Lab, name: str, signatories: dict[str, str]) -> str:
+def report(lab: Lab, name: str, signatories: dict[str, str], asked: Questions) -> str:
     """One file that needs nothing else."""
     figures.read_fit(lab, name, wait=True)
-    facts = campaign_facts(lab, name, fade_points=FADE_POINTS, most_curves=MOST_ROWS)
+    facts = campaign_facts(lab, name, asked, fade_points=FADE_POINTS, most_curves=MOST_ROWS)
     drawn = {key: plot and as_svg(plot) for key, plot in facts.items() if key.endswith("_plot")}
     drawn["other_fade_plots"] = {
         metric: plot and as_svg(plot) for metric, plot in facts["other_fade_plots"].items()
     }
-    promise = warranty.warranty(lab, name)
-    said = figures.life(lab, name, percents=[promise.b_life.percent]).warnings
+    promise, names = facts["warranty"], {cell.name for cell in facts["cells"]}
+    group = View(labels=asked.labels)
+    said = figures.life(lab, name, percents=[promise.b_life.percent], view=group).warnings
+    options = WeibullOptions(b=[promise.b_life.percent], confidence=facts["life"].confidence)
+    compared = None
+    if asked.other_labels:
+        compared = compare(
+            lab, Group(name, asked.labels), Group(name, asked.other_labels), margin=asked.margin
+        )
+    exclusions = [each for each in cells.list_exclusions(lab, name) if each.cell in names]
+    events = everything(partial(decisions.list_events, lab, name))
     return render(
         "report",
         signatories=signatories,
         made_at=datetime.now(UTC),
-        warranty=promise,
+        compared=compared,
+        stopped_by_rule=figures.read_fit(lab, name, wait=False, view=group)[0].stopped_by_rule,
+        pooled_fit=weibull.of_campaign(lab, name, options, labels=asked.labels),
+        plain_fit=weibull.of_campaign(lab, name, options, labels=asked.labels, stopped="suspended"),
         warranty_notes=[note for note in promise.warnings if note not in said],
-        exclusions=_in_ranges(cells.list_exclusions(lab, name), facts["campaign"].age_unit),
-        overrides=[e for e in everything(partial(decisions.list_events, lab, name)) if e.kind in BY_HAND],
+        exclusions=_in_ranges(exclusions, facts["campaign"].age_unit),
+        overrides=[event for event in events if event.kind in BY_HAND and event.cell in names],
         corrections=[
             c
             for c in everything(partial(correcting.list_corrections, lab, name))
             if c.kind not in ("import", "ruling")
         ],
         styles=report_styles(),
-        overtaken=_is_overtaken(lab, name, facts["verdict"]),
+        overtaken=_is_overtaken(lab, name, facts["verdict"], group),
         most_rows=MOST_ROWS,
         **facts | drawn,
     )
@@ -76,6 +91,6 @@ def _in_ranges(exclusions: Sequence[Excluded], unit: AgeUnit) -> list[Exclusion]
     return rows
 
 
-def _is_overtaken(lab: Lab, name: str, shown: Verdict) -> bool:
+def _is_overtaken(lab: Lab, name: str, shown: Verdict, group: View) -> bool:
     _, stale = figures.read_fit(lab, name, wait=False)
-    return stale or verdict_on(lab, name) != shown
+    return stale or verdict_on(lab, name, view=group) != shown

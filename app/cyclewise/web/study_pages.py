@@ -6,6 +6,7 @@ from typing import Any
 
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.figures.life import cell_curves, failure_pdf
+from cyclewise.lab.fits.views import View
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records import campaigns, studies
 from cyclewise.lab.schemas.figures import DEFAULT_PERCENTS
@@ -13,7 +14,8 @@ from cyclewise.lab.schemas.studies import Conditions
 from cyclewise.lab.state.paging import everything
 from cyclewise.lab.studies import comparison, fade, figures
 from cyclewise.web import storage_plots, study_plots
-from cyclewise.web.pages import CAVEATS_SHOWN, Visit
+from cyclewise.web.campaign_facts import CAVEATS_SHOWN, Questions
+from cyclewise.web.pages import Visit
 from cyclewise.web.printed_plots import as_svg
 from cyclewise.web.rendering import render, report_styles
 
@@ -38,22 +40,26 @@ def study_report(lab: Lab, name: str, at: Conditions, age: float | None, signato
     )
 
 
-def comparison_page(lab: Lab, visit: Visit, name: str, other: str) -> str:
+def comparison_page(lab: Lab, visit: Visit, name: str, other: str, asked: Questions) -> str:
     campaign, compared_with = campaigns.get_campaign(lab, name), campaigns.get_campaign(lab, other)
     if problem := studies.differing_units([campaign, compared_with]):
         raise InvalidInputError(f"with: {problem}")
-    percents, names = sorted({*DEFAULT_PERCENTS[2:], campaign.target.percent}), (name, other)
-    compared = {percent: comparison.compare(lab, name, other, percent=percent) for percent in percents}
-    pdfs = {side: failure_pdf(lab, side) for side in names}
+    this, that = comparison.Group(name, asked.labels), comparison.Group(other, asked.other_labels)
+    percents = sorted({*DEFAULT_PERCENTS[2:], campaign.target.percent})
+    compared = {p: comparison.compare(lab, this, that, percent=p, margin=asked.margin) for p in percents}
+    pdfs, curves = {}, {}
+    for group, title in ((this, this.title_beside(that)), (that, that.title_beside(this))):
+        view = View(labels=group.labels)
+        pdfs[title] = failure_pdf(lab, group.campaign, view=view)
+        curves[title] = list(everything(partial(cell_curves, lab, group.campaign, view=view)))
     return render(
         "comparison",
         visit=visit,
         campaign=campaign,
         other=compared_with,
+        asked=asked,
         compared=compared,
-        fade_plot=study_plots.overlaid_curves(
-            {side: list(everything(partial(cell_curves, lab, side))) for side in names}, campaign.age_unit
-        ),
+        fade_plot=study_plots.overlaid_curves(curves, campaign.age_unit),
         cdf_plot=study_plots.overlaid_distributions(pdfs, cumulative=True),
         pdf_plot=study_plots.overlaid_distributions(pdfs, cumulative=False),
     )

@@ -1,6 +1,6 @@
 """The plots of a study, and of two campaigns side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from cyclewise.ages import AgeUnit
 from cyclewise.lab.schemas.cells import CellCurve
@@ -72,7 +72,7 @@ def check_plot(check: StudyCheck) -> Figure | None:
     )
 
 
-def overlaid_curves(sides: dict[str, Sequence[CellCurve]], unit: AgeUnit) -> Figure | None:
+def overlaid_curves(sides: Mapping[str, Sequence[CellCurve]], unit: AgeUnit) -> Figure | None:
     traces, limits, last_age = [], set(), 0.0
     for (name, curves), (colour, dash) in zip(sides.items(), SIDES, strict=True):
         shown, group = [curve for curve in curves if curve.ages][:MOST_CURVES], {"legendgroup": colour}

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
 from pydantic import ValidationError
 
 from cyclewise.api.jobs import JOB_ROUTE, Submit
-from cyclewise.api.parameters import Confidence, Paging, Percents, TheLab, Wait
+from cyclewise.api.parameters import Confidence, Labelled, Paging, Percents, TheLab, Wait
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.analyses import (
     acceleration,
@@ -56,12 +56,19 @@ def _as_if_posted() -> Iterator[None]:
 def get_weibull(
     lab: TheLab,
     campaign: str,
+    labels: Labelled,
     b: Percents = DEFAULT_PERCENTS,
     confidence: Confidence = DEFAULT_CONFIDENCE,
     method: Estimator = "mle",
     bounds: BoundsKind = "likelihood",
     correct_bias: bool = False,
     at: Annotated[tuple[float, ...], Query(description="Cycles for survival and hazard. Repeatable.")] = (),
+    stopped: Annotated[
+        Literal["predicted", "suspended"],
+        Query(
+            description="How cells that a rule stopped count. `suspended` gives the plain fit of `lives.csv`."
+        ),
+    ] = "predicted",
     wait: Wait = False,
 ) -> CampaignWeibull:
     """The censored two-parameter fit. Failures between check-ups count as intervals."""
@@ -69,7 +76,7 @@ def get_weibull(
         options = WeibullOptions(
             b=b, confidence=confidence, method=method, bounds=bounds, correct_bias=correct_bias, at=list(at)
         )
-    return weibull.of_campaign(lab, campaign, options, wait=wait)
+    return weibull.of_campaign(lab, campaign, options, wait=wait, labels=labels, stopped=stopped)
 
 
 @router.get("/campaigns/{campaign}/weibull/convergence")

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Path, Query
 from cyclewise.api.parameters import Paging, TheLab
 from cyclewise.lab.corrections import campaigns, cells, correcting, measurements, undoing
 from cyclewise.lab.schemas.campaigns import CampaignUpdate
-from cyclewise.lab.schemas.cells import CellUpdate
+from cyclewise.lab.schemas.cells import CellsUpdate, CellUpdate
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.schemas.corrections import (
     Correction,
@@ -34,6 +34,12 @@ def edit_campaign(lab: TheLab, campaign: str, body: CampaignUpdate, intent: TheI
 def end_campaign(lab: TheLab, campaign: str, intent: TheIntent) -> Effect:
     """Takes all its cells off test."""
     return campaigns.end_campaign(lab, campaign, intent)
+
+
+@router.patch("/cells")
+def label_cells(lab: TheLab, campaign: str, body: CellsUpdate, intent: TheIntent) -> Effect:
+    """Sets or removes labels, such as the lot, on many cells at once."""
+    return cells.label_cells(lab, campaign, body, intent)
 
 
 @router.patch("/cells/{cell}")

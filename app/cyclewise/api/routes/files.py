@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse, StreamingResponse
 
-from cyclewise.api.parameters import Signed, TheLab, TheMetrics
+from cyclewise.api.parameters import Asked, Labelled, Signed, TheLab, TheMetrics
 from cyclewise.api.uploads import UPLOAD, Upload, attachment
+from cyclewise.lab.figures import exports
 from cyclewise.lab.intake import imports
-from cyclewise.lab.records import exports
 from cyclewise.lab.schemas.imports import ImportReceipt, ImportRequest
 from cyclewise.web.report import report
 
@@ -37,17 +37,20 @@ def export_table(
     lab: TheLab,
     campaign: str,
     table: exports.Table,
+    labels: Labelled,
     cell: str | None = None,
     separator: Annotated[
         Literal["comma", "semicolon"], Query(description="Semicolons bring decimal commas.")
     ] = "comma",
 ) -> StreamingResponse:
     """Measurements, lives or the log, for a spreadsheet."""
-    content = exports.export(lab, campaign, table, cell=cell, semicolons=separator == "semicolon")
+    content = exports.export(
+        lab, campaign, table, exports.Selection(cell, labels), semicolons=separator == "semicolon"
+    )
     return StreamingResponse(content, media_type="text/csv", headers=attachment(f"{campaign}-{table}.csv"))
 
 
 @router.get("/report", response_class=HTMLResponse)
-def get_report(lab: TheLab, campaign: str, signed: Signed) -> HTMLResponse:
+def get_report(lab: TheLab, campaign: str, signed: Signed, asked: Asked) -> HTMLResponse:
     """One self-contained HTML file to hand on or print. Any refit that is due is finished first."""
-    return HTMLResponse(report(lab, campaign, signed), headers=attachment(f"{campaign}-report.html"))
+    return HTMLResponse(report(lab, campaign, signed, asked), headers=attachment(f"{campaign}-report.html"))

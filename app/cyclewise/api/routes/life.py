@@ -1,10 +1,11 @@
 """A campaign's life figures."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from cyclewise.api.parameters import Confidence, Paging, Percents, Seen, TheLab, Wait
+from cyclewise.api.parameters import Confidence, InSeries, Paging, Percents, Seen, TheLab, Wait
 from cyclewise.lab.figures import forecasts, life, savings, schedule
 from cyclewise.lab.schemas.cells import CellCurve
 from cyclewise.lab.schemas.common import Page
@@ -31,9 +32,11 @@ def get_life(
     b: Percents = DEFAULT_PERCENTS,
     confidence: Confidence = DEFAULT_CONFIDENCE,
     method: Method | None = None,
+    cells_in_series: InSeries = 1,
     wait: Wait = False,
 ) -> Life:
     """B-lives with intervals. Without `method`, the best answer for the data so far."""
+    view = replace(view, cells_in_series=cells_in_series)
     return life.life(lab, campaign, percents=b, confidence=confidence, method=method, wait=wait, view=view)
 
 
@@ -50,9 +53,11 @@ def get_failure_pdf(
     view: Seen,
     method: Method | None = None,
     as_slice: Annotated[bool, Query(alias="slice", description="The papers' variant of `gp`.")] = False,
+    cells_in_series: InSeries = 1,
     wait: Wait = False,
 ) -> FailurePdf:
     """The distribution behind `/life`, as arrays to plot."""
+    view = replace(view, cells_in_series=cells_in_series)
     return life.failure_pdf(lab, campaign, method=method, as_slice=as_slice, wait=wait, view=view)
 
 

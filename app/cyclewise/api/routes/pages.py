@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 
 from cyclewise.ages import AgeUnit
 from cyclewise.api.browsers import KEY_COOKIE, PageResponse
-from cyclewise.api.parameters import OptionalAge, OptionalCycles, Percent, TheLab, one_age
+from cyclewise.api.parameters import Asked, OptionalAge, OptionalCycles, Percent, TheLab, one_age
 from cyclewise.api.sites import is_from_another_site
 from cyclewise.lab.operations.keys import read_keyring
 from cyclewise.lab.schemas.common import MAX_NAME_LENGTH
@@ -53,13 +53,14 @@ def campaign_page(
     lab: TheLab,
     visit: TheVisit,
     campaign: str,
+    asked: Asked,
     cycles: OptionalCycles = None,
     age: OptionalAge = None,
     unit: AgeUnit | None = None,
     b: Percent | None = None,
 ) -> Response:
     age = one_age(lab, campaign, cycles=cycles, age=age)
-    return PageResponse(pages.campaign_page(lab, visit, campaign, age, b, unit))
+    return PageResponse(pages.campaign_page(lab, visit, campaign, age, b, unit, asked))
 
 
 @router.get("/campaigns/{campaign}/cells/{cell}")
@@ -74,9 +75,13 @@ def signals_page(lab: TheLab, visit: TheVisit, campaign: str, show: str = "", la
 
 @router.get("/campaigns/{campaign}/comparison")
 def comparison_page(
-    lab: TheLab, visit: TheVisit, campaign: str, other: Annotated[str, Query(alias="with")]
+    lab: TheLab,
+    visit: TheVisit,
+    campaign: str,
+    asked: Asked,
+    other: Annotated[str | None, Query(alias="with")] = None,
 ) -> Response:
-    return PageResponse(study_pages.comparison_page(lab, visit, campaign, other))
+    return PageResponse(study_pages.comparison_page(lab, visit, campaign, other or campaign, asked))
 
 
 @router.get("/studies/{study}")

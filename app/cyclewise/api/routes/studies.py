@@ -9,11 +9,15 @@ from cyclewise.ages import MAX_AGE
 from cyclewise.api.parameters import (
     At,
     Confidence,
+    Labelled,
+    Margin,
     OptionalAge,
+    OtherLabelled,
     Paging,
     Percent,
     Percents,
     Signed,
+    SpecConfidence,
     TheLab,
     Wait,
 )
@@ -43,13 +47,19 @@ router = APIRouter(tags=["studies"])
 def compare_campaigns(
     lab: TheLab,
     campaign: str,
-    other: Annotated[str, Query(alias="with", description="The campaign to compare it with.")],
+    labels: Labelled,
+    other_labels: OtherLabelled,
+    other: Annotated[
+        str | None, Query(alias="with", description="The campaign to compare it with. Default: itself.")
+    ] = None,
     b: Percent | None = None,
-    confidence: Confidence = DEFAULT_CONFIDENCE,
+    confidence: SpecConfidence = None,
+    margin: Margin = None,
     wait: Wait = False,
 ) -> Comparison:
-    """This campaign's B-life over another's, with its interval and a verdict."""
-    return comparison.compare(lab, campaign, other, percent=b, confidence=confidence, wait=wait)
+    """The B-life of this campaign, or of a group in it, over another's: with its interval and a verdict."""
+    sides = comparison.Group(campaign, labels), comparison.Group(other or campaign, other_labels)
+    return comparison.compare(lab, *sides, percent=b, confidence=confidence, margin=margin, wait=wait)
 
 
 @router.post("/studies", status_code=201)

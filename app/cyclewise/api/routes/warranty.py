@@ -6,10 +6,13 @@ from fastapi import APIRouter, Query
 
 from cyclewise.api.parameters import (
     Confidence,
+    InSeries,
+    Labelled,
     OptionalAge,
     OptionalCycles,
     Percent,
     Percents,
+    SpecConfidence,
     TheLab,
     Wait,
     one_age,
@@ -17,6 +20,7 @@ from cyclewise.api.parameters import (
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.figures import warranty
 from cyclewise.lab.figures.verdict import verdict
+from cyclewise.lab.fits.views import View
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE
 from cyclewise.lab.schemas.promises import PromiseMethod, SecondLife, Verdict, Warranty
 
@@ -27,10 +31,12 @@ router = APIRouter(prefix="/campaigns/{campaign}", tags=["warranty"])
 def get_warranty(
     lab: TheLab,
     campaign: str,
+    labels: Labelled,
     cycles: OptionalCycles = None,
     age: OptionalAge = None,
     b: Percent | None = None,
-    confidence: Confidence = DEFAULT_CONFIDENCE,
+    confidence: SpecConfidence = None,
+    cells_in_series: InSeries = 1,
     method: PromiseMethod | None = None,
     wait: Wait = False,
 ) -> Warranty:
@@ -43,6 +49,7 @@ def get_warranty(
         confidence=confidence,
         method=method,
         wait=wait,
+        view=View(labels=labels, cells_in_series=cells_in_series),
     )
 
 
@@ -69,11 +76,13 @@ def get_second_life(
 def get_verdict(
     lab: TheLab,
     campaign: str,
+    labels: Labelled,
     b: Percent | None = None,
     precision: Annotated[float | None, Query(ge=0.001, le=1, description="0.1 asks for ±10%.")] = None,
     warranty_cycles: OptionalCycles = None,
     warranty_age: OptionalAge = None,
-    confidence: Confidence = DEFAULT_CONFIDENCE,
+    confidence: SpecConfidence = None,
+    cells_in_series: InSeries = 1,
     wait: Wait = False,
 ) -> Verdict:
     """Is the spec met, or the B-life precise enough? Defaults come from the campaign's target."""
@@ -88,4 +97,5 @@ def get_verdict(
         warranty_age=age,
         confidence=confidence,
         wait=wait,
+        view=View(labels=labels, cells_in_series=cells_in_series),
     )

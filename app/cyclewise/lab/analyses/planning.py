@@ -11,6 +11,7 @@ from cyclewise.lab.records.campaigns import get_campaign
 from cyclewise.lab.schemas.analyses.planning import PlannedEffort, TestPlan, TestPlanRequest
 from cyclewise.stats import planning
 from cyclewise.stats.planning import Effort, Quantile
+from cyclewise.stats.verdict import two_sided
 from cyclewise.stopping.early_failure import expected_age, expected_end
 
 DEFAULT_PRECISION = 0.1
@@ -21,7 +22,7 @@ ROUGH = (
 
 
 def plan(lab: Lab, request: TestPlanRequest, *, wait: bool = False) -> TestPlan:
-    request = _in_one_unit(lab, request)
+    request = _in_one_unit(lab, _with_confidence(lab, request))
     unit = request.age_unit or AgeUnit.CYCLES
     if (life_at := _lives(lab, request, wait)) is None:
         guess = "life_cycles" if unit.is_whole else "life"
@@ -33,6 +34,19 @@ def plan(lab: Lab, request: TestPlanRequest, *, wait: bool = False) -> TestPlan:
         found = _for_warranty(life_at, request, request.warranty)
     found.b_life = float(f"{life_at(np.array([request.percent / 100]))[0]:.5g}")
     return found.counted_in(unit)
+
+
+def _with_confidence(lab: Lab, request: TestPlanRequest) -> TestPlanRequest:
+    """With the two-sided `confidence` that its verdict will go by."""
+    one_sided = request.target_confidence
+    if (
+        one_sided is None
+        and request.like
+        and request.warranty
+        and "confidence" not in request.model_fields_set
+    ):
+        one_sided = get_campaign(lab, request.like).target.confidence
+    return request if one_sided is None else request.model_copy(update={"confidence": two_sided(one_sided)})
 
 
 def _in_one_unit(lab: Lab, request: TestPlanRequest) -> TestPlanRequest:

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Literal
 
 import numpy as np
 
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.figures.life import read_fit
 from cyclewise.lab.fits.b_lives import cell_counts
-from cyclewise.lab.fits.estimate import few_failures_warnings, stopping_warnings
+from cyclewise.lab.fits.campaign_fit import CampaignFit
+from cyclewise.lab.fits.estimate import cells, few_failures_warnings, stopping_warnings
+from cyclewise.lab.fits.views import View
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.analyses.lives import MAX_LIVES_REFITTED
 from cyclewise.lab.schemas.analyses.weibull import (
@@ -23,6 +26,7 @@ from cyclewise.lab.schemas.analyses.weibull import (
     WeibullResult,
 )
 from cyclewise.lab.schemas.common import Bounded
+from cyclewise.lab.schemas.labels import Labels
 from cyclewise.stats.life import Estimate
 from cyclewise.stats.weibull import weibayes
 from cyclewise.stats.weibull.data import LifeData, NotEstimableError
@@ -56,8 +60,41 @@ def analyse(request: WeibullRequest) -> WeibullResult:
     return result
 
 
-def of_campaign(lab: Lab, name: str, options: WeibullOptions, *, wait: bool = False) -> CampaignWeibull:
-    fitted, stale = read_fit(lab, name, wait=wait)
+def of_campaign(
+    lab: Lab,
+    name: str,
+    options: WeibullOptions,
+    *,
+    wait: bool = False,
+    labels: Labels = (),
+    stopped: Literal["predicted", "suspended"] = "predicted",
+) -> CampaignWeibull:
+    fitted, stale = read_fit(lab, name, wait=wait, view=View(labels=labels))
+    if stopped == "suspended":
+        result = _plain_fit(fitted, options)
+    else:
+        result = _fit_with_predicted_lives(fitted, options)
+    result.warnings += fitted.caveats.warnings(fitted.unit)
+    return CampaignWeibull(**dict(result), stale=stale, cells=cell_counts(fitted)).counted_in(fitted.unit)
+
+
+def _plain_fit(fitted: CampaignFit, options: WeibullOptions) -> WeibullResult:
+    """The fit that other programs give for `lives.csv`: each cell has one age, and has failed or not."""
+    data = fitted.lives.without_intervals().observed
+    try:
+        result = _describe(_fit([data], options), data, options)
+    except NotEstimableError as error:
+        return _no_fit(str(error), options)
+    if fitted.stopped_by_rule:
+        result.warnings.insert(
+            0,
+            f"{cells(fitted.stopped_by_rule)} told to stop for what the curves showed, which biases this "
+            "plain fit.",
+        )
+    return result
+
+
+def _fit_with_predicted_lives(fitted: CampaignFit, options: WeibullOptions) -> WeibullResult:
     lives = fitted.lives if options.method == "mle" else fitted.lives.without_intervals()
     try:
         plain = (options.method, options.bounds, options.correct_bias) == ("mle", "likelihood", False)
@@ -70,9 +107,8 @@ def of_campaign(lab: Lab, name: str, options: WeibullOptions, *, wait: bool = Fa
             seen = lives.observed.at_midpoints().failures
             result.plot_points = [point for point in result.plot_points if point.age in seen]
     except NotEstimableError as error:
-        result = _no_fit(str(error), options)
-    result.warnings += fitted.caveats.warnings(fitted.unit)
-    return CampaignWeibull(**dict(result), stale=stale, cells=cell_counts(fitted)).counted_in(fitted.unit)
+        return _no_fit(str(error), options)
+    return result
 
 
 def convergence(data: LifeData, confidence: float) -> Convergence:

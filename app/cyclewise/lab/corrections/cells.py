@@ -1,11 +1,12 @@
 """Editing, renaming, moving, merging, excluding and withdrawing a cell."""
 
+import glob
 from collections.abc import Callable
+from fnmatch import fnmatchcase
 
 from sqlalchemy import func, select
 
-from cyclewise.cyclers.options import MAX_LABELS
-from cyclewise.errors import ConflictError, InvalidInputError
+from cyclewise.errors import ConflictError, InvalidInputError, NotFoundError
 from cyclewise.lab.corrections.correcting import Corrected, Description, correct
 from cyclewise.lab.corrections.merging import merge
 from cyclewise.lab.corrections.rulings import setting_offset
@@ -16,15 +17,19 @@ from cyclewise.lab.journal.planning import cell_change, labels_change, rulings_c
 from cyclewise.lab.journal.steps import Step
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.cells import cell_view, get_cell
-from cyclewise.lab.schemas.cells import Cell, CellUpdate
+from cyclewise.lab.schemas.cells import Cell, CellsUpdate, CellUpdate
 from cyclewise.lab.schemas.corrections import EditedCell, Effect, Intent
+from cyclewise.lab.schemas.labels import check_label_count
+from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.rulings import Rulings
 from cyclewise.plurals import counted
 from cyclewise.store.column_types import Json
-from cyclewise.store.queries import cell_named
+from cyclewise.store.queries import cell_named, cells_of
 from cyclewise.store.tables import CellRow, MeasurementRow
+
+MOST_PATTERNS = 100  # each is tried on every cell
 
 
 def update_cell(lab: Lab, campaign: str, name: str, sent: CellUpdate, intent: Intent) -> EditedCell:
@@ -77,8 +82,7 @@ def _label(edit: Edit, row: CellRow, sent: dict[str, str | None]) -> list[str]:
     """Sets the cell's labels, and says so."""
     count_before = len(row.labels or {})
     edit.take(labels_change(row, sent))
-    if len(row.labels or {}) > max(MAX_LABELS, count_before):
-        raise InvalidInputError(f"labels: a cell can have {MAX_LABELS}. Remove one by sending it as null.")
+    check_label_count(row.labels or {}, count_before, row.name)
     words = []
     for label, text in sent.items():
         if text is None:
@@ -86,6 +90,38 @@ def _label(edit: Edit, row: CellRow, sent: dict[str, str | None]) -> list[str]:
         else:
             words.append(f"Set the label {label} of {row.name} to {text}.")
     return words
+
+
+def label_cells(lab: Lab, campaign: str, sent: CellsUpdate, intent: Intent) -> Effect:
+    def make(edit: Edit) -> Description:
+        rows = _cells_matching(edit, sent.cells)
+        for row in rows:
+            _label(edit, row, sent.labels)
+        changes = [f"no {name}" if text is None else f"{name} {text}" for name, text in sent.labels.items()]
+        names = named([row.name for row in rows])
+        return Description(
+            "labels", f"Label {counted(len(rows), 'cell')} with {', '.join(changes)}: {names}."
+        )
+
+    return correct(lab, campaign, make, intent.because(sent.reason)).effect
+
+
+def _cells_matching(edit: Edit, patterns: list[str] | None) -> list[CellRow]:
+    rows = {row.name: row for row in cells_of(edit.session, edit.campaign.row)}
+    if patterns is None:
+        return list(rows.values())
+    if sum("*" in pattern for pattern in patterns) > MOST_PATTERNS:
+        raise InvalidInputError(f"cells: at most {MOST_PATTERNS} names may hold a *.")
+    chosen: dict[str, CellRow] = {}
+    for pattern in patterns:
+        names = [pattern] if pattern in rows else []
+        if not names and "*" in pattern:
+            literal = "*".join(map(glob.escape, pattern.split("*")))
+            names = [name for name in rows if fnmatchcase(name, literal)]
+        if not names:
+            raise NotFoundError(f"cells: no cell is called {pattern!r}. Nothing was changed.")
+        chosen |= {name: rows[name] for name in names}
+    return list(chosen.values())
 
 
 def withdraw_cell(lab: Lab, campaign: str, name: str, intent: Intent) -> Effect:

@@ -21,7 +21,11 @@ from cyclewise.store.tables import CellRow, MeasurementRow
 
 ONLY_DESCRIBE = {"description", "conditions", "archived"}
 SHAPE_THE_CURVES = {"metric", "failure", "nominal_value", "judged_on"}
-GROWN = {"failure", "target"}  # these have more fields than when the first corrections were stored
+GROWN = {
+    "failure",
+    "target",
+    "stopping",
+}  # these have more fields than when the first corrections were stored
 
 
 def change_settings(edit: Edit, step: SettingsChange) -> None:

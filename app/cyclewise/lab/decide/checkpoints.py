@@ -135,7 +135,7 @@ def _end_age(cell: CellState) -> float:
 
 
 def _snapshot(cell: CellState, curve: FadeCurve, memory: Memory) -> Snapshot:
-    return Snapshot(curve, memory, cell.row.first_on_channel, priority_of(cell.row.name))
+    return Snapshot(curve, memory, cell.row.first_on_channel, priority_of(cell.row.name), cell.rule_group)
 
 
 def _new_curves(cell: CellState, rule: Rule, judged_age: float, again: bool) -> Iterator[FadeCurve]:

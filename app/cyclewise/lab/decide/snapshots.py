@@ -68,7 +68,9 @@ def rule_settings(settings: CampaignSettings) -> tuple[object, ...]:
     rule = settings.stopping.rule
     of_divergence = (settings.gp, settings.horizon) if rule == "divergence" else None
     of_default = settings.learn_from if rule == "early_failure" else None
-    return settings.stopping, settings.target.percent, settings.target.warranty, of_divergence, of_default
+    target = settings.target
+    spec = (target.warranty, target.confidence) if target.warranty else None
+    return settings.stopping, target.percent, spec, of_divergence, of_default
 
 
 def take_snapshots(campaign: CampaignState) -> None:
@@ -111,6 +113,12 @@ def _digest(campaign: CampaignState) -> str:
     for campaign_id in campaign_ids:
         for grounds in campaign.session.execute(_GROUNDS.where(CellRow.campaign_id == campaign_id)):
             digest.update(as_bytes((campaign_id, *grounds)))
+    if (label := campaign.settings.stopping.group_label) is not None:
+        labelled = (
+            select(CellRow.id, CellRow.labels).filter_by(campaign_id=campaign.row.id).order_by(CellRow.id)
+        )
+        for cell_id, labels in campaign.session.execute(labelled):
+            digest.update(as_bytes((cell_id, (labels or {}).get(label))))
     return digest.hexdigest()
 
 

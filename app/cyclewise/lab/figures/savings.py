@@ -11,12 +11,11 @@ from cyclewise.lab.fits.estimate import answer_by
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.decisions import Decision
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, Savings
+from cyclewise.lab.state.stops import RULE_REASONS
 from cyclewise.store.tables import CellRow
 
 STOPPED_EARLY = (
-    CellRow.stop_reason.in_(("low_information", "sudden_death"))
-    & CellRow.ended_reason.is_not(None)
-    & CellRow.failure_age.is_(None)
+    CellRow.stop_reason.in_(RULE_REASONS) & CellRow.ended_reason.is_not(None) & CellRow.failure_age.is_(None)
 )
 
 

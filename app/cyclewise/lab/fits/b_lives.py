@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cyclewise.lab.fits.campaign_fit import CampaignFit
+from cyclewise.lab.fits.campaign_fit import FARTHEST_TREND, CampaignFit
 from cyclewise.lab.fits.estimate import Answer, answer_by
 from cyclewise.lab.fits.remarks import Remark
 from cyclewise.lab.schemas.figures import BLife, CellCounts, Method
@@ -11,7 +11,7 @@ from cyclewise.plurals import counted
 from cyclewise.stats.life import Estimate
 
 DISAGREEMENT = 0.1
-EARLY_PERCENT = 25.0
+EARLY_FRACTION = 0.25
 OTHER_METHODS: dict[Method, str] = {"weibull": "the Weibull fit", "gp": "the average fade curve"}
 
 
@@ -36,26 +36,49 @@ def b_lives_of(
     def b_life(percent: float) -> BLife:
         distribution = answer.distribution
         found = Estimate(None) if distribution is None else distribution.b_life(percent / 100, confidence)
-        trusted = fitted.failures or borrowed
+        if answer.method == "trend":
+            is_fading = found.value is not None and found.value < FARTHEST_TREND / 2 * fitted.tested_age
+            found = Estimate(found.value if is_fading else None)
+        trusted, fraction = fitted.failures or borrowed, fitted.cell_fraction(percent)
         return BLife(
             percent=percent,
             unit=fitted.unit,
             value=found.value,
             lower=found.lower if trusted else found.lower and min(found.lower, fitted.tested_age),
-            upper=found.upper if borrowed or answer.method == "weibull" else _upper(fitted, percent, found),
+            upper=found.upper if borrowed or answer.method == "weibull" else _upper(fitted, fraction, found),
             extrapolated=found.value is None or found.value > fitted.tested_age or not fitted.failures,
-            assumed_tail=percent * fitted.cell_count < 100,
+            assumed_tail=round(fraction * fitted.cell_count, 9) < 1,
         )
 
     return [b_life(percent) for percent in percents]
 
 
-def _upper(fitted: CampaignFit, percent: float, found: Estimate) -> float | None:
+def _upper(fitted: CampaignFit, fraction: float, found: Estimate) -> float | None:
     """Past the ages tested, and far past the failures seen, only fade that is speeding up gives a bound."""
-    unseen = percent / 100 * fitted.cell_count > 2 * len(fitted.failures)
+    unseen = fraction * fitted.cell_count > 2 * len(fitted.failures)
     if not unseen or (fitted.failures and (found.upper or 0) <= fitted.tested_age):
         return found.upper
-    return found.upper if fitted.is_speeding_up and not fitted.failures and percent <= EARLY_PERCENT else None
+    return (
+        found.upper if fitted.is_speeding_up and not fitted.failures and fraction <= EARLY_FRACTION else None
+    )
+
+
+def pack_warnings(fitted: CampaignFit, percent: float) -> list[str]:
+    """What figures for packs assume, and how far one B-life reaches past what a test can see."""
+    if fitted.cells_in_series == 1:
+        return []
+    warnings = [
+        f"A pack of {fitted.cells_in_series} cells is taken to fail with its first. Its cells are taken as "
+        "independent, and as used just like those tested: no hot spot, and no cell that loads its neighbours."
+    ]
+    one_in = 1 / fitted.cell_fraction(percent)
+    if one_in > fitted.cell_count:
+        warnings.append(
+            f"The pack's B{percent:g} is the age by which 1 cell in {one_in:,.0f} has failed, and "
+            f"{counted(fitted.cell_count, 'cell was', 'cells were')} tested. So it rests on an assumed tail: "
+            "a rare defect that no tested cell had would make it much shorter."
+        )
+    return warnings
 
 
 def warnings_for(fitted: CampaignFit, answer: Answer, b_lives: Sequence[BLife]) -> list[str]:
@@ -70,7 +93,7 @@ def warnings_for(fitted: CampaignFit, answer: Answer, b_lives: Sequence[BLife]) 
             b for b in given if b.extrapolated and fitted.failures
         ],
         "The failures so far set no upper limit for {}.": [
-            b for b in given if b.upper is None and fitted.failures
+            b for b in given if b.upper is None and fitted.failures and answer.method != "trend"
         ],
         f"{counted(fitted.cell_count, 'cell is', 'cells are')} too few for {{}}: an assumed tail is used.": [
             b for b in given if b.assumed_tail
@@ -88,7 +111,12 @@ def warnings_for(fitted: CampaignFit, answer: Answer, b_lives: Sequence[BLife]) 
         f"{fitted.unit.figure(b.value or 0)}."
         for name, b, value in (disagreeing(fitted, given) if compares else [])
     ]
-    return answer.warnings + listed + differing
+    of_packs = pack_warnings(fitted, _nearest_to_b10(b_lives))
+    return of_packs + answer.warnings + listed + differing
+
+
+def _nearest_to_b10(b_lives: Sequence[BLife]) -> float:
+    return min((b.percent for b in b_lives), key=lambda percent: abs(percent - 10), default=10.0)
 
 
 def disagreeing(fitted: CampaignFit, b_lives: Sequence[BLife]) -> list[Disagreement]:

@@ -7,6 +7,8 @@ from functools import cached_property
 from statistics import median
 from typing import TypeVar
 
+import numpy as np
+
 from cyclewise.ages import AgeUnit
 from cyclewise.lab.fits.borrowing import Borrowing
 from cyclewise.lab.fits.caveats import Caveats
@@ -17,9 +19,11 @@ from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.empirical import EmpiricalLife
 from cyclewise.stats.gp.campaign import MIN_READINGS, CampaignGP, fit_campaign
 from cyclewise.stats.gp.life import GPLife
+from cyclewise.stats.packs import cell_fraction
 from cyclewise.stats.prediction.forecast import is_speeding_up
 from cyclewise.stats.prediction.pasts import Past, check_pasts
 from cyclewise.stats.prediction.predictor import Prediction, predict
+from cyclewise.stats.prediction.straight import straight_life
 from cyclewise.stats.weibull.data import NotEstimableError
 from cyclewise.stats.weibull.fitting import fit_weibull
 from cyclewise.stats.weibull.model import WeibullFit
@@ -27,6 +31,7 @@ from cyclewise.stats.weibull.pooled import pool
 from cyclewise.stopping.early_failure import early_share
 
 FIT_DRAWS = 500
+FARTHEST_TREND = 200.0  # times the age tested; it stands for a cell that is not fading
 
 logger = logging.getLogger(__name__)
 Model = TypeVar("Model")
@@ -50,6 +55,27 @@ class CampaignFit:
     is_speeding_up: bool = False
     borrowing: Borrowing = field(default_factory=Borrowing)
     caveats: Caveats = field(default_factory=Caveats)
+    names: tuple[str, ...] = ()  # of the cells
+    straight_lives: tuple[float, ...] = ()  # of those with a curve, if each goes on at its present rate
+    cells_in_series: int = 1  # its figures are for packs of so many
+
+    def cell_fraction(self, percent: float) -> float:
+        """The share of cells that have failed at a B-life, which may be a pack's."""
+        return cell_fraction(percent / 100, self.cells_in_series)
+
+    @cached_property
+    def likely_lives(self) -> list[float | None]:
+        """By cell: its life, or the median of those predicted, or None."""
+        lives: list[float | None] = [cell.age if cell.failed else None for cell in self.cells]
+        if self.prediction is not None:
+            for at, life in zip(self.prediction.cells, np.median(self.prediction.lives, axis=0), strict=True):
+                lives[at] = lives[at] or float(life)
+        return lives
+
+    @cached_property
+    def trend_life(self) -> EmpiricalLife | None:
+        lives = self.straight_lives if len(self.straight_lives) != 1 else self.straight_lives * 2
+        return EmpiricalLife(np.array([lives])) if lives else None
 
     @cached_property
     def failures(self) -> list[float]:
@@ -162,6 +188,11 @@ def fit_all(
         excluded=excluded,
         initial_value=initial_value,
         misled_until_age=misled_until_age,
+        straight_lives=tuple(
+            min(life, FARTHEST_TREND * fitted.tested_age)
+            for life in map(straight_life, cells)
+            if life is not None
+        ),
     )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import NamedTuple
 
 from cyclewise.ages import AgeUnit
@@ -11,6 +12,7 @@ from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.doubts import Doubt, DoubtKind
 from cyclewise.stats.populations import Split
 
+WATCHED_SHARE = 0.9  # of an age; a check-up that far along speaks for it
 WARNINGS: dict[DoubtKind, str] = {
     "drop": "{} fell suddenly, so the life is in doubt until someone rules on it.",
     "rise": "{} rose suddenly, so the life is in doubt until someone rules on it.",
@@ -28,27 +30,52 @@ WARNINGS: dict[DoubtKind, str] = {
 
 
 class Unwatched(NamedTuple):
-    """A limited metric that a cell has not sent, or not for a long time."""
+    """A limited metric whose readings end before the cell's own do."""
 
     cell: str
     metric: str
-    last_age: float  # 0 if it never has
+    last_age: float  # 0 if it has none
+    cell_age: float
+
+    def falls_short_of(self, age: float) -> bool:
+        """Whether the cell could have broken the limit unseen by that age."""
+        return self.last_age < WATCHED_SHARE * min(age, self.cell_age)
+
+
+class LifeRange(NamedTuple):
+    """What the life of a cell in doubt could be, whichever way that is settled."""
+
+    cell: str
+    shortest: float
+    longest: float | None  # None for no limit
+    counts_as_failed: bool
+
+
+@dataclass(frozen=True)
+class DifferingGroups:
+    """A label whose groups clearly differ in life."""
+
+    label: str
+    median_lives: dict[str, float]  # by its text
 
 
 @dataclass(frozen=True)
 class Caveats:
     doubts: tuple[tuple[str, Doubt], ...] = ()  # with the cell's name
+    life_ranges: tuple[LifeRange, ...] = ()
     dipped: tuple[str, ...] = ()
     offset: tuple[str, ...] = ()  # whose curves have a step taken out
     groups: tuple[str, ...] = ()  # that the cells came from
     split: Split | None = None
+    differing: DifferingGroups | None = None
     unwatched: tuple[Unwatched, ...] = ()
+    of_view: tuple[str, ...] = ()  # warnings on the way in which the cells are seen
 
-    def on_unwatched_limits(self, until_age: float = math.inf) -> list[str]:
-        """A sentence for each limit that some cells could have passed unseen by that age."""
+    def on_unwatched_limits(self, until_age: float | None = None) -> list[str]:
+        """A sentence for each limit that cells could have broken unseen: by that age, or in half a test."""
         names = defaultdict(list)
         for each in self.unwatched:
-            if each.last_age < until_age:
+            if each.falls_short_of(until_age or each.cell_age / 2):
                 names[each.metric].append(each.cell)
         return [
             f"The limit on {metric.partition('_')[0]} is not checked for {named(some)}, for want of "
@@ -56,7 +83,20 @@ class Caveats:
             for metric, some in names.items()
         ]
 
+    def watched_until(self) -> float:
+        """The age up to which every limit has been checked on every cell."""
+        lacking = (each for each in self.unwatched if each.falls_short_of(math.inf))
+        return min((each.last_age / WATCHED_SHARE for each in lacking), default=math.inf)
+
     def on_mixing(self, unit: AgeUnit = AgeUnit.CYCLES) -> list[str]:
+        if (differing := self.differing) is not None:
+            lives = sorted(differing.median_lives.items(), key=itemgetter(1))
+            (worst, shortest), (best, longest) = lives[0], lives[-1]
+            return [
+                f"The cells differ clearly by {differing.label}: those of {worst} last about "
+                f"{unit.amount(shortest)}, and those of {best} {unit.figure(longest)}. Figures for all of "
+                f"them together hold for this mix, and for no one {differing.label}."
+            ]
         found = []
         if len(self.groups) > 1:
             found.append(
@@ -71,10 +111,14 @@ class Caveats:
             )
         return found
 
-    def cells_that_could_move(self, age: float | None) -> list[str]:
-        """Those in doubt that may have failed by then."""
-        moving = (name for name, d in self.doubts if d.kind in WARNINGS and (age is None or d.age <= age))
-        return list(dict.fromkeys(moving))
+    def cells_that_could_fail_by(self, age: float | None) -> list[str]:
+        """Those in doubt whose life could be shorter than that; without an age, all."""
+        return [each.cell for each in self.life_ranges if age is None or each.shortest <= age]
+
+    def failures_that_could_outlive(self, age: float) -> list[str]:
+        """Those in doubt that count as failed, but could last longer than that."""
+        failed = (each for each in self.life_ranges if each.counts_as_failed and each.shortest <= age)
+        return [each.cell for each in failed if each.longest is None or each.longest > age]
 
     def warnings(self, unit: AgeUnit) -> list[str]:
         names = defaultdict(list)
@@ -87,6 +131,7 @@ class Caveats:
         ]
         return (
             self.on_unwatched_limits()
+            + list(self.of_view)
             + self.on_mixing(unit)
             + found
             + [Remark(f"Readings during a dip are left out: {named(self.dipped)}.")] * bool(self.dipped)

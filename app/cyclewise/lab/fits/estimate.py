@@ -1,12 +1,13 @@
 """Picks a life distribution from a fit, and says what a reader must know about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cyclewise.lab.fits.campaign_fit import CampaignFit
 from cyclewise.lab.fits.remarks import Remark
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, Method, Status
 from cyclewise.plurals import counted
 from cyclewise.stats.life import LifeDistribution
+from cyclewise.stats.packs import PackLife
 from cyclewise.stats.weibull.bounds import true_confidence
 
 FEW_FAILURES = 3
@@ -18,6 +19,10 @@ NO_FAILURE = (
     "much shorter and a slowing fade much longer, so they have no upper bound unless the fade is "
     "speeding up. Only counting survivors can "
     "show that a spec is met."
+)
+STRAIGHT_ON = (
+    "These figures hold only if each cell's fade goes on at today's rate. Fade often speeds up at a knee, "
+    "so they have no interval, and back no warranty."
 )
 
 
@@ -32,11 +37,13 @@ class Answer:
 def answer_by(fitted: CampaignFit, method: Method | None) -> Answer:
     """Without a method: the passage model, or where curves cannot carry it, the best of the others."""
     if method is not None:
-        answer = {"passage": _passage, "gp": _gp, "weibull": _weibull}[method](fitted)
+        answer = {"passage": _passage, "gp": _gp, "weibull": _weibull, "trend": _trend}[method](fitted)
     else:
         answers = (by(fitted) for by in (_passage, _weibull, _gp))
         answer = next((a for a in answers if a.distribution is not None), None) or _passage(fitted)
     answer.warnings[:0] = warnings_on_cells(fitted) + fitted.borrowing.objections()
+    if fitted.cells_in_series > 1 and answer.distribution is not None:
+        return replace(answer, distribution=PackLife(answer.distribution, fitted.cells_in_series))
     return answer
 
 
@@ -123,6 +130,14 @@ def _gp(fitted: CampaignFit) -> Answer:
         warning = "Too little fade so far: even at ten times the age tested, the average cell would not fail."
         return Answer("gp", "insufficient_data", None, [warning])
     return Answer("gp", "ok" if fitted.failures else "extrapolated", life, gp_warnings(fitted))
+
+
+def _trend(fitted: CampaignFit) -> Answer:
+    if fitted.trend_life is None:
+        return Answer("trend", "insufficient_data", None, ["Too little data: no cell has a curve yet."])
+    if len(fitted.failures) == len(fitted.straight_lives):
+        return Answer("trend", "ok", fitted.trend_life, [])
+    return Answer("trend", "extrapolated", fitted.trend_life, [STRAIGHT_ON])
 
 
 def _weibull(fitted: CampaignFit) -> Answer:

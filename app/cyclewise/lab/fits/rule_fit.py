@@ -1,12 +1,15 @@
 """From a campaign's settings to its fitted rule."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from cyclewise.lab.fits.campaign_fit import CampaignFit
+from cyclewise.lab.fits.campaign_fit import CampaignFit, fit_lives
 from cyclewise.lab.schemas.campaigns import CampaignSettings
+from cyclewise.stats.prediction.pasts import Past
 from cyclewise.stopping import divergence, early_failure, sudden_death
 from cyclewise.stopping.base import Advice, Peer, Rule
+from cyclewise.stopping.by_group import RuleByGroup
 
 RULE_DRAWS = 200  # a chance of failing early is then good to about two points
 FIT_FAILED = Advice(
@@ -27,16 +30,46 @@ class RuleModel:
     early_failure_model: early_failure.EarlyFailureModel | None = None
     divergence_model: divergence.DivergenceModel | None = None
     fit_failed: bool = False
+    early_failure_by_group: dict[str, early_failure.EarlyFailureModel] = field(default_factory=dict)
 
 
-def fit_rule_model(settings: CampaignSettings, peers: Sequence[Peer], lives: CampaignFit) -> RuleModel:
-    """`lives` is the fit of the same `peers`."""
+def fit_rule_model(
+    settings: CampaignSettings, peers: Sequence[Peer], lives: CampaignFit, pasts: Sequence[Past] = ()
+) -> RuleModel:
+    """`lives` is the fit of the same `peers`, with the same `pasts`."""
+    if settings.stopping.rule == "early_failure" and any(peer.group for peer in peers):
+        return _early_failure_by_group(settings, peers, pasts)
     if settings.stopping.rule == "early_failure":
-        model = early_failure.fit(peers, lives.prediction, settings.target.percent, settings.target.warranty)
-        return RuleModel(early_failure_model=model, fit_failed=lives.fit_failed)
+        return RuleModel(
+            early_failure_model=_early_failure(settings, peers, lives), fit_failed=lives.fit_failed
+        )
     if settings.stopping.rule == "divergence":
         return RuleModel(divergence_model=divergence.fit(peers, settings.horizon, settings.gp.design))
     return RuleModel()
+
+
+def _early_failure(
+    settings: CampaignSettings, peers: Sequence[Peer], lives: CampaignFit
+) -> early_failure.EarlyFailureModel | None:
+    target = settings.target
+    return early_failure.fit(
+        peers, lives.prediction, target.percent, target.warranty, target.interval_confidence
+    )
+
+
+def _early_failure_by_group(
+    settings: CampaignSettings, peers: Sequence[Peer], pasts: Sequence[Past]
+) -> RuleModel:
+    members, models = defaultdict(list), {}
+    for peer in peers:
+        members[peer.group or ""].append(peer)
+    for group, own in members.items():
+        lives = fit_lives([peer.record for peer in own], RULE_DRAWS, pasts, settings.age_unit)
+        if lives.fit_failed:
+            return RuleModel(fit_failed=True)
+        if (model := _early_failure(settings, own, lives)) is not None:
+            models[group] = model
+    return RuleModel(early_failure_by_group=models)
 
 
 def build_rule(settings: CampaignSettings, model: RuleModel) -> Rule | Advice:
@@ -46,6 +79,12 @@ def build_rule(settings: CampaignSettings, model: RuleModel) -> Rule | Advice:
         return FIT_FAILED
     if model.early_failure_model is not None:
         return early_failure.EarlyFailureRule(model.early_failure_model, stopping.fraction, settings.age_unit)
+    if model.early_failure_by_group:
+        rules = {
+            group: early_failure.EarlyFailureRule(own, stopping.fraction, settings.age_unit)
+            for group, own in model.early_failure_by_group.items()
+        }
+        return RuleByGroup(rules, WITHOUT_MODEL["early_failure"])
     if model.divergence_model is not None:
         return divergence.DivergenceRule(model.divergence_model, stopping.fraction)
     return WITHOUT_MODEL[stopping.rule]

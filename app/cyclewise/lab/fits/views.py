@@ -1,4 +1,4 @@
-"""A campaign's cells seen in another unit of age, at another level, or by one criterion."""
+"""A campaign's cells seen in another unit, at another level, by one criterion, by label or as packs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from sqlalchemy import select
 from cyclewise.ages import AgeUnit
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.schemas.campaigns import CampaignSettings, Limit, Metric
+from cyclewise.lab.schemas.labels import Labels, has_labels, labels_in_words
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
@@ -28,6 +29,8 @@ class View:
     unit: AgeUnit | None = None
     failure_fraction: float | None = None
     criterion: Metric | None = None
+    labels: Labels = ()
+    cells_in_series: int = 1
 
     def checked(self, settings: CampaignSettings) -> "View":
         """Without what the campaign has anyway."""
@@ -48,10 +51,23 @@ class View:
             None if self.unit == settings.age_unit else self.unit,
             None if self.failure_fraction == limit.fraction else self.failure_fraction,
             self.criterion if len(limits) > 1 else None,
+            tuple(sorted(self.labels)),
+            self.cells_in_series,
         )
 
 
 OWN_VIEW = View()
+
+
+def check_labels_exist(campaign: CampaignState, labels: Labels, parameter: str = "label") -> None:
+    query = select(CellRow.labels).filter_by(campaign_id=campaign.row.id)
+    stored = campaign.session.scalars(query).all() if labels else []
+    if labels and not any(has_labels(own, labels) for own in stored):
+        known = sorted({f"{name}:{text}" for own in stored for name, text in (own or {}).items()})
+        hint = f"Its cells have {named(known)}" if known else "Its cells have no labels yet"
+        raise InvalidInputError(
+            f"{parameter}: no cell of {campaign.row.name!r} has {labels_in_words(labels)}. {hint}."
+        )
 
 
 def records_in(view: View, cells: Sequence[CellState]) -> list[CellRecord]:

@@ -13,6 +13,7 @@ from cyclewise.cyclers.resistance import resistance_kind
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.store.column_types import Json
 from cyclewise.store.tables import CellRow, ColumnChoiceRow, SourceRow
 
 MOST_CHOICES = 20  # that a campaign remembers
@@ -52,7 +53,16 @@ def remember_namings(campaign: CampaignState, headings: frozenset[str], namings:
     campaign.session.add(ColumnChoiceRow(campaign_id=campaign.row.id, choice=choice))
 
 
-def checked_resistance_kind(campaign: CampaignState, found: Found) -> ResistanceKind | None:
+def about_columns(campaign: CampaignState, found: Found) -> Json:
+    """What is to be kept of the file's columns, with each cell that it is a source of."""
+    is_relative = any(
+        column.read_as in ("capacity_percent", "capacity_relative") for column in found.file_columns
+    )
+    facts = {"resistance_kind": _checked_resistance_kind(campaign, found), "is_relative": is_relative}
+    return {name: fact for name, fact in facts.items() if fact}
+
+
+def _checked_resistance_kind(campaign: CampaignState, found: Found) -> ResistanceKind | None:
     """Whether the file's resistances are AC or DC. They are refused if the stored ones are the other."""
     heading = _heading_of(found, "resistance_ohm")
     if heading is None or heading in found.unread_headings or (kind := resistance_kind(heading)) is None:
@@ -81,7 +91,7 @@ def what_is_missing(campaign: CampaignState, found: Found, cells: dict[str, list
         unchecked = f"The limit on {word} cannot be checked"
         if len(lacking) == len(complete) and metric == campaign.settings.metric:
             raise InvalidInputError(
-                f"This campaign goes by the {word}, but {_why_there_is_none(found, metric)}"
+                f"This campaign's metric is the {word}, but {_why_there_is_none(found, metric)}"
             )
         if len(lacking) == len(complete):
             sentences.append(f"{unchecked}: {_why_there_is_none(found, metric)}")

@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 from cyclewise.ages import AgeUnit
 from cyclewise.cyclers.fields import namings_from
 from cyclewise.cyclers.found import Found, Notes
-from cyclewise.cyclers.options import ReadOptions, ResistanceKind
+from cyclewise.cyclers.options import ReadOptions
 from cyclewise.cyclers.reading import read_file
 from cyclewise.cyclers.sense import note_near_twins
 from cyclewise.errors import ConflictError, InvalidInputError
@@ -23,7 +23,7 @@ from cyclewise.lab.intake.admission import Admission, Numbered
 from cyclewise.lab.intake.ages import DAY, as_sent, check_order, in_own_unit, start_of
 from cyclewise.lab.intake.aligning import Aligned, align
 from cyclewise.lab.intake.columns import (
-    checked_resistance_kind,
+    about_columns,
     for_campaign,
     remember_namings,
     what_is_missing,
@@ -34,6 +34,7 @@ from cyclewise.lab.intake.posts import decisions_of
 from cyclewise.lab.intake.reading_ahead import read_ahead
 from cyclewise.lab.intake.resending import note_copies, on_stored_clock, with_earlier_name
 from cyclewise.lab.journal.entries import add_entry, digest_of, is_retry
+from cyclewise.lab.journal.sources import ABOUT_COLUMNS
 from cyclewise.lab.journal.steps import Repetition, SourceChange, Step, Transfer
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.schemas.common import MAX_NAME_LENGTH
@@ -45,6 +46,7 @@ from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.readings import AgedRow
 from cyclewise.lab.writes.files import FileIntake, store_file
 from cyclewise.plurals import counted
+from cyclewise.store.column_types import Json
 from cyclewise.store.tables import CellRow
 
 LEFT_ALONE = "Channels named in the file hold other cells, and were left alone: {places}."
@@ -97,12 +99,12 @@ class Import:
         self.receipt = describe(self._found, self.cells, request)
         self.readings = {name: list(map(as_sent, rows)) for name, rows in self.cells.items()}
         self.assessments = Assessments()
-        self._resistance_kind: ResistanceKind | None = None
+        self._about_columns: Json = {}
 
     def take_in(self, campaign: CampaignState) -> list[CellState]:
         """Checks and stores the file, and fills in the receipt but for its decisions."""
         self.receipt.missing = what_is_missing(campaign, self._found, self.cells)
-        self._resistance_kind = checked_resistance_kind(campaign, self._found)
+        self._about_columns = about_columns(campaign, self._found)
         take_snapshots(campaign)
         campaign.assessments = self.assessments
         # A copy, as this is run again if it loses a race.
@@ -127,10 +129,8 @@ class Import:
             )
         aligned = align(cell, readings, found.opening, append=request.append, labelled=labelled)
         new, source = aligned.new, aligned.source
-        if kind_of_resistance := self._resistance_kind or source.before.get("resistance_kind"):
-            source = source.model_copy(
-                update={"after": source.after | {"resistance_kind": kind_of_resistance}}
-            )
+        known = {name: source.before[name] for name in ABOUT_COLUMNS if name in source.before}
+        source = source.model_copy(update={"after": source.after | known | self._about_columns})
         if request.from_cycle is not None:
             check_joins_on(cell, readings[0], source.age_offset, aligned.revised)
         fresh = [(reading.age - source.age_offset, reading) for reading in new]
@@ -157,7 +157,9 @@ class Import:
                 "cycle_offset": _in_cycles(source, unit),
             },
             group=group,
-            labels=({"group": group} if group else {}) | found.labels.get(name_in_file or "", {}),
+            labels=({"group": group} if group else {})
+            | found.labels.get(name_in_file or "", {})
+            | request.labels,
             finished=request.finished,
         )
 

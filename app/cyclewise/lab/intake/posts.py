@@ -29,8 +29,11 @@ def post_measurements(
 ) -> Receipt:
     """Stores the post whole or not at all, and gives one decision for each cell in it."""
     by_cell: dict[str, list[Numbered]] = defaultdict(list)
+    labels: dict[str, dict[str, str]] = defaultdict(dict)
     for index, measurement in enumerate(measurements):
         by_cell[measurement.cell].append((index, as_sent(measurement)))
+        if measurement.labels:
+            labels[measurement.cell] |= measurement.labels
     assessments = read_ahead(lab, name, {cell: [row for _, row in sent] for cell, sent in by_cell.items()})
 
     def take_in(session: Session) -> tuple[list[CellState], int]:
@@ -38,7 +41,7 @@ def post_measurements(
         campaign.assessments = assessments
         check_metric_is_given(campaign, enumerate(measurements))
         intakes, duplicates = _check(campaign, by_cell)
-        store_post(campaign, intakes)
+        store_post(campaign, intakes, labels)
         return [intake.cell for intake in intakes], duplicates
 
     if wait:

@@ -1,8 +1,10 @@
 """Reading cells and their measurements."""
 
 import math
+from collections import Counter
+from dataclasses import astuple
 
-from sqlalchemy import null, select
+from sqlalchemy import func, null, select
 
 from cyclewise.lab.decide.decision import stored_decision
 from cyclewise.lab.lab import Lab
@@ -14,11 +16,18 @@ from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.flags import flags_of
 from cyclewise.lab.state.paging import EVERYTHING, Window, page
 from cyclewise.lab.state.readings import criterion_of, record_of, stored_points
+from cyclewise.lab.state.stops import RULE_REASONS
 from cyclewise.stats.curves import FadeCurve, health_from_wear
+from cyclewise.stats.health.track import Track
 from cyclewise.stats.health.trend import Trend
 from cyclewise.stats.life import Estimate
+from cyclewise.stats.prediction.straight import present_rate
 from cyclewise.store.queries import cell_named
-from cyclewise.store.tables import CellRow, MeasurementRow
+from cyclewise.store.tables import CellRow, MeasurementRow, SourceRow
+
+Z_90 = 1.645  # the normal quantile of a 90% interval
+MOST_DELAY_FACTOR = 1.25  # of a stop's age, by which the cell may leave and still count as stopped by it
+RELATIVE_WITHIN = 0.02
 
 
 def list_cells(lab: Lab, name: str, window: Window = EVERYTHING, *, wait: bool = False) -> Page[Cell]:
@@ -106,12 +115,13 @@ def cell_view(cell: CellState) -> Cell:
         failure_cause=cell.failure_cause,
         failure_between=(_plain(crossing.above_age), _plain(crossing.below_age)) if crossing else None,
         ended_reason=row.ended_reason,
+        stopped_early=_was_stopped_early(cell),
         held=row.held and row.ended_reason is None,
         excluded_reason=row.excluded_reason,
         decision=decision,
         stated_initial_value=rulings.initial_value,
         cycle_offset=rulings.cycle_offset,
-        trend=_trend_view(trend, track.sign).counted_in(cell.campaign.unit)
+        trend=_trend_view(trend, track).counted_in(cell.campaign.unit)
         if trend and track.opened_age is not None
         else None,
         doubts=[doubt.kind for doubt in cell.doubts],
@@ -123,8 +133,47 @@ def _plain(age: float) -> int | float:
     return int(age) if age % 1 == 0 else age
 
 
-def _trend_view(trend: Trend, sign: int) -> CellTrend:
-    health, sds = math.exp(sign * trend.level), (0.0, -1.645, 1.645)
+def _was_stopped_early(cell: CellState) -> bool:
+    """A cell that ran on well past the rule's stop, or to the planned end, was not."""
+    row, stop = cell.row, cell.stop
+    if stop is None or stop.reason not in RULE_REASONS or cell.state != "suspended":
+        return False
+    if row.last_age >= (cell.campaign.settings.horizon or math.inf):
+        return False
+    return row.ended_reason == "stopped" or row.last_age <= MOST_DELAY_FACTOR * stop.age
+
+
+def _trend_view(trend: Trend, track: Track) -> CellTrend:
+    """The health is the cell's GP's. That follows each ripple, so the rate is taken over a longer stretch."""
+    health, sds = math.exp(track.sign * trend.level), (0.0, -Z_90, Z_90)
     healths = Estimate(*(health * math.exp(z * math.sqrt(trend.level_variance)) for z in sds))
-    fades = Estimate(*(health * (z * math.sqrt(trend.rate_variance) - trend.rate) for z in sds))
+    fades = Estimate(None)
+    if (curve := track.curve()) is not None:
+        allowed_fade = abs(1 - curve.limit_health)
+        fades = Estimate(*(allowed_fade * rate for rate in astuple(present_rate(curve))))
     return CellTrend(age=trend.age, health=Bounded.of(healths), fade_rate=Bounded.of(fades))
+
+
+def labels_of(lab: Lab, name: str) -> dict[str, dict[str, int]]:
+    """By a label's name and text, how many of the included cells have it."""
+    with lab.viewing(name) as campaign:
+        query = select(CellRow.labels).filter_by(campaign_id=campaign.row.id, excluded_reason=None)
+        counts = Counter(
+            pair for labels in campaign.session.scalars(query) for pair in (labels or {}).items()
+        )
+    found: dict[str, dict[str, int]] = {}
+    for (label, text), count in sorted(counts.items()):
+        found.setdefault(label, {})[text] = count
+    return found
+
+
+def has_relative_capacities(lab: Lab, name: str) -> bool:
+    """Whether a file said so. A post cannot, so there it goes by cells that begin at 1 or 100."""
+    with lab.viewing(name) as campaign:
+        if campaign.settings.metric != "capacity_ah":
+            return False
+        is_ours = CellRow.campaign_id == campaign.row.id
+        said = select(SourceRow.cell_id).join(CellRow).where(is_ours, SourceRow.is_relative.is_(True))
+        mean = campaign.session.scalar(select(func.avg(CellRow.initial_value)).where(is_ours)) or 0.0
+        is_near_whole = any(math.isclose(mean, whole, rel_tol=RELATIVE_WITHIN) for whole in (1, 100))
+        return is_near_whole or campaign.session.scalar(said.limit(1)) is not None

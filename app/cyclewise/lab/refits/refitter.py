@@ -3,7 +3,6 @@
 import threading
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import replace
 
 from sqlalchemy import select, update
 
@@ -11,7 +10,7 @@ from cyclewise.errors import UnavailableError
 from cyclewise.lab.decide.closing import close
 from cyclewise.lab.fits.cache import FitCache, store_model
 from cyclewise.lab.fits.campaign_fit import fit_all
-from cyclewise.lab.refits.evidence import as_evidence, caveats_of, included_cells
+from cyclewise.lab.refits.evidence import as_evidence, included_cells, with_names_and_caveats
 from cyclewise.lab.refits.history import keep_estimate
 from cyclewise.lab.refits.pasts import read_pasts
 from cyclewise.lab.refits.rules import fit_and_judge, put_in_force, read_inputs
@@ -116,12 +115,11 @@ class Refitter:
             if campaign.row.fit_version >= least_version:
                 return
             cells, excluded = included_cells(campaign)
-            cells.sort(key=lambda cell: cell.row.name)  # the draws must not depend on the order of arrival
             records = as_evidence(cells, [cell.record() for cell in cells])
             initial_values = [cell.track.initial_value for cell in cells if cell.track.initial_value]
             pasts = read_pasts(campaign, self._fits)
-        fitted = replace(
-            fit_all(records, initial_values, excluded, campaign.settings, pasts), caveats=caveats_of(cells)
+        fitted = with_names_and_caveats(
+            fit_all(records, initial_values, excluded, campaign.settings, pasts), cells
         )
         payload, read_at = to_text(fitted), campaign.now
         with self._database.writing() as session:

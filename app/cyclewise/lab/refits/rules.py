@@ -67,7 +67,7 @@ def _fit(inputs: RuleInputs) -> FittedRule:
     peers = _peers(included)
     try:
         lives = fit_lives([peer.record for peer in peers.values()], RULE_DRAWS, inputs.pasts, campaign.unit)
-        model = fit_rule_model(campaign.settings, list(peers.values()), lives)
+        model = fit_rule_model(campaign.settings, list(peers.values()), lives, inputs.pasts)
         estimate = estimate_now(campaign, lives)
         estimate.cells.running += len(included) - len(peers)
         rule = build_rule(campaign.settings, model)

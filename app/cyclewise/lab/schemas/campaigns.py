@@ -13,6 +13,7 @@ from cyclewise.stats.gp.means import MeanName
 from cyclewise.stats.gp.noises import NoiseName
 from cyclewise.stats.gp.prior import Design, Training
 from cyclewise.stats.health.record import Criterion
+from cyclewise.stats.verdict import two_sided
 
 DEFAULT_FAILURE_FRACTION = 0.8
 MAX_PASTS = 20
@@ -80,6 +81,16 @@ class Stopping(Input):
         False, description="Stop cells only when the rule would stop all on test."
     )
     batch_size: Count | None = Field(None, description="For `sudden_death`. Default: cells on test together.")
+    by: Name | None = Field(
+        None,
+        description="A label, such as lot. The default rule then treats each of its groups as a test of its "
+        "own.",
+    )
+
+    @property
+    def group_label(self) -> str | None:
+        """The label by which the rule parts the cells, if it does."""
+        return self.by if self.rule == "early_failure" else None
 
 
 class GPDesign(Input):
@@ -105,6 +116,14 @@ class Target(Input):
         None, description="The spec: the cycles that the target B-life must reach."
     )
     warranty_age: Lifetime | None = Field(None, description="The same, where age is not in cycles.")
+    confidence: Annotated[Number, Field(ge=0.5, le=0.9999)] = Field(
+        0.95, description="With which the spec must be shown. It is one-sided: 0.9 with B10 is R90/C90."
+    )
+
+    @property
+    def interval_confidence(self) -> float:
+        """That of the two-sided interval whose low end the spec is judged by."""
+        return two_sided(self.confidence)
 
     @property
     def warranty(self) -> float | None:

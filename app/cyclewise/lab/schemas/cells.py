@@ -3,16 +3,16 @@
 from datetime import datetime
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BaseModel, Field, StrictBool, StrictInt
+from pydantic import BaseModel, Field, StrictBool, StrictInt
 
 from cyclewise.cyclers.options import MAX_LABELS
 from cyclewise.lab.schemas.ages import Aged, in_cycles
-from cyclewise.lab.schemas.common import MAX_CYCLE, MAX_NAME_LENGTH, Bounded, Input, Name, Reason, Value
+from cyclewise.lab.schemas.common import MAX_CYCLE, Bounded, Input, Name, Reason, Value
 from cyclewise.lab.schemas.decisions import Decision
+from cyclewise.lab.schemas.labels import Label
 
 MAX_CONFIRMED = 1000
-
-Label = Annotated[Reason, AfterValidator(str.strip), Field(max_length=MAX_NAME_LENGTH)]
+MAX_LABELLED = 10_000
 
 
 class End(Input):
@@ -50,12 +50,29 @@ class CellUpdate(Input):
     reason: Reason | None = Field(None, description="For the log.")
 
 
+class CellsUpdate(Input):
+    cells: list[Name] | None = Field(
+        None,
+        min_length=1,
+        max_length=MAX_LABELLED,
+        description="Default: all. In a name, `*` stands for anything.",
+    )
+    labels: dict[Name, Label | None] = Field(
+        min_length=1,
+        max_length=2 * MAX_LABELS,
+        description='As in {"lot": "17"}. Null removes one; the others stay.',
+    )
+    reason: Reason | None = Field(None, description="For the log.")
+
+
 class CellTrend(Aged):
-    """The cell's own GP at its latest reading that counts, with 90% intervals."""
+    """Where the cell stands at its latest reading that counts, with 90% intervals."""
 
     age: float
     health: Bounded
-    fade_rate: Bounded = Field(description="The health that is lost for each unit of age.")
+    fade_rate: Bounded = Field(
+        description="The health that is lost for each unit of age, over the last 30% of its age."
+    )
 
     cycle: ClassVar[Any] = in_cycles("age", int)
     fade_per_cycle: ClassVar[Any] = in_cycles("fade_rate", Bounded)
@@ -78,6 +95,7 @@ class Cell(Aged):
         description="The readings on each side of the failure."
     )
     ended_reason: str | None
+    stopped_early: bool = Field(description="It left the test unfailed, as the rule had advised.")
     held: bool
     excluded_reason: str | None
     decision: Decision

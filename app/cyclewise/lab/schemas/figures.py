@@ -11,7 +11,7 @@ from cyclewise.lab.schemas.common import Bounded
 DEFAULT_PERCENTS = (1.0, 2.0, 5.0, 10.0, 50.0)
 DEFAULT_CONFIDENCE = 0.9
 
-Method = Literal["passage", "gp", "weibull"]
+Method = Literal["passage", "gp", "weibull", "trend"]
 Status = Literal["ok", "extrapolated", "insufficient_data"]
 
 

@@ -7,8 +7,9 @@ from typing import Annotated
 from pydantic import BaseModel, Field
 
 from cyclewise.cyclers.fields import FIELDS, namings_from
-from cyclewise.cyclers.options import DateOrder, DecimalMark, Kind, ReadOptions, Unit
+from cyclewise.cyclers.options import MAX_LABELS, DateOrder, DecimalMark, Kind, ReadOptions, Unit
 from cyclewise.lab.schemas.common import MAX_CYCLE, Input, Name
+from cyclewise.lab.schemas.labels import labels_in
 from cyclewise.lab.schemas.measurements import Receipt
 
 MAX_NAMED_COLUMNS = 200
@@ -21,6 +22,7 @@ class ImportRequest(Input):
     cell: Name | None = Field(None, description="May be left out where the file names its cells.")
     default_cell: Name | None = Field(None, description="The name to use where the file gives none.")
     channel: Name | None = Field(None, description="Puts the cell on this channel.")
+    label: list[Text] = Field([], max_length=MAX_LABELS, description="For the file's cells, as in `lot:17`.")
     dry_run: bool = Field(False, description="Answer as usual, but store nothing.")
     append: bool = Field(False, description="For a resumed test whose cycle numbers start again.")
     count_cycles: bool = Field(
@@ -56,6 +58,10 @@ class ImportRequest(Input):
         description="For a file whose middle is left out, as the last answer's `resume` allows.",
     )
     wait: bool = Field(False, description="Finish any refit that is due before answering.")
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return labels_in(self.label)
 
     def read_options(self, lab_timezone: str | None = None) -> ReadOptions:
         namings = namings_from(

@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, Field
 
-from cyclewise.cyclers.options import LARGEST_SIGNAL, MAX_SIGNAL_NAME_LENGTH, MAX_SIGNALS, Kind
+from cyclewise.cyclers.options import LARGEST_SIGNAL, MAX_LABELS, MAX_SIGNAL_NAME_LENGTH, MAX_SIGNALS, Kind
 from cyclewise.lab.schemas.common import Age, Cycle, Input, Name, Number
 from cyclewise.lab.schemas.decisions import Decision
+from cyclewise.lab.schemas.labels import Label
 
 MAX_MEASUREMENTS_PER_POST = 200_000
 
@@ -71,6 +72,11 @@ class Reading(Input):
 
 class MeasurementCreate(Reading):
     channel: Name
+    labels: dict[Name, Label] | None = Field(
+        None,
+        max_length=MAX_LABELS,
+        description='As in {"lot": "17"}. The cell takes those that are new or have changed.',
+    )
 
 
 class Post(Input):

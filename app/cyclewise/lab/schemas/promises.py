@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, computed_field
 
 from cyclewise.lab.schemas.ages import Aged, in_cycles
 from cyclewise.lab.schemas.common import Bounded
@@ -16,7 +16,12 @@ PromiseMethod = Literal["passage", "weibull"]
 class Promise(Fitted, Aged):
     method: Method
     status: Status
-    confidence: float
+    confidence: float = Field(description="Of its two-sided intervals.")
+
+    @computed_field(description="That of an interval's low end, as a contract states it.")  # type: ignore[prop-decorator]
+    @property
+    def one_sided_confidence(self) -> float:
+        return round((1 + self.confidence) / 2, 12)
 
 
 class Warranty(Promise):
@@ -53,10 +58,16 @@ class Verdict(Promise):
     verdict: Outcome
     basis: Basis = Field(description="`counting` rests on survivors and failures alone, and on no model.")
     message: str
-    more_cells: int | None = Field(description="Roughly. Null where more cells are not what is missing.")
+    more_cells: int | None = Field(
+        description="Roughly. Null where more cells are not what is missing, or over 300 are."
+    )
     b_life: BLife
     precision: float | None = Field(description="Half the interval's width, over the estimate.")
     wanted_precision: float | None
     warranty_age: float | None
+    judged_by: str | None = Field(
+        None, description="A label whose groups clearly differ, and are judged apart."
+    )
+    groups: dict[str, "Verdict"] = Field({}, description="Their verdicts, by that label's text.")
 
     warranty_cycles: ClassVar[Any] = in_cycles("warranty_age")

@@ -21,6 +21,7 @@ Members = Annotated[
     AfterValidator(lambda names: list(dict.fromkeys(names))),
 ]
 Conditions = dict[str, float | str]
+AsGood = Literal["yes", "no", "undecided"]
 
 
 class StudyUpdate(Input):
@@ -155,6 +156,8 @@ class StudyImport(BaseModel):
 
 class Side(BaseModel):
     campaign: str
+    labels: dict[str, str] = Field(description="That pick its cells, if it is a group.")
+    title: str
     cells: CellCounts
     b_life: BLife
 
@@ -162,6 +165,11 @@ class Side(BaseModel):
 class Comparison(Fitted):
     verdict: Literal["better", "worse", "undecided"] = Field(
         description="Of this campaign against the other."
+    )
+    margin: float | None
+    as_good: AsGood | None = Field(description="Whether this side is shown to be at most `margin` worse.")
+    more_cells: int | None = Field(
+        description="Roughly, on each side, to settle `as_good` or else the verdict."
     )
     message: str
     confidence: float

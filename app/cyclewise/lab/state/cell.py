@@ -102,6 +102,12 @@ class CellState:
         return stop_in_force(by_record, by_rule, Overrides(holds, row.manual_stop_age, row.released_age))
 
     @property
+    def rule_group(self) -> str | None:
+        """Its text of the label by which the rule parts the cells."""
+        label = self.campaign.settings.stopping.group_label
+        return None if label is None else (self.row.labels or {}).get(label)
+
+    @property
     def tracks(self) -> dict[str, Track]:
         """One for each failure criterion, by metric. That of the campaign's own metric is first."""
         if not self.findings.shares_steps:
@@ -388,7 +394,12 @@ class CellState:
         spec_age = self.campaign.settings.target.warranty
         has_passed_spec = spec_age is not None and self.survived_age >= spec_age
         outcome = Outcome(
-            life, has_passed_spec, len(doubts) if spec_age else 0, row.start_doubt, self.findings
+            life,
+            has_passed_spec,
+            len(doubts) if spec_age else 0,
+            row.start_doubt,
+            self.findings,
+            self.rule_group,
         )
         evidence_end_age = self._cutoff_age()
         if evidence_end_age is None and row.ended_reason is not None:
@@ -407,6 +418,7 @@ class CellState:
             evidence_end_age=evidence_end_age,
             doubts=doubts,
             marks=row.marks,
+            labels=row.labels,
         )
 
     def _note_start(self) -> None:

@@ -16,6 +16,7 @@ class Outcome:
     doubts_on_spec: int  # none without a spec
     start_doubt: str | None
     findings: Findings
+    rule_group: str | None
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Aspects:
     evidence_end_age: float | None = None  # None while the rule takes it as running
     doubts: tuple[Doubt, ...] = ()
     marks: Json | None = None
+    labels: Json | None = None
 
     @property
     def is_included(self) -> bool:
@@ -53,6 +55,7 @@ class Changes:
     warnings: bool = False  # doubts, or who is on test: verdicts and warnings tell of those
     doubts: bool = False
     marks: bool = False
+    labels: bool = False  # by which the figures of groups go
     lives: bool = False  # one has come, gone or moved
     roster: bool = False  # which cells the rule takes as running; that alone makes it judge no cell again
     news: bool = False  # data by which the rule may judge any running cell otherwise
@@ -81,6 +84,15 @@ class Changes:
             self.warnings = True
         if has_come_or_gone or before.life != after.life:
             self.lives = True
+        if before.labels != after.labels and before.last_age:
+            self.labels = True
+        if (
+            before.outcome
+            and after.outcome
+            and before.last_age
+            and before.outcome.rule_group != after.outcome.rule_group
+        ):
+            self.corrected = self.lives = True  # a stop may have rested on the cell's being in its old group
         if before.outcome != after.outcome:
             self.news = True
         elif after.is_included and before.evidence_end_age != after.evidence_end_age:

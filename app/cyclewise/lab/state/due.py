@@ -70,9 +70,9 @@ def mark_refits_due(campaign: CampaignState) -> None:
         return
     row.data_version += 1
     row.fit_due_at = row.fit_due_at or campaign.now
-    if is_evidence or changes.roster or changes.warnings:
+    if is_evidence or changes.roster or changes.warnings or changes.labels:
         row.wanted_version = row.data_version
-    if changes.corrected:
+    if changes.corrected or changes.labels:
         row.awaited_version = row.data_version  # no figure from before it is served
     if not (is_evidence or changes.roster):
         return

@@ -10,6 +10,8 @@ from operator import attrgetter
 
 from cyclewise.stopping.base import Advice, Memory
 
+RULE_REASONS = ("low_information", "sudden_death")  # for which a rule stops a cell before it fails
+
 
 @dataclass(frozen=True)
 class Stop:

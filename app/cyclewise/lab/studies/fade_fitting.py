@@ -80,7 +80,7 @@ def _fit(lab: Lab, campaigns: list[Campaign], wait: bool) -> FadeFit:
         stored[campaign.name], study.stale = Stored(list(cells.values())), study.stale or stale
         limits += [cell.track.limit_health for cell in cells]
         are_stored += [c.track.mean_gap > LONGEST_CYCLE and c.track.cycle_age > 0.9 for c in cells]
-        doubted += [campaign.name] * bool(fitted.caveats.cells_that_could_move(None))
+        doubted += [campaign.name] * bool(fitted.caveats.cells_that_could_fail_by(None))
         why = None if cells else "it has too little data so far"
         counts = cell_counts(fitted)
         study.members.append(

@@ -57,7 +57,7 @@ def _fit(lab: Lab, campaigns: list[Campaign], wait: bool) -> StudyFit:
             max(study.tested_age, fitted.tested_age),
         )
         mixed += [campaign.name] * bool(
-            fitted.caveats.on_mixing() or fitted.caveats.cells_that_could_move(None)
+            fitted.caveats.on_mixing() or fitted.caveats.cells_that_could_fail_by(None)
         )
     if problem := differing_criteria(campaigns):
         study.warnings.append(problem)

@@ -1,12 +1,13 @@
 """Stores readings that have passed every check, and folds them into their cells."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
 from sqlalchemy import update
 
 from cyclewise.lab.decide.placing import place, register_cells
+from cyclewise.lab.schemas.labels import check_label_count
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.quiet import note_new_data
@@ -14,7 +15,7 @@ from cyclewise.lab.state.readings import AgedRow
 from cyclewise.lab.state.spans import in_parts, spans_of
 from cyclewise.lab.state.traces import SOURCES
 from cyclewise.store.bulk import insert_measurements
-from cyclewise.store.tables import MeasurementRow
+from cyclewise.store.tables import CellRow, MeasurementRow
 
 LOGGED = ("kind", "capacity_ah", "energy_wh", "temperature_c", "resistance_ohm")
 
@@ -35,11 +36,15 @@ class Intake:
         return [*self.new, *(after for _, after in self.revised)]
 
 
-def store_post(campaign: CampaignState, intakes: Sequence[Intake]) -> None:
+def store_post(
+    campaign: CampaignState, intakes: Sequence[Intake], labels_by_cell: Mapping[str, dict[str, str]]
+) -> None:
     register(campaign, intakes)
     store_readings(campaign, intakes, posted=True)
     for intake in intakes:
         _mark_as_posted(intake)
+        if labels := labels_by_cell.get(intake.cell.row.name):
+            _take_labels(intake.cell.row, labels)
         if intake.new:
             intake.cell.restart = None
 
@@ -54,6 +59,14 @@ def store_readings(campaign: CampaignState, intakes: Sequence[Intake], *, posted
     for intake in _in_order_of_time([intake for intake in intakes if intake.new or intake.revised]):
         _revise(intake)
         _fold_in(intake)
+
+
+def _take_labels(row: CellRow, sent: dict[str, str]) -> None:
+    """Takes those that the station has not sent before, so that it does not undo a manager's correction."""
+    before, posted = row.labels or {}, row.posted_labels or {}
+    if news := {name: text for name, text in sent.items() if posted.get(name) != text}:
+        check_label_count(before | news, len(before), row.name)
+        row.labels, row.posted_labels = before | news, posted | news
 
 
 def _mark_as_posted(intake: Intake) -> None:

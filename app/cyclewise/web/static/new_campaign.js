@@ -21,8 +21,12 @@ if (form) {
       judged_on: given.judged_on,
       [`horizon_${age}`]: numberOrNull(given.horizon_cycles),
       learn_from: new FormData(form).getAll("learn_from"),
-      stopping: { rule: given.rule },
-      target: { percent: Number(given.percent), [`warranty_${age}`]: numberOrNull(given.warranty_cycles) },
+      stopping: { rule: given.rule, by: given.by.trim() || null },
+      target: {
+        percent: Number(given.percent),
+        confidence: Number((given.confidence / 100).toPrecision(12)),
+        [`warranty_${age}`]: numberOrNull(given.warranty_cycles),
+      },
     });
     location.assign(inLab(`/campaigns/${encodeURIComponent(campaign.name)}`));
   });

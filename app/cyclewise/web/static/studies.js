@@ -17,7 +17,7 @@ if (plan) {
   plan.addEventListener("input", clear);
   onSubmit(plan, async () => {
     const filled = [...new FormData(plan)].filter(([, text]) => text !== "");
-    const read = (name, text) => (["like", "age_unit"].includes(name) ? text : text / (name === "precision" ? 100 : 1));
+    const read = (name, text) => (["like", "age_unit"].includes(name) ? text : text / (["precision", "target_confidence"].includes(name) ? 100 : 1));
     const answer = await call("POST", "/v1/analyses/plan", Object.fromEntries(filled.map(([name, text]) => [name, read(name, text)])));
     const courses = [["With the default rule", answer.with_rule], ["Each cell to failure", answer.without_rule]];
     table.tBodies[0].replaceChildren();

@@ -19,7 +19,12 @@ class TestPlanRequest(Input):
     warranty_cycles: Annotated[Cycle, Field(ge=1)] | None = Field(
         None, description="To show, in place of that."
     )
-    confidence: Confidence = DEFAULT_CONFIDENCE
+    confidence: Confidence = Field(DEFAULT_CONFIDENCE, description="Of a two-sided interval.")
+    target_confidence: Annotated[Number, Field(ge=0.5, le=0.9999)] | None = Field(
+        None,
+        description="In its place, a contract's one-sided confidence, as a campaign's `target.confidence`. "
+        "Without either, a spec takes that of `like`.",
+    )
     life_cycles: Annotated[Number, Field(ge=10, le=MAX_CYCLE)] | None = Field(
         None, description="A guess at the median."
     )
@@ -42,6 +47,8 @@ class TestPlanRequest(Input):
             raise ValueError("give either life_cycles, a guess at the median life, or like, a past campaign")
         if self.precision is not None and self.warranty is not None:
             raise ValueError("give either precision or warranty_cycles, not both")
+        if self.target_confidence is not None and "confidence" in self.model_fields_set:
+            raise ValueError("give either confidence or target_confidence, not both")
         return self
 
     @property
