@@ -82,8 +82,11 @@ class Cell:
         return CellRecord(self.track.curve(), age, failure is not None, not self.finished, self.stopped)
 
 
-def play(tests, settings, channels, rng, groups=None):
-    """The cells' records at the end. `groups` has the group that the rule sees, by a cell's name."""
+def play(tests, settings, channels, rng, groups=None, watch=None):
+    """The cells' records at the end.
+
+    `groups` has the group that the rule sees, by a cell's name. `watch` is called with each fit.
+    """
     cells, left = [], 0
     while left < len(tests):
         starting = tests[len(cells) : left + channels]
@@ -91,10 +94,10 @@ def play(tests, settings, channels, rng, groups=None):
         for cell in cells:
             cell.run(STEP_CYCLES)
         peers = [Peer(cell.record(), cell.memory, cell.priority, group=cell.group) for cell in cells]
-        rule = build_rule(
-            settings,
-            fit_rule_model(settings, peers, fit_lives([peer.record for peer in peers], RULE_DRAWS)),
-        )
+        fitted = fit_lives([peer.record for peer in peers], RULE_DRAWS)
+        if watch is not None:
+            watch(fitted)
+        rule = build_rule(settings, fit_rule_model(settings, peers, fitted))
         for cell in cells:
             cell.judge(rule)
         left = sum(cell.finished for cell in cells)

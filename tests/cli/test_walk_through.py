@@ -76,7 +76,8 @@ def test_the_guide_from_two_lots_to_a_signed_report_works_as_written(tmp_path, m
     with Server(tmp_path) as server:
         follow("lots.md", server, tmp_path, monkeypatch)
         run(server, "cell label 'L18-0*' --label tray:top -c contract --yes")
-        assert run(server, "export lives -c contract --label tray:top").count("L18-") == 9
+        run(server, "export lives -c contract --label tray:top -o top.csv")
+    assert (tmp_path / "top.csv").read_text("utf-8-sig").count("L18-") == 9
     report = " ".join((tmp_path / "contract-report.html").read_text("utf-8").split())
     for words in (
         "Approver: <strong>Quality",

@@ -33,7 +33,7 @@ def create(
     judged_on: Annotated[
         Literal["ageing", "reference"], typer.Option(help="The cycles that count.")
     ] = "ageing",
-    rule: Literal["early_failure", "divergence", "sudden_death", "none"] = "early_failure",
+    rule: Literal["early_failure", "divergence", "sudden_death", "screening", "none"] = "early_failure",
     stop_by: options.StopBy = None,
     learn_from: options.LearnFrom = None,
     condition: options.Conditions = None,

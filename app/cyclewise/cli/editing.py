@@ -29,12 +29,15 @@ def edit(
     ] = None,
     nominal_value: Annotated[float | None, typer.Option(help="In Ah or Wh; 0 for each cell's own.")] = None,
     judged_on: Literal["ageing", "reference"] | None = None,
-    rule: Literal["early_failure", "divergence", "sudden_death", "none"] | None = None,
+    rule: Literal["early_failure", "divergence", "sudden_death", "screening", "none"] | None = None,
     stopping_fraction: Annotated[float | None, typer.Option(help="Higher stops cells sooner.")] = None,
     percent: Annotated[float | None, typer.Option(help="The target B-life: 10 for B10.")] = None,
     warranty_cycles: Annotated[int | None, typer.Option(help="The spec for it; 0 for none.")] = None,
     confidence: Annotated[float | None, typer.Option(help="The spec's, one-sided: 0.9 for C90.")] = None,
     stop_by: options.StopBy = None,
+    margin: Annotated[
+        float | None, typer.Option(help="In a screen: a design within it of the best will do.")
+    ] = None,
     horizon_age: options.HorizonAge = None,
     warranty_age: Annotated[float | None, typer.Option(help="The spec, where age is not in cycles.")] = None,
     also: Annotated[
@@ -62,7 +65,7 @@ def edit(
         "failure": _given(
             fraction=failure_fraction, value=failure_value, also=also and options.limits_in(also)
         ),
-        "stopping": _given(rule=rule, fraction=stopping_fraction, by=stop_by),
+        "stopping": _given(rule=rule, fraction=stopping_fraction, by=stop_by, margin=margin),
         "target": _given(
             percent=percent, warranty_cycles=warranty_cycles, warranty_age=warranty_age, confidence=confidence
         ),

@@ -41,7 +41,9 @@ Conditions = Annotated[
     list[str] | None, typer.Option("--condition", help="As in temperature_c=45. Repeatable.")
 ]
 Labels = Annotated[list[str] | None, typer.Option(help="As in lot:17. Repeatable.")]
-StopBy = Annotated[str | None, typer.Option(help="A label, such as lot, whose groups the rule keeps apart.")]
+StopBy = Annotated[
+    str | None, typer.Option(help="A label whose groups the rule keeps apart: lots, or a screen's designs.")
+]
 Why = Annotated[str | None, typer.Option("--reason", help="For the log.")]
 NeededWhy = Annotated[str, typer.Option("--reason", help="For the log.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")]

@@ -35,6 +35,10 @@ def replay(
     fraction: Annotated[
         list[float] | None, typer.Option(help="Repeatable.", show_default="0.25, 0.5, 0.75")
     ] = None,
+    by: Annotated[
+        str | None, typer.Option(help="Replays a screen of this label's designs, such as design or group.")
+    ] = None,
+    margin: Annotated[float, typer.Option(help="In a screen: a design within it of the best will do.")] = 0.1,
     orders: Annotated[
         int | None, typer.Option(min=1, help="Random orderings, where they differ.", show_default="2 to 10")
     ] = None,
@@ -76,10 +80,11 @@ def replay(
     group: options.Group = None,
 ) -> None:
     """Play past tests through the live decision code, and compare the stopping rules on them."""
-    from cyclewise.cli.replay_tables import RULES_WITHOUT_FRACTION, show
+    from cyclewise.cli.replay_tables import RULES_WITHOUT_FRACTION, show, show_screen
     from cyclewise.cyclers.reading import read_file
     from cyclewise.lab.replay.bench import past_tests
     from cyclewise.lab.replay.comparison import compare, learning
+    from cyclewise.lab.replay.screen import replay_screen
     from cyclewise.lab.schemas.campaigns import CampaignSettings, Stopping
     from cyclewise.lab.schemas.imports import ImportRequest
 
@@ -118,6 +123,13 @@ def replay(
                 raise InvalidInputError(
                     f"{path.name} holds cells that are replayed too, so it would give away their lives."
                 )
+        if by is not None or rule == ["screening"]:
+            screening = {"rule": "screening", "by": by, "margin": margin, "fraction": (fraction or [0.5])[0]}
+            settings = settings.model_copy(update={"stopping": Stopping.model_validate(screening)})
+            progress.add_task(f"Replaying {len(tests)} cells", total=None)
+            score = replay_screen(tests, settings, pasts=pasts, uneven=uneven)
+            progress.stop()
+            return show_screen(score)
         count = min(cells or len(tests), len(tests))
         all_alike = together and count == len(tests) and not uneven  # nothing then differs between orderings
         orders = 1 if all_alike else orders or min(max(CELLS_PER_CANDIDATE // count, 2), 10)

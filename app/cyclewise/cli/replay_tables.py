@@ -2,8 +2,10 @@
 
 from cyclewise.ages import AgeUnit
 from cyclewise.cli import terminal
+from cyclewise.cli.status import show_ranking
 from cyclewise.cli.terminal import figure, table
 from cyclewise.lab.replay.comparison import Comparison
+from cyclewise.lab.replay.screen import ScreenScore
 
 FEW_ORDERS = 10
 RULES_WITHOUT_FRACTION = ("sudden_death", "none")
@@ -56,3 +58,23 @@ def show(comparison: Comparison, percent: float, orders: int | None, notes: list
     set_aside = list(dict.fromkeys(warning for score in comparison.scores for warning in score.warnings))
     for note in notes + full.warnings + set_aside + advice:
         console.print(terminal.printable(f"Note: {note}"))
+
+
+def show_screen(score: ScreenScore) -> None:
+    console, stopped = terminal.console(), score.stopped
+    console.print("With every cell run to its end:", style="bold")
+    show_ranking(score.full.ranking.model_dump())
+    console.print("\nUnder the screening rule:", style="bold")
+    show_ranking(stopped.ranking.model_dump())
+    savings = table("Way", "Saved")
+    savings.add_row("The screening rule", figure(score.saved, ".0%"))
+    savings.add_row("End when one design is left", figure(score.plain_saved, ".0%"))
+    savings.add_row("One cell of each design", figure(score.single_saved, ".0%"))
+    console.print(savings)
+    if score.sooner is None:
+        console.print("The question was never decided.")
+    else:
+        console.print(
+            terminal.printable(f"It was decided {score.sooner:.0%} sooner, for {stopped.named_first}.")
+        )
+    console.print(f"The final pick's life is {figure(score.regret, '.1%')} below the best.")

@@ -28,11 +28,37 @@ def status(
             if is_station:  # its key may not read B-lives
                 console().print(name, style="bold")
             else:
-                _show_life(name, service.json("GET", f"{campaign_path(name)}/life", params={"wait": True}))
+                _show_answer(service, name)
                 for alert in service.items("/v1/alerts", campaign=name):
                     console().print(printable(f"Alert {alert['id']}: {alert['message']}"), style="bold")
             cells = service.items(f"{campaign_path(name)}/cells")
             _show_decisions([cell["decision"] for cell in cells if cell["ended_reason"] is None], quiet)
+
+
+def _show_answer(service: Service, name: str) -> None:
+    path = campaign_path(name)
+    if service.json("GET", path)["stopping"]["rule"] == "screening":
+        console().print(printable(name), style="bold")
+        show_ranking(service.json("GET", f"{path}/ranking", params={"wait": True}))
+    else:
+        _show_life(name, service.json("GET", f"{path}/life", params={"wait": True}))
+
+
+def show_ranking(ranking: dict[str, Any]) -> None:
+    unit = AgeUnit(ranking["unit"])
+    shown = table(printable(ranking["by"].capitalize()), "Failed", f"Life ({unit.label})", "Interval", "Best")
+    for item in ranking["items"]:
+        life = item["life"]
+        shown.add_row(
+            printable(item["group"]),
+            f"{item['failed']} of {item['cells']}",
+            ("predicted " if item["is_predicted"] and life["value"] else "") + figure(life["value"], unit),
+            f"{figure(life['lower'], unit)} to {figure(life['upper'], unit)}",
+            figure(item["probability_best"], ".0%"),
+        )
+    console().print(printable(f"{ranking['status'].capitalize()}: {ranking['message']}"), shown)
+    for warning in ranking["warnings"]:
+        console().print(printable(f"Note: {warning}"))
 
 
 def _show_life(name: str, life: dict[str, Any]) -> None:

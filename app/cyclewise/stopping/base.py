@@ -43,7 +43,8 @@ class Snapshot:
 @dataclass(frozen=True)
 class Outlook:
     life: Estimate  # with a 90% interval
-    early_failure_probability: float
+    early_failure_probability: float | None = None
+    overtaking_probability: float | None = None  # that its design outlasts the leader by more than the margin
 
 
 @dataclass(frozen=True)

@@ -176,7 +176,7 @@ class EarlyFailureRule:
             outlook = Outlook(outlook.life if outlook else Estimate(None), 0.0)
         if outlook is None:
             return Advice(False, reason, message), Memory()
-        kl = entropy(outlook.early_failure_probability)
+        kl = entropy(outlook.early_failure_probability or 0.0)
         threshold = self._threshold_for(cell)
         return Advice(reason == "low_information", reason, message, kl, threshold, outlook), Memory()
 
@@ -203,7 +203,11 @@ class EarlyFailureRule:
         return Outlook(Estimate(value, lower, upper if self._model.has_upper_bounds else None), float(chance))
 
     def _on_outlook(self, ranking: Ranking, cell: Snapshot, outlook: Outlook) -> tuple[str, str]:
-        predictor, age, chance = ranking.predictor, cell.curve.last_age, outlook.early_failure_probability
+        predictor, age, chance = (
+            ranking.predictor,
+            cell.curve.last_age,
+            outlook.early_failure_probability or 0.0,
+        )
         deciding, at = ranking.deciding_age, predictor.landmark_of(cell.curve)
         if age < min(ranking.first_stop_ages[at], deciding):
             return "warming_up", "Continue: it is too early for the fade to show which cells will fail first."

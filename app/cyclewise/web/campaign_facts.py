@@ -1,5 +1,6 @@
 """Gathers what a campaign's page and its report share."""
 
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,6 +11,7 @@ from cyclewise.errors import InvalidInputError
 from cyclewise.lab.analyses import weibull
 from cyclewise.lab.figures import forecasts
 from cyclewise.lab.figures import life as figures
+from cyclewise.lab.figures.ranking import ranking
 from cyclewise.lab.figures.savings import savings
 from cyclewise.lab.figures.verdict import verdict as verdict_on
 from cyclewise.lab.figures.warranty import warranty
@@ -23,7 +25,7 @@ from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS, 
 from cyclewise.lab.schemas.labels import Labels, has_labels, labels_in_words
 from cyclewise.lab.schemas.promises import Verdict, Warranty
 from cyclewise.lab.state.paging import everything
-from cyclewise.web import campaign_plots
+from cyclewise.web import campaign_plots, ranking_plots
 from cyclewise.web.plotting import Figure
 
 CAVEATS_SHOWN = 3
@@ -148,6 +150,31 @@ def campaign_facts(
         "pdf_plot": campaign_plots.pdf_plot(figures.failure_pdf(lab, name, view=group), life, target.percent),
         "weibull_plot": campaign_plots.weibull_plot(fit),
         "convergence_plot": None if asked.labels else _convergence_plot(lab, campaign),
+    }
+
+
+def is_screen(campaign: Campaign, asked: Questions) -> bool:
+    """Whether its answer is a ranking. One of its designs has the figures of any campaign."""
+    return campaign.stopping.rule == "screening" and not asked.labels
+
+
+def screen_facts(lab: Lab, campaign: Campaign, asked: Questions) -> dict[str, Any]:
+    name = campaign.name
+    ranked, listed = ranking(lab, name), list(everything(partial(cells.list_cells, lab, name)))
+    designs, curves = {cell.name: cell.labels.get(ranked.by, "") for cell in listed}, defaultdict(list)
+    for curve in everything(partial(figures.cell_curves, lab, name)):
+        curves[designs.get(curve.name, "")].append(curve)
+    return {
+        "asked": asked,
+        "campaign": campaign,
+        "ranking": ranked,
+        "ranking_plot": ranking_plots.ranking_plot(ranked),
+        "curves_plot": ranking_plots.curves_plot(ranked, curves),
+        "labels": offered_labels(lab, name),
+        "is_relative": cells.has_relative_capacities(lab, name),
+        "by_criterion": bool(campaign.failure.also),
+        "savings": savings(lab, name),
+        "cells": listed,
     }
 
 

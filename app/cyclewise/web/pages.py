@@ -20,7 +20,7 @@ from cyclewise.lab.schemas.keys import Key
 from cyclewise.lab.schemas.schedule import Schedule
 from cyclewise.lab.state.paging import everything
 from cyclewise.web import board, cell_plots
-from cyclewise.web.campaign_facts import Questions, campaign_facts
+from cyclewise.web.campaign_facts import Questions, campaign_facts, is_screen, screen_facts
 from cyclewise.web.listing import by_week, matches, part_of, urgency
 from cyclewise.web.rendering import render
 
@@ -119,14 +119,18 @@ def campaign_page(
     asked: Questions,
 ) -> str:
     """`age` and `percent` are the warranty calculator's, and `unit` that of the fade plots and the levels."""
-    facts, quiet = (
-        campaign_facts(lab, name, asked, unit=unit, warranty_age=age, percent=percent),
-        _quiet_channels(lab),
-    )
+    campaign, quiet = campaigns.get_campaign(lab, name), _quiet_channels(lab)
+    if is_screen(campaign, asked):
+        template, facts = "screen", screen_facts(lab, campaign, asked)
+    else:
+        template, facts = (
+            "campaign",
+            campaign_facts(lab, name, asked, unit=unit, warranty_age=age, percent=percent),
+        )
     shown = [cell for cell in facts["cells"] if matches(cell.decision, visit.find, *cell.labels.values())]
     shown.sort(key=lambda cell: (cell.ended_reason is not None, urgency(cell.decision, quiet)))
     return render(
-        "campaign",
+        template,
         visit=visit,
         quiet=quiet,
         alerts=_unsettled(lab, name),

@@ -68,6 +68,12 @@ def share(fraction: float | None) -> str:
     return "under 0.1%" if fraction < 0.001 else "over 99.9%" if fraction > 0.999 else f"{fraction:.1%}"
 
 
+def chance(probability: float | None) -> str:
+    if probability is None:
+        return MISSING
+    return "under 1%" if probability < 0.01 else "over 99%" if probability > 0.99 else f"{probability:.0%}"
+
+
 def plain(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:.12g}"
 
@@ -110,7 +116,11 @@ def _templates() -> Environment:
     )
     templates.filters |= {"number": number, "share": share, "plain": plain, "moment": moment, "day": day}
     templates.filters |= {"at_age": at_age, "counted": counted, "quantity": quantity, "places": places}
-    templates.filters |= {"condition_title": condition_title, "conditions": conditions_in_words}
+    templates.filters |= {
+        "chance": chance,
+        "condition_title": condition_title,
+        "conditions": conditions_in_words,
+    }
     templates.tests["starting_with"] = str.startswith
     templates.globals |= {
         "path_to": path_to,

@@ -12,8 +12,8 @@ from cyclewise.lab.records import campaigns, studies
 from cyclewise.lab.schemas.figures import DEFAULT_PERCENTS
 from cyclewise.lab.schemas.studies import Conditions
 from cyclewise.lab.state.paging import everything
-from cyclewise.lab.studies import comparison, fade, figures
-from cyclewise.web import storage_plots, study_plots
+from cyclewise.lab.studies import comparison, fade, figures, ranking
+from cyclewise.web import ranking_plots, storage_plots, study_plots
 from cyclewise.web.campaign_facts import CAVEATS_SHOWN, Questions
 from cyclewise.web.pages import Visit
 from cyclewise.web.printed_plots import as_svg
@@ -33,7 +33,7 @@ def study_report(lab: Lab, name: str, at: Conditions, age: float | None, signato
     facts = _facts(lab, name, at, age, wait=True)
     for key in ("profile_plots", "tested_plots"):
         facts[key] = {title: as_svg(plot) for title, plot in facts[key].items()}
-    for key in ("check_plot", "health_plot"):
+    for key in ("check_plot", "health_plot", "ranking_plot"):
         facts[key] = facts[key] and as_svg(facts[key])
     return render(
         "study_report", made_at=datetime.now(UTC), styles=report_styles(), signatories=signatories, **facts
@@ -79,6 +79,8 @@ def _facts(lab: Lab, name: str, asked: Conditions, age: float | None, *, wait: b
         "caveats_shown": CAVEATS_SHOWN,
         "life": figures.life(lab, name, at, percents=percents, wait=wait),
         "check_plot": study_plots.check_plot(check),
+        "ranking": None,
+        "ranking_plot": None,
     }
     if (stored := figures.storage_fit(lab, name, at, wait=wait)) is not None:
         age = age or TEN_YEARS_IN_DAYS
@@ -88,6 +90,8 @@ def _facts(lab: Lab, name: str, asked: Conditions, age: float | None, *, wait: b
             "tested_plots": storage_plots.tested_plots(fade.tested_lines(stored), check.stresses),
             "profile_plots": {},
         }
+    ranked = ranking.ranking(lab, name, wait=wait)
+    facts |= {"ranking": ranked, "ranking_plot": ranking_plots.ranking_plot(ranked)}
     medians, early = (figures.profiles(lab, name, at, percent, wait=wait) for percent in (50.0, 10.0))
     profile_plots = {
         median.stress: study_plots.profile_plot(median, b10, others_held=len(medians) > 1, unit=check.unit)

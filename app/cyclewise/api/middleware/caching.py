@@ -15,7 +15,9 @@ from cyclewise.errors import UnavailableError
 from cyclewise.lab.figures.freshness import figures_version
 from cyclewise.lab.lab import Lab
 
-FIGURES = re.compile(r"/v1/campaigns/([^/]+)/(life|weibull|failure-pdf|curve|warranty|second-life|verdict)")
+FIGURES = re.compile(
+    r"/v1/campaigns/([^/]+)/(life|weibull|failure-pdf|curve|warranty|second-life|verdict|ranking)"
+)
 REMEMBERED_BYTES = 16 * 2**20
 ENTRY_OVERHEAD_BYTES = 1000
 

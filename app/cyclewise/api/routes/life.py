@@ -5,10 +5,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from cyclewise.api.parameters import Confidence, InSeries, Paging, Percents, Seen, TheLab, Wait
-from cyclewise.lab.figures import forecasts, life, savings, schedule
+from cyclewise.api.parameters import Confidence, InSeries, Margin, Paging, Percents, Seen, TheLab, Wait
+from cyclewise.lab.figures import forecasts, life, ranking, savings, schedule
 from cyclewise.lab.schemas.cells import CellCurve
-from cyclewise.lab.schemas.common import Page
+from cyclewise.lab.schemas.common import MAX_NAME_LENGTH, Page
 from cyclewise.lab.schemas.figures import (
     DEFAULT_CONFIDENCE,
     DEFAULT_PERCENTS,
@@ -19,6 +19,7 @@ from cyclewise.lab.schemas.figures import (
     PastEstimate,
     Savings,
 )
+from cyclewise.lab.schemas.ranking import Ranking
 from cyclewise.lab.schemas.schedule import Schedule
 
 router = APIRouter(prefix="/campaigns/{campaign}", tags=["life"])
@@ -73,6 +74,25 @@ def get_curve(
 def list_curves(lab: TheLab, campaign: str, window: Paging, view: Seen) -> Page[CellCurve]:
     """Each included cell's own curve, at its checkpoints."""
     return life.cell_curves(lab, campaign, window, view)
+
+
+@router.get("/ranking")
+def get_ranking(
+    lab: TheLab,
+    campaign: str,
+    window: Paging,
+    by: Annotated[
+        str | None,
+        Query(max_length=MAX_NAME_LENGTH, description="A label. Default: the rule's, or `design`."),
+    ] = None,
+    margin: Margin = None,
+    confidence: Confidence = DEFAULT_CONFIDENCE,
+    wait: Wait = False,
+) -> Ranking:
+    """A label's groups, the longest-lived first, each with its chance of being the best."""
+    return ranking.part_of(
+        ranking.ranking(lab, campaign, by=by, margin=margin, confidence=confidence, wait=wait), window
+    )
 
 
 @router.get("/schedule")

@@ -22,10 +22,12 @@ from cyclewise.api.parameters import (
     Wait,
 )
 from cyclewise.api.uploads import UPLOAD, Upload, attachment
+from cyclewise.lab.figures.ranking import part_of
 from cyclewise.lab.intake.groups import import_groups
 from cyclewise.lab.records import studies
 from cyclewise.lab.schemas.common import LEAST_LIFETIME, Page
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS
+from cyclewise.lab.schemas.ranking import Ranking
 from cyclewise.lab.schemas.studies import (
     Comparison,
     Study,
@@ -37,7 +39,7 @@ from cyclewise.lab.schemas.studies import (
     StudyLife,
     StudyUpdate,
 )
-from cyclewise.lab.studies import comparison, fade, figures
+from cyclewise.lab.studies import comparison, fade, figures, ranking
 from cyclewise.web.study_pages import study_report
 
 router = APIRouter(tags=["studies"])
@@ -120,6 +122,19 @@ def get_study_health(
     return fade.health(
         lab, study, age, figures.conditions_from(lab, study, at), confidence=confidence, wait=wait
     )
+
+
+@router.get("/studies/{study}/ranking")
+def get_study_ranking(
+    lab: TheLab,
+    study: str,
+    window: Paging,
+    margin: Margin = None,
+    confidence: Confidence = DEFAULT_CONFIDENCE,
+    wait: Wait = False,
+) -> Ranking:
+    """Its campaigns, the longest-lived first, each with its chance of being the best."""
+    return part_of(ranking.ranking(lab, study, margin=margin, confidence=confidence, wait=wait), window)
 
 
 @router.get("/studies/{study}/check")

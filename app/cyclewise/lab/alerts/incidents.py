@@ -26,6 +26,7 @@ FROM_DOUBTS = {
     "below_limit": "below_limit",
     "swapped": "swapped_names",
     "copied": "duplicate_data",
+    "unlabelled": "unlabelled",
 }
 STEPS = ("drop", "rise", "dead_cell")
 WHOLE_RECORD = ("left_out", "below_limit")

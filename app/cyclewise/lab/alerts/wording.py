@@ -41,6 +41,8 @@ MESSAGES = {
     "mistyped_name": "{notes}The cell has its channel back, and the new name is left out of the fits. Merge "
     "the two, and check the name in the station.",
     "mistyped_channel": "{notes}No cell was stopped for it. Check the station's channel list.",
+    "unlabelled": "{cells} cannot be ranked or stopped without the label {notes}by which this screen "
+    "goes. Label the cells.",
     "refused_posts": "Posts for {names} are refused. {notes}",
     "quiet": "{cells} should be cycling, but data is overdue on {notes}. The advice stays continue. Check "
     "the station and the cycler.",

@@ -11,7 +11,7 @@ from cyclewise.lab.journal.checks import LATER_FIRST
 from cyclewise.lab.journal.edit import Edit
 from cyclewise.lab.journal.steps import SettingsChange
 from cyclewise.lab.records.past_links import set_pasts
-from cyclewise.lab.schemas.campaigns import CampaignSettings, Metric
+from cyclewise.lab.schemas.campaigns import RANKING_RULES, CampaignSettings, Metric
 from cyclewise.lab.schemas.messages import describe_errors
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
@@ -51,7 +51,7 @@ def change_settings(edit: Edit, step: SettingsChange) -> None:
             edit.read_again(cell.row.id)
         if has_new_end:
             withdraw_record_stop(cell)
-        if has_new_model or (has_new_grounds and after.stopping.rule == "early_failure"):
+        if has_new_model or (has_new_grounds and after.stopping.rule in RANKING_RULES):
             forget_figures(cell)
 
 

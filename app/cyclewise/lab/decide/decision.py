@@ -60,6 +60,7 @@ def _add_outlook(decision: Decision, outlook: Outlook, settings: CampaignSetting
         figures = {name: age and decision.unit.rounded(age) for name, age in vars(outlook.life).items()}
         decision.predicted_life = Bounded(**figures)
     decision.early_failure_probability = outlook.early_failure_probability
+    decision.overtaking_probability = outlook.overtaking_probability
     ends = (settings.horizon, outlook.life.value if settings.stopping.at_failure else None)
     if known := [end for end in ends if end is not None]:
         decision.age_freed = decision.unit.rounded(max(min(known) - decision.age, 0))
@@ -123,6 +124,9 @@ def _continue_words(cell: CellState, rule_advice: Advice) -> tuple[str, str]:
         return "confirming_failure", "Continue: the cell is past its limit, but not yet for long enough."
     if cell.row.excluded_reason is not None:
         return "excluded", "Continue: the cell is excluded from the fits, so no rule judges it."
+    if cell.lacks_design:
+        label = cell.campaign.settings.stopping.group_label
+        return "unlabelled", f"Continue: the cell has no label {label}, so it is in no ranking."
     if (metric := cell.unwatched_metric) is not None:
         return (
             "warming_up",

@@ -13,7 +13,7 @@ from sqlalchemy import Text, delete, select, type_coerce
 
 from cyclewise.lab.decide.checkpoints import Judgement
 from cyclewise.lab.decide.rule_stops import drop_unjudged_figures, record_judgements, take_judgements
-from cyclewise.lab.schemas.campaigns import CampaignSettings
+from cyclewise.lab.schemas.campaigns import RANKING_RULES, CampaignSettings
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.due import ranks_running_cells
@@ -67,7 +67,7 @@ def rule_settings(settings: CampaignSettings) -> tuple[object, ...]:
     """The settings on which the rule's advice rests, beside those that shape the curves."""
     rule = settings.stopping.rule
     of_divergence = (settings.gp, settings.horizon) if rule == "divergence" else None
-    of_default = settings.learn_from if rule == "early_failure" else None
+    of_default = settings.learn_from if rule in RANKING_RULES else None
     target = settings.target
     spec = (target.warranty, target.confidence) if target.warranty else None
     return settings.stopping, target.percent, spec, of_divergence, of_default

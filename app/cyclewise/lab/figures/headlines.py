@@ -11,17 +11,21 @@ from weakref import WeakKeyDictionary
 from sqlalchemy import bindparam, select
 
 from cyclewise.lab.figures.freshness import Version, figures_version
+from cyclewise.lab.figures.ranking import part_of, ranking
 from cyclewise.lab.figures.savings import savings
 from cyclewise.lab.figures.schedule import ON_TEST, schedule
 from cyclewise.lab.figures.verdict import verdict
 from cyclewise.lab.fits.cache import store_model
 from cyclewise.lab.lab import Lab, at_a_glance
+from cyclewise.lab.records.campaigns import get_campaign
 from cyclewise.lab.records.faults import setting_aside
 from cyclewise.lab.schemas.figures import Savings
 from cyclewise.lab.schemas.promises import Verdict
+from cyclewise.lab.schemas.ranking import Ranking
 from cyclewise.lab.schemas.schedule import Schedule
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.json_columns import from_text, to_text
+from cyclewise.lab.state.paging import Window
 from cyclewise.store.tables import CampaignRow, CellRow, ModelRow
 
 _SUMMARY = (
@@ -50,6 +54,7 @@ class Headline:
     name: str
     verdict: Verdict
     savings: Savings
+    ranking: Ranking | None = None  # of a screen, with its first group alone
 
 
 _remembered: WeakKeyDictionary[Lab, dict[str, tuple[object, float, Headline]]] = WeakKeyDictionary()
@@ -68,7 +73,9 @@ def headline(lab: Lab, name: str) -> Headline:
 
 
 def _headline(lab: Lab, name: str) -> Headline:
-    return Headline(name, verdict(lab, name), savings(lab, name))
+    is_screen = get_campaign(lab, name).stopping.rule == "screening"
+    leader = part_of(ranking(lab, name), Window(limit=1)) if is_screen else None
+    return Headline(name, verdict(lab, name), savings(lab, name), leader)
 
 
 def headlines_within(lab: Lab, names: list[str], seconds: float) -> tuple[list[Headline], list[str]]:

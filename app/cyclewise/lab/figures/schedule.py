@@ -22,7 +22,7 @@ from cyclewise.stopping.early_failure import early_share, release_ages
 from cyclewise.store.tables import CellRow
 
 FURTHEST_DAYS = 50 * 365
-RUN_TO_FAILURE = ("likely_early_failure", "near_failure")
+RUN_TO_FAILURE = ("likely_early_failure", "near_failure", "leading", "unlabelled")
 ON_TEST = CellRow.ended_reason.is_(None)
 
 Ages = tuple[float, float, float]  # expected, early and late; infinite where nothing sets an end

@@ -55,7 +55,8 @@ def verdict(
     view: View = OWN_VIEW,
 ) -> Verdict:
     """Judges a spec if one is named, here or in the campaign's target; else the precision."""
-    target = get_campaign(lab, name).target
+    campaign = get_campaign(lab, name)
+    target = campaign.target
     if precision is None:
         warranty_age = warranty_age or target.warranty
     usual_confidence = DEFAULT_CONFIDENCE if warranty_age is None else target.interval_confidence
@@ -64,7 +65,8 @@ def verdict(
     )
     fitted, stale = read_fit(lab, name, wait=wait, view=view)
     whole = judge(fitted, question, stale=stale)
-    if (differing := fitted.caveats.differing) is None:
+    differing = fitted.caveats.differing
+    if differing is None or campaign.stopping.rule == "screening":  # whose answer is its ranking
         return whole
     groups = {}
     for text in differing.median_lives:

@@ -120,20 +120,20 @@ class Caveats:
         failed = (each for each in self.life_ranges if each.counts_as_failed and each.shortest <= age)
         return [each.cell for each in failed if each.longest is None or each.longest > age]
 
-    def warnings(self, unit: AgeUnit) -> list[str]:
+    def on_doubts(self) -> list[str]:
         names = defaultdict(list)
         for name, doubt in self.doubts:
             names[doubt.kind].append(name)
-        found = [
-            text.format(f"Cell{'s' * (len(some) > 1)} {named(some, 50)}")
+        return [
+            text.format(f"{'Cells' if len(some) > 1 else 'Cell'} {named(some, 50)}")
             for kind, text in WARNINGS.items()
             if (some := names.get(kind))
         ]
-        return (
-            self.on_unwatched_limits()
-            + list(self.of_view)
-            + self.on_mixing(unit)
-            + found
-            + [Remark(f"Readings during a dip are left out: {named(self.dipped)}.")] * bool(self.dipped)
-            + [Remark(f"A step is taken out of the readings: {named(self.offset)}.")] * bool(self.offset)
-        )
+
+    def warnings(self, unit: AgeUnit) -> list[str]:
+        found = [*self.on_unwatched_limits(), *self.of_view, *self.on_mixing(unit), *self.on_doubts()]
+        if self.dipped:
+            found.append(Remark(f"Readings during a dip are left out: {named(self.dipped)}."))
+        if self.offset:
+            found.append(Remark(f"A step is taken out of the readings: {named(self.offset)}."))
+        return found

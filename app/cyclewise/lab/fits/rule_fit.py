@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from cyclewise.lab.fits.campaign_fit import CampaignFit, fit_lives
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.stats.prediction.pasts import Past
-from cyclewise.stopping import divergence, early_failure, sudden_death
+from cyclewise.stopping import divergence, early_failure, screening, sudden_death
 from cyclewise.stopping.base import Advice, Peer, Rule
 from cyclewise.stopping.by_group import RuleByGroup
 
@@ -19,6 +19,7 @@ WITHOUT_MODEL = {
     "early_failure": Advice(False, "warming_up", early_failure.WAITING),
     "divergence": Advice(False, "warming_up", divergence.WAITING),
     "sudden_death": sudden_death.WAITING,  # it needs no model: see decide/batches.py
+    "screening": screening.WAITING,
     "none": Advice(False, "no_rule", "Continue: this campaign stops no cell early."),
 }
 
@@ -31,6 +32,7 @@ class RuleModel:
     divergence_model: divergence.DivergenceModel | None = None
     fit_failed: bool = False
     early_failure_by_group: dict[str, early_failure.EarlyFailureModel] = field(default_factory=dict)
+    screening_model: screening.ScreeningModel | None = None
 
 
 def fit_rule_model(
@@ -43,6 +45,9 @@ def fit_rule_model(
         return RuleModel(
             early_failure_model=_early_failure(settings, peers, lives), fit_failed=lives.fit_failed
         )
+    if settings.stopping.rule == "screening":
+        model = screening.fit(peers, lives.prediction, settings.stopping.margin)
+        return RuleModel(screening_model=model, fit_failed=lives.fit_failed)
     if settings.stopping.rule == "divergence":
         return RuleModel(divergence_model=divergence.fit(peers, settings.horizon, settings.gp.design))
     return RuleModel()
@@ -85,6 +90,10 @@ def build_rule(settings: CampaignSettings, model: RuleModel) -> Rule | Advice:
             for group, own in model.early_failure_by_group.items()
         }
         return RuleByGroup(rules, WITHOUT_MODEL["early_failure"])
+    if model.screening_model is not None:
+        return screening.ScreeningRule(
+            model.screening_model, stopping.group_label or "", stopping.margin, stopping.fraction
+        )
     if model.divergence_model is not None:
         return divergence.DivergenceRule(model.divergence_model, stopping.fraction)
     return WITHOUT_MODEL[stopping.rule]

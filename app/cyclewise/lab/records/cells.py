@@ -147,8 +147,9 @@ def _trend_view(trend: Trend, track: Track) -> CellTrend:
     """The health is the cell's GP's. That follows each ripple, so the rate is taken over a longer stretch."""
     health, sds = math.exp(track.sign * trend.level), (0.0, -Z_90, Z_90)
     healths = Estimate(*(health * math.exp(z * math.sqrt(trend.level_variance)) for z in sds))
-    fades = Estimate(None)
-    if (curve := track.curve()) is not None:
+    if (curve := track.curve()) is None:
+        fades = Estimate(*(health * (z * math.sqrt(trend.rate_variance) - trend.rate) for z in sds))
+    else:
         allowed_fade = abs(1 - curve.limit_health)
         fades = Estimate(*(allowed_fade * rate for rate in astuple(present_rate(curve))))
     return CellTrend(age=trend.age, health=Bounded.of(healths), fade_rate=Bounded.of(fades))

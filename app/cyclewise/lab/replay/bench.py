@@ -24,10 +24,13 @@ class PastTest:
     values: list[float]
     signals: dict[float, dict[str, float]] = field(default_factory=dict)  # by age
     unit: AgeUnit = AgeUnit.CYCLES
+    labels: dict[str, str] = field(default_factory=dict)
 
     def measurement(self, at: int, channel: str) -> dict[str, Any]:
         age = self.ages[at]
         sent = {"channel": channel, "cell": self.name, self.unit.field: age, "capacity_ah": self.values[at]}
+        if self.labels:
+            sent["labels"] = self.labels
         signals = dict(self.signals.get(age, {}))
         if "resistance_ohm" in signals:  # as a field, it can end a life too
             sent["resistance_ohm"] = signals.pop("resistance_ohm")
@@ -49,7 +52,10 @@ def past_tests(found: Found, *, by_energy: bool = False, unit: AgeUnit = AgeUnit
         }
         signals = {age: sent for age, row in ordered if (sent := _signals_in(row))}
         if values := {age: value for age, value in readings.items() if value is not None}:
-            tests.append(PastTest(name or "cell", list(values), list(values.values()), signals, unit))
+            labels = found.labels.get(name or "", {}) | (
+                {"group": found.groups[name]} if name in found.groups else {}
+            )
+            tests.append(PastTest(name or "cell", list(values), list(values.values()), signals, unit, labels))
     if not tests:
         raise InvalidInputError("The file has no ageing cycle with a value.")
     return tests

@@ -1,6 +1,7 @@
 """Simulated cells with known lives, for the demo, the tests and the benchmarks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -39,3 +40,22 @@ def simulate_cells(
         capacity_ah = np.round(rng.normal(1.1, 0.01) * health, 5)
         tests.append(PastTest(f"{prefix}-{number:02d}", cycles.tolist(), capacity_ah.tolist()))
     return tests
+
+
+def simulate_screen(
+    typical_lives: Mapping[str, float],
+    cells_each: int,
+    rng: np.random.Generator,
+    *,
+    scatter: float = 0.08,
+    every_cycles: int = 1,
+    early_fade: EarlyFade = "tells",
+) -> list[PastTest]:
+    """Cells of several designs, with the label `design`. `scatter` is the sd of replicates' log lives."""
+    designs = [design for design in typical_lives for _ in range(cells_each)]
+    lives = [typical_lives[design] * rng.lognormal(0, scatter) for design in designs]
+    tests = simulate_cells(lives, rng, every_cycles=every_cycles, early_fade=early_fade)
+    return [
+        replace(test, name=f"sim-{design}-{at % cells_each + 1}", labels={"design": design})
+        for at, (design, test) in enumerate(zip(designs, tests, strict=True))
+    ]

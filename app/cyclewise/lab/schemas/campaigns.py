@@ -17,11 +17,13 @@ from cyclewise.stats.verdict import two_sided
 
 DEFAULT_FAILURE_FRACTION = 0.8
 MAX_PASTS = 20
+DESIGN_LABEL = "design"
 
 Metric = Literal["capacity_ah", "energy_wh", "resistance_ohm"]
 METRIC_UNITS = {"capacity_ah": "Ah", "energy_wh": "Wh", "resistance_ohm": "Ω"}
 RISES_WITH_WEAR = "resistance_ohm"
-RuleName = Literal["early_failure", "divergence", "sudden_death", "none"]
+RuleName = Literal["early_failure", "divergence", "sudden_death", "screening", "none"]
+RANKING_RULES = ("early_failure", "screening")  # which go by the life predictor, and so by cells on test too
 
 
 class Level(Input):
@@ -83,13 +85,18 @@ class Stopping(Input):
     batch_size: Count | None = Field(None, description="For `sudden_death`. Default: cells on test together.")
     by: Name | None = Field(
         None,
-        description="A label, such as lot. The default rule then treats each of its groups as a test of its "
-        "own.",
+        description="A label. For `screening`, that of the designs, by default `design`. The default rule "
+        "treats each of its groups, such as lots, as a test of its own.",
+    )
+    margin: Annotated[Number, Field(ge=0, le=0.9)] = Field(
+        0.1, description="For `screening` and the ranking: a design within this share of the best will do."
     )
 
     @property
     def group_label(self) -> str | None:
         """The label by which the rule parts the cells, if it does."""
+        if self.rule == "screening":
+            return self.by or DESIGN_LABEL
         return self.by if self.rule == "early_failure" else None
 
 

@@ -27,6 +27,9 @@ class Decision(Aged):
         description="With a 90% interval.",
     )
     early_failure_probability: float | None = None
+    overtaking_probability: float | None = Field(
+        None, description="In a screen: that the cell's design outlasts the leader by more than the margin."
+    )
     age_freed: float | None = Field(
         None,
         validation_alias=AliasChoices("age_freed", "cycles_freed"),

@@ -108,6 +108,11 @@ class CellState:
         return None if label is None else (self.row.labels or {}).get(label)
 
     @property
+    def lacks_design(self) -> bool:
+        """Whether it is in a screen without the label, so that it belongs to no design."""
+        return self.campaign.settings.stopping.rule == "screening" and self.rule_group is None
+
+    @property
     def tracks(self) -> dict[str, Track]:
         """One for each failure criterion, by metric. That of the campaign's own metric is first."""
         if not self.findings.shares_steps:
@@ -230,6 +235,8 @@ class CellState:
             found = [Doubt("swapped", swap[1], note=swap[0])]  # which explains its step too
         if self.findings.copy_of is not None:
             found.append(Doubt("copied", row.first_age or 0, note=self.findings.copy_of))
+        if self.lacks_design and not ended:
+            found.append(Doubt("unlabelled", 0, note=self.campaign.settings.stopping.group_label or ""))
         if row.start_doubt is not None:
             found.append(Doubt(cast(StartDoubt, row.start_doubt), row.first_age or 0))
         if self.restart is not None and self.restart.likely and self.failure_age is None:
@@ -448,7 +455,7 @@ def loaded_cells(campaign: CampaignState) -> list[CellState]:
 
 
 def _was_ended_by_rule(stop: Stop | None, survived_age: float) -> bool:
-    if stop is None or stop.reason != "low_information":
+    if stop is None or stop.reason not in ("low_information", "outperformed"):
         return False
     return survived_age <= IGNORED_STOP_FACTOR * stop.age
 

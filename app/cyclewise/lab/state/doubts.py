@@ -8,7 +8,9 @@ from cyclewise.stats.health.track import Track
 
 StartDoubt = Literal["dead_on_arrival", "late_start", "odd_start"]
 RecordDoubt = Literal["drop", "rise", "dead", "cycle_jump", "left_out", "below_limit"]
-DoubtKind = RecordDoubt | StartDoubt | Literal["counter_restart", "doubtful_stop", "swapped", "copied"]
+DoubtKind = (
+    RecordDoubt | StartDoubt | Literal["counter_restart", "doubtful_stop", "swapped", "copied", "unlabelled"]
+)
 
 MOST_LEFT_OUT_SHARE = 1 / 3
 FEW_READINGS = 3

@@ -5,6 +5,7 @@ import math
 from sqlalchemy import func, select, update
 from sqlalchemy.orm.attributes import set_committed_value
 
+from cyclewise.lab.schemas.campaigns import RANKING_RULES
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState, loaded_cells
 from cyclewise.store.queries import learners_of
@@ -17,7 +18,7 @@ CELLS_PER_MILESTONE = 2  # so a refit costs each cell the same, however many the
 
 def ranks_running_cells(campaign: CampaignState) -> bool:
     """Whether the rule learns from cells that are still on test."""
-    return campaign.settings.stopping.rule == "early_failure"
+    return campaign.settings.stopping.rule in RANKING_RULES
 
 
 def note_progress(campaign: CampaignState) -> None:

@@ -10,7 +10,7 @@ from operator import attrgetter
 
 from cyclewise.stopping.base import Advice, Memory
 
-RULE_REASONS = ("low_information", "sudden_death")  # for which a rule stops a cell before it fails
+RULE_REASONS = ("low_information", "sudden_death", "outperformed")  # for which a rule stops an unfailed cell
 
 
 @dataclass(frozen=True)
