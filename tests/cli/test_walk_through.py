@@ -90,6 +90,23 @@ def test_the_guide_from_two_lots_to_a_signed_report_works_as_written(tmp_path, m
         assert words in report
 
 
+def test_the_guide_from_a_table_of_designs_to_the_winner_works_as_written(tmp_path, monkeypatch):
+    for table in DOCS.glob("simulated-screen*.csv"):
+        shutil.copy(table, tmp_path)
+    with Server(tmp_path) as server:
+        follow("screening.md", server, tmp_path, monkeypatch)
+        run(server, "create early --rule screening --stop-by electrolyte")
+        run(server, "import simulated-screen.csv -c early")
+        status = run(server, "status -c early")
+        replayed = run(server, "replay simulated-screen.csv --by solvent", 1)
+    assert "B leads so far, with a predicted 910 cycles" in status
+    assert (status.count("Stop:"), status.count("Stop: electrolyte")) == (10, 5)
+    assert "Its labels are: electrolyte" in replayed
+    report = " ".join((tmp_path / "electrolytes-report.html").read_text("utf-8").split())
+    assert "Electrolyte B is the pick, with about 882 cycles" in report
+    assert "B10" not in report
+
+
 def test_the_storage_guide_works_as_written(tmp_path, monkeypatch):
     shutil.copy(DOCS / "simulated-storage.csv", tmp_path)
     with Server(tmp_path) as server:
