@@ -107,13 +107,21 @@ def test_the_guide_from_a_table_of_designs_to_the_winner_works_as_written(tmp_pa
     assert "B10" not in report
 
 
-def test_the_storage_guide_works_as_written(tmp_path, monkeypatch):
-    shutil.copy(DOCS / "simulated-storage.csv", tmp_path)
+def test_the_guide_from_two_tables_to_life_in_use_works_as_written(tmp_path, monkeypatch):
+    for table in ("simulated-storage.csv", "simulated-cycling.csv"):
+        shutil.copy(DOCS / table, tmp_path)
+    [profile] = re.findall(r"```json\n(.*?)```", (DOCS / "use.md").read_text("utf-8"), re.DOTALL)
+    (tmp_path / "home.json").write_text(profile, "utf-16")
     with Server(tmp_path) as server:
-        follow("storage.md", server, tmp_path, monkeypatch)
-    report = (tmp_path / "shelf-report.html").read_text("utf-8")
-    kept = re.search(r"keeps\s+<strong>([\d.]+)%.*?between ([\d.]+)% and ([\d.]+)%", report, re.DOTALL)
-    assert [round(float(figure)) for figure in kept.groups()] == [94, 88, 97]
+        follow("use.md", server, tmp_path, monkeypatch)
+    report = " ".join((tmp_path / "cell-7-report.html").read_text("utf-8").split())
+    kept = re.search(r"keeps <strong>([\d.]+)%.*?\(([\d.]+)% to ([\d.]+)%", report)
+    assert [round(float(figure)) for figure in kept.groups()] == [87, 82, 90]
+    on_shelf = (tmp_path / "shelf-report.html").read_text("utf-8")
+    kept = re.search(r"keeps\s+<strong>([\d.]+)%.*?between ([\d.]+)% and ([\d.]+)%", on_shelf, re.DOTALL)
+    assert [round(float(figure)) for figure in kept.groups()] == [95, 90, 97]
+    for words in ("The profile of use", "depth of discharge 0.8", "is taken to fail with its first"):
+        assert words in report
 
 
 def test_the_guide_to_connecting_a_station_works_as_written(tmp_path, monkeypatch):

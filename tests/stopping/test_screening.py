@@ -62,7 +62,9 @@ def test_the_losers_stop_with_their_evidence_and_the_leader_runs_on(screen):
 def test_a_table_gives_the_decisions_and_the_ranking_of_a_post(client, screen):
     sent, by_table = readings(cells_of(), 260), Station(client, "by-table", stopping=SCREENING)
     screen.post(sent)
-    by_table.upload(table_of([row | row["labels"] for row in sent], ("cell", "design", "cycle", "capacity_ah")))
+    by_table.upload(
+        table_of([row | row["labels"] for row in sent], ("cell", "design", "cycle", "capacity_ah"))
+    )
     assert list(ranks(by_table)) == list(ranks(screen))
     assert len(outperformed(by_table)) == len(outperformed(screen)) > 0
 

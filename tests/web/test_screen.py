@@ -25,7 +25,7 @@ def test_a_screen_is_set_up_from_a_table_and_opens_with_its_answer(page, server)
     expect(form.locator("#preview")).to_contain_text("And 10 more cells")
     form.get_by_role("button", name="Import").click()
 
-    expect(page.locator("#verdict")).to_contain_text("Electrolyte B leads so far")
+    expect(page.locator("#answer")).to_contain_text("Electrolyte B leads so far")
     expect(page.locator("#ranking .ytick")).to_have_count(6)
     expect(page.locator("main")).not_to_contain_text("B10")
     page.reload()

@@ -12,7 +12,12 @@ _ALLOWED = {
         f"GET /v1/(me|campaigns|decisions|decisions/changes|channels|channels/{_NAME}/decision)",
         f"GET {_CAMPAIGN}(/decisions|/cells|/cells/{_NAME}|/cells/{_NAME}/measurements)?",
     ),
-    "viewer": ("(GET|HEAD) .*", "POST /v1/analyses/.*", f"POST {_CAMPAIGN}/analyses/{_NAME}"),
+    "viewer": (
+        "(GET|HEAD) .*",
+        "POST /v1/analyses/.*",
+        f"POST {_CAMPAIGN}/analyses/{_NAME}",
+        f"POST /v1/studies/{_NAME}/use",
+    ),
     "manager": (".*",),
 }
 _PATTERNS = {role: re.compile("|".join(patterns), re.DOTALL) for role, patterns in _ALLOWED.items()}

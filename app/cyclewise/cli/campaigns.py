@@ -1,6 +1,7 @@
 """`cyclewise create`, `export` and `report`."""
 
 import codecs
+import json
 import re
 from contextlib import closing
 from pathlib import Path
@@ -84,6 +85,9 @@ def report(
     age: Annotated[
         float | None, typer.Option(help="For a study: the age for its health, such as 3650.")
     ] = None,
+    use: Annotated[
+        Path | None, typer.Option(exists=True, dir_okay=False, help="For a study: a profile of use, as JSON.")
+    ] = None,
     label: options.Labels = None,
     with_label: Annotated[
         list[str] | None, typer.Option(help="Compare with these cells, as in lot:17.")
@@ -101,10 +105,17 @@ def report(
     output = output or Path(re.sub(r"[^\w.-]+", "-", name)[:50] + "-report.html")
     asked = {"at": at, "age": age, "author": author or None, "approver": approver or None}
     asked |= {"label": label, "with_label": with_label, "margin": margin, "cells_in_series": cells_in_series}
+    asked["use"] = None if use is None else _saved_text(use)
     path = study_path(name) if study else campaign_path(name)
     _download(
         url, key, f"{path}/report", {n: value for n, value in asked.items() if value is not None}, output
     )
+
+
+def _saved_text(path: Path) -> str:
+    """In whichever Unicode encoding an editor chose."""
+    raw = path.read_bytes()
+    return raw.decode(json.detect_encoding(raw), errors="replace")
 
 
 def _download(

@@ -70,7 +70,7 @@ def test_a_study_gives_life_between_its_conditions_checks_itself_and_names_what_
     report = client.get("/v1/studies/s/report?at=temperature_c:30").text
     assert ("Result at 30 °C" in report, report.count("<svg"), "<script" in report) == (
         True,
-        2,
+        3,
         False,
     )
 
@@ -141,8 +141,8 @@ def test_a_table_of_groups_becomes_a_study_and_pooled_it_is_called_mixed(client)
     pooled = Station(client, "pooled", target={"precision": 0.5})
     assert "4 groups are pooled" in pooled.upload(text, finished=True)["warnings"][0]
     groups_named, populations = pooled.get("/life")["warnings"][:2]
-    assert ("25degC, 35degC" in groups_named, "two populations" in populations) == (True, True)
-    assert pooled.get("/verdict")["verdict"] == "not_enough"
+    assert ("25degC, 35degC" in groups_named, "differ clearly by" in populations) == (True, True)
+    assert "25degC" in pooled.get("/verdict")["message"]
     assert "groups are pooled" in client.get("/v1/campaigns/pooled/report").text
     no_groups = client.post("/v1/studies/x/imports", content="cell,cycle,capacity_ah\nA,1,1.0\n")
     assert "have no group: A" in no_groups.json()["detail"]
@@ -168,7 +168,7 @@ def test_two_campaigns_are_compared_also_in_mid_test(client):
 @needs_shared
 def test_sunwodas_temperatures_in_one_campaign_are_called_mixed(station):
     station.upload((SHARED / "cohorts" / "sunwoda2025.csv").read_bytes(), finished=True)
-    assert "two populations" in station.get("/life")["warnings"][1]
+    assert "differ clearly by group" in station.get("/life")["warnings"][1]
 
 
 def test_borrowed_lives_are_no_evidence_in_a_study_or_a_comparison(client):

@@ -88,10 +88,12 @@ def comparison_page(
 def study_page(
     lab: TheLab, visit: TheVisit, study: str, request: Request, age: OptionalAge = None
 ) -> Response:
-    """Its form sends `at.temperature_c=30`."""
+    """Its forms send fields such as `at.temperature_c=30` and `use.0.percent=75`."""
     sent = request.query_params.items()
     given = [f"{name[3:]}:{value}" for name, value in sent if name.startswith("at.") and value]
-    return PageResponse(study_pages.study_page(lab, visit, study, conditions_from(lab, study, given), age))
+    use_texts = {name: value for name, value in sent if name.startswith("use.") and value}
+    at = conditions_from(lab, study, given)
+    return PageResponse(study_pages.study_page(lab, visit, study, at, age, use_texts))
 
 
 @router.get("/docs/manual/{name}")

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse
+from pydantic import ValidationError
 
 from cyclewise.ages import MAX_AGE
 from cyclewise.api.parameters import (
@@ -22,11 +23,13 @@ from cyclewise.api.parameters import (
     Wait,
 )
 from cyclewise.api.uploads import UPLOAD, Upload, attachment
+from cyclewise.errors import InvalidInputError
 from cyclewise.lab.figures.ranking import part_of
 from cyclewise.lab.intake.groups import import_groups
 from cyclewise.lab.records import studies
 from cyclewise.lab.schemas.common import LEAST_LIFETIME, Page
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS
+from cyclewise.lab.schemas.messages import describe_errors
 from cyclewise.lab.schemas.ranking import Ranking
 from cyclewise.lab.schemas.studies import (
     Comparison,
@@ -39,7 +42,8 @@ from cyclewise.lab.schemas.studies import (
     StudyLife,
     StudyUpdate,
 )
-from cyclewise.lab.studies import comparison, fade, figures, ranking
+from cyclewise.lab.schemas.use import StudyUse, UseRequest
+from cyclewise.lab.studies import comparison, fade, figures, ranking, use
 from cyclewise.web.study_pages import study_report
 
 router = APIRouter(tags=["studies"])
@@ -124,6 +128,12 @@ def get_study_health(
     )
 
 
+@router.post("/studies/{study}/use")
+def forecast_life_in_use(lab: TheLab, study: str, body: UseRequest, wait: Wait = False) -> StudyUse:
+    """Health, failures and B-lives under a profile of use. It changes nothing."""
+    return use.life_in_use(lab, study, body, wait=wait)
+
+
 @router.get("/studies/{study}/ranking")
 def get_study_ranking(
     lab: TheLab,
@@ -147,11 +157,23 @@ def check_study(
 
 @router.get("/studies/{study}/report", response_class=HTMLResponse)
 def get_study_report(
-    lab: TheLab, study: str, signed: Signed, at: At = (), age: OptionalAge = None
+    lab: TheLab,
+    study: str,
+    signed: Signed,
+    at: At = (),
+    age: OptionalAge = None,
+    profile: Annotated[
+        str | None,
+        Query(alias="use", description="The body for `/use`, as JSON. Its answer opens the report."),
+    ] = None,
 ) -> HTMLResponse:
     """One self-contained HTML file. A stress that `at` leaves out is taken at its middle value."""
+    try:
+        asked_use = None if profile is None else UseRequest.model_validate_json(profile)
+    except ValidationError as error:
+        raise InvalidInputError(f"use: {describe_errors(error.errors())}") from None
     return HTMLResponse(
-        study_report(lab, study, figures.conditions_from(lab, study, at), age, signed),
+        study_report(lab, study, figures.conditions_from(lab, study, at), age, signed, asked_use),
         headers=attachment(f"{study}-report.html"),
     )
 

@@ -9,6 +9,7 @@ from cyclewise.lab.fits.remarks import Remark
 from cyclewise.lab.schemas.figures import BLife, CellCounts, Method
 from cyclewise.plurals import counted
 from cyclewise.stats.life import Estimate
+from cyclewise.stats.packs import cell_fraction
 
 DISAGREEMENT = 0.1
 EARLY_FRACTION = 0.25
@@ -64,18 +65,22 @@ def _upper(fitted: CampaignFit, fraction: float, found: Estimate) -> float | Non
 
 
 def pack_warnings(fitted: CampaignFit, percent: float) -> list[str]:
+    return on_packs(fitted.cells_in_series, percent, fitted.cell_count)
+
+
+def on_packs(cells_in_series: int, percent: float, cells_tested: int) -> list[str]:
     """What figures for packs assume, and how far one B-life reaches past what a test can see."""
-    if fitted.cells_in_series == 1:
+    if cells_in_series == 1:
         return []
     warnings = [
-        f"A pack of {fitted.cells_in_series} cells is taken to fail with its first. Its cells are taken as "
+        f"A pack of {cells_in_series} cells is taken to fail with its first. Its cells are taken as "
         "independent, and as used just like those tested: no hot spot, and no cell that loads its neighbours."
     ]
-    one_in = 1 / fitted.cell_fraction(percent)
-    if one_in > fitted.cell_count:
+    one_in = 1 / cell_fraction(percent / 100, cells_in_series)
+    if one_in > cells_tested:
         warnings.append(
             f"The pack's B{percent:g} is the age by which 1 cell in {one_in:,.0f} has failed, and "
-            f"{counted(fitted.cell_count, 'cell was', 'cells were')} tested. So it rests on an assumed tail: "
+            f"{counted(cells_tested, 'cell was', 'cells were')} tested. So it rests on an assumed tail: "
             "a rare defect that no tested cell had would make it much shorter."
         )
     return warnings

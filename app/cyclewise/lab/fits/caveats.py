@@ -89,21 +89,21 @@ class Caveats:
         return min((each.last_age / WATCHED_SHARE for each in lacking), default=math.inf)
 
     def on_mixing(self, unit: AgeUnit = AgeUnit.CYCLES) -> list[str]:
-        if (differing := self.differing) is not None:
-            lives = sorted(differing.median_lives.items(), key=itemgetter(1))
-            (worst, shortest), (best, longest) = lives[0], lives[-1]
-            return [
-                f"The cells differ clearly by {differing.label}: those of {worst} last about "
-                f"{unit.amount(shortest)}, and those of {best} {unit.figure(longest)}. Figures for all of "
-                f"them together hold for this mix, and for no one {differing.label}."
-            ]
         found = []
         if len(self.groups) > 1:
             found.append(
                 f"Cells of {len(self.groups)} groups are pooled ({named(self.groups)}), so the figures hold "
                 "for this mix and for no one group. Import the table as a study to keep them apart."
             )
-        if (split := self.split) is not None:
+        if (differing := self.differing) is not None:
+            lives = sorted(differing.median_lives.items(), key=itemgetter(1))
+            (worst, shortest), (best, longest) = lives[0], lives[-1]
+            found.append(
+                f"The cells differ clearly by {differing.label}: those of {worst} last about "
+                f"{unit.amount(shortest)}, and those of {best} {unit.figure(longest)}. Figures for all of "
+                f"them together hold for this mix, and for no one {differing.label}."
+            )
+        elif (split := self.split) is not None:
             found.append(
                 f"The lives look like two populations: {split.early_cells} cells failed around "
                 f"{unit.point(split.early_age)}, and {split.late_cells} around "

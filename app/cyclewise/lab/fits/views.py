@@ -83,7 +83,7 @@ def records_in(view: View, cells: Sequence[CellState]) -> list[CellRecord]:
         ]
     if view.unit is not None:
         records = [
-            in_other_ages(r, *_ages_of(cell, view.unit)) for cell, r in zip(cells, records, strict=True)
+            in_other_ages(r, *ages_in_unit(cell, view.unit)) for cell, r in zip(cells, records, strict=True)
         ]
     return records
 
@@ -104,7 +104,7 @@ def units_on_offer(campaign: CampaignState) -> list[AgeUnit]:
     ]
 
 
-def _ages_of(cell: CellState, unit: AgeUnit) -> tuple[Floats, Floats]:
+def ages_in_unit(cell: CellState, unit: AgeUnit) -> tuple[Floats, Floats]:
     """Of the readings that have both: their ages in the campaign's unit, and in this one."""
 
     def read(name: str) -> list[tuple[float, object]]:

@@ -1,6 +1,6 @@
 """Creating, listing and editing studies. A study only names campaigns, so deleting one loses no data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 
 from sqlalchemy import select
@@ -85,12 +85,24 @@ def members_of(lab: Lab, name: str) -> list[Campaign]:
 
 
 def differing_criteria(campaigns: Sequence[Campaign]) -> str | None:
-    """Lives to different ends cannot be set side by side."""
-    if problem := differing_units(campaigns):
-        return problem
+    """Why these campaigns' lives cannot be set side by side, if they cannot."""
+    return differing_units(campaigns) or _differing_ends(campaigns, _criterion)
+
+
+def with_comparable_lives(campaigns: Sequence[Campaign]) -> list[Campaign]:
+    """All of them; or the cycled ones, of a study that also has campaigns in days."""
+    return [campaign for campaign in campaigns if campaign.age_unit is not AgeUnit.DAYS] or list(campaigns)
+
+
+def why_no_study(campaigns: Sequence[Campaign]) -> str | None:
+    """Campaigns in days may stand beside those in one other unit, if all have the same limits."""
+    return differing_criteria(with_comparable_lives(campaigns)) or _differing_ends(campaigns, _limits)
+
+
+def _differing_ends(campaigns: Sequence[Campaign], in_words: Callable[[Campaign], str]) -> str | None:
     by_criterion: dict[str, list[str]] = {}
     for campaign in campaigns:
-        by_criterion.setdefault(_criterion(campaign), []).append(campaign.name)
+        by_criterion.setdefault(in_words(campaign), []).append(campaign.name)
     if len(by_criterion) < 2:
         return None
     each = named([f"{named(names, 3)} at {criterion}" for criterion, names in by_criterion.items()], 4)
@@ -104,18 +116,22 @@ def differing_units(campaigns: Sequence[Campaign]) -> str | None:
 
 
 def _criterion(settings: CampaignSettings) -> str:
+    return (
+        f"{_limits(settings)} of reference cycles" if settings.judged_on == "reference" else _limits(settings)
+    )
+
+
+def _limits(settings: CampaignSettings) -> str:
     def words(limit: Limit) -> str:
         level = f"{limit.value:g}" if limit.fraction is None else f"{100 * limit.fraction:g}%"
         is_nominal = settings.nominal_value and limit.fraction and limit.metric == settings.metric
         return f"{level}{' of nominal' if is_nominal else ''} in {limit.metric}"
 
-    return " or ".join(sorted(map(words, settings.limits))) + " of reference cycles" * (
-        settings.judged_on == "reference"
-    )
+    return " or ".join(sorted(map(words, settings.limits)))
 
 
 def _check_members(session: Session, names: Sequence[str]) -> None:
-    if problem := differing_criteria(_campaigns(session, names)):
+    if problem := why_no_study(_campaigns(session, names)):
         raise InvalidInputError(f"campaigns: {problem}")
 
 

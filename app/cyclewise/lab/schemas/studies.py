@@ -11,6 +11,7 @@ from cyclewise.lab.schemas.campaigns import Metric
 from cyclewise.lab.schemas.common import Bounded, Input, Name, Reason
 from cyclewise.lab.schemas.figures import BLife, CellCounts, Fitted, Status
 from cyclewise.lab.schemas.imports import ImportedColumn, ImportRequest
+from cyclewise.lab.schemas.use import HealthAtAge
 from cyclewise.stats.stress.scales import Law
 
 MAX_CAMPAIGNS = 200
@@ -57,6 +58,7 @@ class StudyHealth(Fitted, Aged):
     at: Conditions
     age: float
     health: Bounded = Field(description="The share of its initial value that a typical cell has at that age.")
+    curve: list[HealthAtAge] = Field(description="The same up to that age.")
 
 
 class FadeCheck(BaseModel):
@@ -66,6 +68,7 @@ class FadeCheck(BaseModel):
     mean_error: float
     share_held: float
     mean_width: float
+    loss_ratio: float | None = Field(description="The median of the loss that was read over that predicted.")
 
 
 class FadeLine(BaseModel):
@@ -73,10 +76,11 @@ class FadeLine(BaseModel):
 
     name: str
     conditions: Conditions
+    is_cycled: bool
     read_ages: list[float]
     read_health: list[float]
     ages: list[float]
-    health: list[Bounded]
+    health: list[float]
 
 
 class Stress(BaseModel):
@@ -111,6 +115,12 @@ class StudyCheck(Fitted, Aged):
     share_held: float | None = Field(None, description="Of the campaigns, that lay within their interval.")
     fade_left_out: FadeCheck | None = Field(None, description="For stored cells, in place of those two.")
     fade_ahead: FadeCheck | None = Field(None, description="From the first third of the time alone.")
+    time_exponent: float | None = Field(
+        None, description="The loss of stored cells grows as days to this power."
+    )
+    throughput_exponent: float | None = Field(
+        None, description="The further loss by cycling, as efc to this."
+    )
 
 
 class Profile(BaseModel):

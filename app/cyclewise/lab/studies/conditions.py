@@ -10,8 +10,11 @@ from cyclewise.errors import InvalidInputError
 from cyclewise.lab.schemas.analyses.accelerated_life import MAX_STRESSES
 from cyclewise.lab.schemas.messages import named
 from cyclewise.stats.arrays import Floats
-from cyclewise.stats.stress.scales import Design, StressError
+from cyclewise.stats.stress.scales import Design, StressError, is_share, is_temperature
 from cyclewise.stats.stress.shapes import LEAST_FAILURES, shape_change
+
+GREATEST_FRACTION = 1.5  # an overcharge may be over 1; anything higher is in percent
+LEAST_KELVIN = 200.0
 
 Given = Mapping[str, float | str]
 
@@ -62,29 +65,42 @@ class Stresses:
             raise InvalidInputError(f"conditions: {error}") from None
 
     def place(self, design: Design, at: Given) -> Floats:
-        for name, value in at.items():
-            if name in self.labels and str(value) in self.labels[name]:
-                continue
-            if name not in self.ranges and name not in self.fixed:
-                known = named([*self.ranges, *self.fixed], 20)
+        self.check(at)
+        return placed(design, at)
+
+    def check(self, at: Given) -> None:
+        """Refuses conditions that leave a stress out, or that change one which the tests do not vary."""
+        self.check_known(at)
+        for name, value in self.fixed.items():
+            if not math.isclose(float(at.get(name, value)), value, rel_tol=1e-6):
                 raise InvalidInputError(
-                    f"at: nothing was tested at {name} {value}. The stresses are {known}."
-                )
-            if isinstance(value, str):
-                raise InvalidInputError(f"at: {name} takes a number, not {value[:40]!r}.")
-            if name in self.fixed and not math.isclose(value, self.fixed[name], rel_tol=1e-6):
-                raise InvalidInputError(
-                    f"at: {name} does not vary: it is {self.fixed[name]:g} in every test, so nothing is "
-                    f"known of {value:g}."
+                    f"at: {name} does not vary: it is {value:g} in every test, so nothing is "
+                    f"known of {at[name]:g}."
                 )
         if missing := [name for name in self.ranges if name not in at]:
             raise InvalidInputError(
                 f"at: give {named(missing)} too, as life depends on it. Tested: {self._tested(missing)}."
             )
-        try:
-            return design.place({name: float(at[name]) for name in self.ranges})
-        except StressError as error:
-            raise InvalidInputError(f"at: {error}") from None
+
+    def check_known(self, at: Given, field: str = "at") -> None:
+        """Refuses a condition that no test has, and a value that must be in another unit than the tests'."""
+        for name, value in at.items():
+            if str(value) in self.labels.get(name, ()):
+                continue
+            if name not in self.spans:
+                raise InvalidInputError(
+                    f"{field}: nothing was tested at {name} {value}. The stresses are "
+                    f"{named(self.spans, 20) or 'not stated'}."
+                )
+            if isinstance(value, str):
+                raise InvalidInputError(f"{field}: {name} takes a number, not {value[:40]!r}.")
+            if advice := _other_unit(name, value, self.spans[name][1]):
+                raise InvalidInputError(f"{field}: {name} cannot be {value:g}, as {advice}.")
+
+    @property
+    def spans(self) -> dict[str, tuple[float, float]]:
+        """The lowest and the highest value of every stress, whether or not it varies."""
+        return self.ranges | {name: (value, value) for name, value in self.fixed.items()}
 
     def warnings(self, design: Design) -> list[str]:
         found = [
@@ -114,6 +130,30 @@ class Stresses:
 
     def _tested(self, names: Sequence[str]) -> str:
         return "; ".join("{} from {:g} to {:g}".format(name, *self.ranges[name]) for name in names)
+
+
+def placed(design: Design, at: Given, field: str = "at") -> Floats:
+    try:
+        return design.place({scale.name: float(at[scale.name]) for scale in design.scales})
+    except StressError as error:
+        raise InvalidInputError(f"{field}: {error}") from None
+
+
+def is_in_percent(name: str, highest_tested: float) -> bool:
+    return is_share(name) and highest_tested > GREATEST_FRACTION
+
+
+def _other_unit(name: str, value: float, highest_tested: float) -> str | None:
+    """Why the value cannot be in the tests' unit, if it cannot."""
+    if is_share(name) and highest_tested <= 1 and value > GREATEST_FRACTION:
+        return f"the tests give it as a fraction. For {value:g}%, give {value / 100:g}"
+    if is_in_percent(name, highest_tested) and 0 < value <= 1:
+        return f"the tests give it in percent. For {100 * value:g}%, give {100 * value:g}"
+    if is_share(name) and value < 0:
+        return "it is a share of the capacity"
+    if is_temperature(name) and highest_tested < LEAST_KELVIN < value:
+        return "the tests give it in °C"
+    return None
 
 
 def shape_warnings(

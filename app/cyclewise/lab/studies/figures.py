@@ -6,15 +6,14 @@ from statistics import mean, median_low
 
 import numpy as np
 
-from cyclewise.ages import AgeUnit
 from cyclewise.errors import InvalidInputError
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.studies import members_of
 from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, DEFAULT_PERCENTS, BLife, CellCounts
 from cyclewise.lab.schemas.studies import Conditions, Profile, Stress, StudyCheck, StudyLife
-from cyclewise.lab.studies import fade
-from cyclewise.lab.studies.fade_fitting import FadeFit, fit_fade
+from cyclewise.lab.studies import fade, fade_check
+from cyclewise.lab.studies.fade_fitting import fit_with_storage
 from cyclewise.lab.studies.fitting import StudyFit, fit_study
 from cyclewise.stats.life import Estimate
 
@@ -53,14 +52,6 @@ def conditions_from(lab: Lab, study: str, given: Sequence[str]) -> Conditions:
     return at
 
 
-def storage_fit(lab: Lab, name: str, at: Conditions, *, wait: bool = False) -> FadeFit | None:
-    """Of a storage test with one criterion, whose B-lives come from its fade."""
-    first = members_of(lab, name)[0]
-    if first.age_unit is not AgeUnit.DAYS or first.failure.also:
-        return None
-    return study if (study := fit_fade(lab, name, at, wait=wait)).is_storage else None
-
-
 def life(
     lab: Lab,
     name: str,
@@ -70,7 +61,8 @@ def life(
     confidence: float = DEFAULT_CONFIDENCE,
     wait: bool = False,
 ) -> StudyLife:
-    if stored := storage_fit(lab, name, at, wait=wait):
+    stored = fit_with_storage(lab, name, at, wait=wait)
+    if stored and stored.kind == "storage":
         return fade.life(stored, at, percents, confidence)
     study = fit_study(lab, name, at, wait=wait)
     cells = CellCounts(
@@ -109,8 +101,8 @@ def life(
 
 
 def check(lab: Lab, name: str, *, confidence: float = DEFAULT_CONFIDENCE, wait: bool = False) -> StudyCheck:
-    if stored := storage_fit(lab, name, {}, wait=wait):
-        return fade.check(stored, confidence)
+    if with_storage := fit_with_storage(lab, name, {}, wait=wait):
+        return fade_check.check(with_storage, confidence)
     return _check(fit_study(lab, name, {}, wait=wait), confidence)
 
 

@@ -1,6 +1,6 @@
 """A study's model, from the fits of its campaigns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,14 +10,19 @@ from cyclewise.lab.figures.life import read_fit
 from cyclewise.lab.fits.b_lives import cell_counts
 from cyclewise.lab.fits.campaign_fit import CampaignFit
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.records.studies import differing_criteria
+from cyclewise.lab.records.studies import why_no_study, with_comparable_lives
 from cyclewise.lab.schemas.campaigns import Campaign
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.schemas.studies import Conditions, Member
 from cyclewise.lab.studies.conditions import Stresses, shape_warnings
+from cyclewise.lab.studies.fade_fitting import stored_beside_cycled
 from cyclewise.lab.studies.keeping import kept_fit
 from cyclewise.lab.studies.members import leave_out_lacking, left_out_warnings
 from cyclewise.stats.stress.study import DRAWS, Observed, StudyModel
+
+ONLY_CYCLED = (
+    "These are the lives of cells that are cycled as in the tests. For any other use, give its profile."
+)
 
 
 @dataclass
@@ -36,12 +41,15 @@ class StudyFit:
 
 
 def fit_study(lab: Lab, name: str, at: Conditions, *, wait: bool = False) -> StudyFit:
-    return kept_fit(lab, name, at, _fit, wait)
+    stored = stored_beside_cycled(lab, name, at, wait=wait)
+    study = kept_fit(lab, name, at, _fit, wait, without=stored)
+    return replace(study, warnings=[ONLY_CYCLED, *study.warnings]) if stored else study
 
 
 def _fit(lab: Lab, campaigns: list[Campaign], wait: bool) -> StudyFit:
-    study, tested, mixed = StudyFit([], campaigns[0].age_unit), {}, []
-    for campaign in campaigns:
+    compared = with_comparable_lives(campaigns)
+    study, tested, mixed = StudyFit([], compared[0].age_unit), {}, []
+    for campaign in compared:
         fitted, stale = read_fit(lab, campaign.name, wait=wait)
         member = Member(
             campaign=campaign.name, conditions=campaign.conditions, cells=cell_counts(fitted), left_out=None
@@ -59,11 +67,13 @@ def _fit(lab: Lab, campaigns: list[Campaign], wait: bool) -> StudyFit:
         mixed += [campaign.name] * bool(
             fitted.caveats.on_mixing() or fitted.caveats.cells_that_could_fail_by(None)
         )
-    if problem := differing_criteria(campaigns):
+    if problem := why_no_study(campaigns):
         study.warnings.append(problem)
         return study
     leave_out_lacking(study.members)
     study.warnings = _on_members(study, mixed)
+    if in_days := [campaign.name for campaign in campaigns if campaign not in compared]:
+        study.warnings.append(f"Left out, as their lives are in days: {named(in_days)}.")
     _add_model(study, [tested[member.campaign] for member in study.used])
     return study
 

@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -21,10 +21,15 @@ _lock = threading.Lock()
 
 
 def kept_fit(
-    lab: Lab, name: str, at: Conditions, fit: Callable[[Lab, list[Campaign], bool], Fit], wait: bool
+    lab: Lab,
+    name: str,
+    at: Conditions,
+    fit: Callable[[Lab, list[Campaign], bool], Fit],
+    wait: bool,
+    without: Collection[str] = (),
 ) -> Fit:
     """A label in `at` picks the campaigns that have it."""
-    campaigns = members_of(lab, name)
+    campaigns = [campaign for campaign in members_of(lab, name) if campaign.name not in without]
     for label, value in at.items():
         if any(c.conditions.get(label) == str(value) for c in campaigns):
             campaigns = [c for c in campaigns if c.conditions.get(label) == str(value)]

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from cyclewise.lab.figures.ranking import rank
 from cyclewise.lab.fits.campaign_fit import FIT_DRAWS, CampaignFit, fit_lives
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.records.studies import differing_criteria
+from cyclewise.lab.records.studies import differing_criteria, with_comparable_lives
 from cyclewise.lab.refits.evidence import as_evidence, included_cells, with_names_and_caveats
 from cyclewise.lab.schemas.campaigns import Campaign, Stopping
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE
 from cyclewise.lab.schemas.ranking import Ranking
 from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.studies.fade_fitting import stored_beside_cycled
 from cyclewise.lab.studies.keeping import kept_fit
 
 
@@ -30,7 +31,9 @@ def ranking(
     confidence: float = DEFAULT_CONFIDENCE,
     wait: bool = False,
 ) -> Ranking:
-    pooled = kept_fit(lab, name, {}, _fit_together, wait)
+    pooled = kept_fit(
+        lab, name, {}, _fit_together, wait, without=stored_beside_cycled(lab, name, {}, wait=wait)
+    )
     found = rank(
         pooled.fitted,
         pooled.campaigns,
@@ -46,6 +49,7 @@ def ranking(
 
 def _fit_together(lab: Lab, campaigns: list[Campaign], wait: bool) -> _PooledFit:
     """One predictor for all cells, which sets a young campaign against the others at its own age."""
+    campaigns = with_comparable_lives(campaigns)
     if problem := differing_criteria(campaigns):
         return _PooledFit(CampaignFit(), [], problem=problem)
     cells: list[CellState] = []

@@ -12,17 +12,33 @@ from cyclewise.stats.arrays import Floats
 
 BOLTZMANN_EV_PER_K = 8.617333262e-5
 ZERO_CELSIUS_K = 273.15
+TELLING_KELVIN, TELLING_SHARE = 8.0, 1.0
 MOVING_TOGETHER = 0.95  # the correlation of a stress with what the others predict of it
 _TEMPERATURE = re.compile(r"(?:.*[_ ])?temp(?:erature)?(?:[_ ]?(?:deg_?)?(?P<unit>[ck]))?", re.IGNORECASE)
 _STATE_OF_CHARGE = re.compile(
     r"(?:.*[_ ])?(?:soc|state[_ ]of[_ ]charge)(?:[_ ].*)?", re.IGNORECASE
 )  # may be 0
 
+_DEPTH = re.compile(r"(?:.*[_ ])?(?:dod|depth[_ ]of[_ ]discharge)(?:[_ ].*)?", re.IGNORECASE)
+
 Law = Literal["arrhenius", "power", "exponential"]
 
 
 class StressError(ValueError):
     """A value that the stress's law cannot take."""
+
+
+def is_temperature(name: str) -> bool:
+    return _TEMPERATURE.fullmatch(name) is not None
+
+
+def is_state_of_charge(name: str) -> bool:
+    return _STATE_OF_CHARGE.fullmatch(name) is not None
+
+
+def is_share(name: str) -> bool:
+    """Whether a lab may give this stress either as a fraction or in percent."""
+    return is_state_of_charge(name) or _DEPTH.fullmatch(name) is not None
 
 
 @dataclass(frozen=True)
@@ -39,6 +55,12 @@ class Scale:
         return cls(
             name, "power" if min(values) > 0 and not _STATE_OF_CHARGE.fullmatch(name) else "exponential"
         )
+
+    def telling_step(self, centre: float) -> float:
+        """A change that may well matter, from that centre and on the straight scale."""
+        if self.law == "arrhenius":
+            return TELLING_KELVIN * BOLTZMANN_EV_PER_K * centre**2
+        return TELLING_SHARE if self.law == "power" else TELLING_SHARE * (abs(centre) or 1.0)
 
     def straight(self, value: float) -> float:
         if self.law == "exponential":
@@ -69,6 +91,12 @@ class Design:
         straight = np.array([[scale.straight(given[scale.name]) for scale in scales] for given in conditions])
         centres, spreads = straight.mean(axis=0), np.maximum(straight.std(axis=0), 1e-300)
         return cls(scales, centres, spreads, (straight - centres) / spreads)
+
+    def widened(self) -> "Design":
+        """With each spread at least a step that matters, so that a stress need not vary."""
+        least = [scale.telling_step(centre) for scale, centre in zip(self.scales, self.centres, strict=True)]
+        spreads = np.maximum(self.spreads, least)
+        return Design(self.scales, self.centres, spreads, self.points * self.spreads / spreads)
 
     def place(self, at: Mapping[str, float]) -> Floats:
         straight = np.array([scale.straight(at[scale.name]) for scale in self.scales])
