@@ -10,8 +10,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.serving import scratch_lab
+from cyclewise.client.names import NamePattern
 from cyclewise.client.service import Service
-from cyclewise.client.uploads import NamePattern
 from cyclewise.client.watcher import Watcher
 from cyclewise.lab.analyses.variability import analyse
 from cyclewise.lab.schemas.analyses.curves import Series

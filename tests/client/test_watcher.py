@@ -4,11 +4,11 @@ from pathlib import Path
 import psutil
 import pytest
 
+from cyclewise.client.names import NamePattern
 from cyclewise.client.service import Service
-from cyclewise.client.uploads import NamePattern
 from cyclewise.client.watcher import Watcher
 from tests.exports import arbin, workbook
-from tests.support import fading, rows
+from tests.support import Station, fading, rows
 
 
 @pytest.fixture
@@ -133,3 +133,30 @@ def test_no_export_is_open_during_its_upload(watcher, folder, network, monkeypat
     assert watcher.look()
     assert open_files
     assert "A_ch1.csv" not in open_files
+
+
+def test_a_watcher_whose_pattern_fits_another_campaigns_file_takes_no_cell_off_test(
+    watcher, folder, station, network
+):
+    (folder / "A_ch1.csv").write_text(arbin(fading(300, 8)))
+    watcher.look()
+    other, news = Station(station.client, "other"), []
+    for pattern in ("{cell}_ch{channel}.*", "{cell}ch{channel}.*"):
+        names = NamePattern(pattern, "arbin:")
+        assert not Watcher(Service(transport=network), "other", folder, names, {}, print, news.append).look()
+        assert "on test on arbin:1 in the campaign 'lfp'" in news[-1]
+    assert (station.get("/cells/A")["ended_reason"], other.get("/cells")["items"]) == (None, [])
+
+    successor = arbin([1.01 * value for value in fading(300, 8)])
+    other.upload(successor, cell="A", channel="arbin:1")
+    assert station.get("/cells/A")["ended_reason"] == "replaced"
+
+
+def test_a_pattern_finds_the_campaign_in_a_folders_name_or_among_the_known_ones():
+    fields, known = ("campaign", "cell", "channel"), ["lfp", "LFP-45", "lfp-45-b"]
+    in_name, in_folder = (
+        NamePattern(p, fields=fields) for p in ("{campaign}-{cell}.*", "{campaign}/{cell}.*")
+    )
+    assert in_name.names_in("lfp-45-A-7.csv", known) == {"campaign": "LFP-45", "cell": "A-7"}
+    assert in_folder.names_in("lfp/A.7.csv", known) == {"campaign": "lfp", "cell": "A.7"}
+    assert in_folder.names_in("lfp/old/A.csv", known) is None

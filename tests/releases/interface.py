@@ -10,6 +10,7 @@ import typer
 from cyclewise import client as station_client
 from cyclewise.api.routes import pages
 from cyclewise.cli.main import app as commands
+from cyclewise.client.watch_options import VARIABLES, watch_parser
 from cyclewise.settings import Settings
 from cyclewise.store.schema import MIGRATIONS
 
@@ -48,6 +49,7 @@ def names_in_use(client):
     metrics = [line for line in client.get("/metrics").text.splitlines() if line.startswith("# TYPE")]
     return {
         *_of_command("cyclewise", typer.main.get_command(commands)),
+        *_of_watch(),
         *_of_settings(),
         *_of_client(),
         *(f"page {method} {route.path}" for route in pages.router.routes for method in route.methods),
@@ -66,6 +68,19 @@ def _of_command(name, command):
             yield from [f"{name} {flag} reads {p.envvar}"] if p.envvar else []
     for word, subcommand in getattr(command, "commands", {}).items():
         yield from _of_command(f"{name} {word}", subcommand)
+
+
+def _of_watch():
+    """As `_of_command` has them. The campaign was once needed, and still will do."""
+    actions = watch_parser("cyclewise")._actions
+    needed = [(action.option_strings or [action.dest])[0] for action in actions if action.required]
+    yield from (f"cyclewise watch needs only {names}" for names in (needed, [*needed, "--campaign"]))
+    for action in actions:
+        for flag in action.option_strings or ["argument 0"]:
+            yield f"cyclewise watch {flag} defaults to {action.default!r}"
+            yield from (f"cyclewise watch {flag} takes {choice}" for choice in action.choices or ())
+            if action.dest in VARIABLES:
+                yield f"cyclewise watch {flag} reads {VARIABLES[action.dest]}"
 
 
 def _of_settings():

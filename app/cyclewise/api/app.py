@@ -12,6 +12,7 @@ from cyclewise.api.browsers import PageFiles
 from cyclewise.api.metrics import Metrics
 from cyclewise.api.middleware.caching import Caching
 from cyclewise.api.middleware.guard import Guard
+from cyclewise.api.middleware.head import Head
 from cyclewise.api.middleware.limits import BodyLimit
 from cyclewise.api.middleware.observing import Observing
 from cyclewise.api.middleware.prefix import Prefix
@@ -26,10 +27,12 @@ from cyclewise.api.routes import (
     cells,
     corrections,
     decisions,
+    exports,
     files,
     life,
     measurements,
     pages,
+    queue,
     service,
     studies,
     warranty,
@@ -45,9 +48,11 @@ RESOURCES = (
     measurements,
     campaigns,
     files,
+    exports,
     decisions,
     alerts,
     life,
+    queue,
     warranty,
     cells,
     corrections,
@@ -75,6 +80,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         description=INTRODUCTION,
         lifespan=lifespan,
         redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,  # a generated client's method
         static_url="/static/docs",
     )
     app.state.lab, app.state.jobs, app.state.metrics = lab, Jobs(lab.database), Metrics(lab)
@@ -106,5 +112,6 @@ def _add_middleware(app: FastAPI, lab: Lab, settings: Settings) -> None:
             expose_headers=["ETag", "Location", "Retry-After", "Content-Disposition", HEADER],
         )
     app.add_middleware(Observing, metrics=app.state.metrics)
+    app.add_middleware(Head)
     if settings.path_prefix:
         app.add_middleware(Prefix, prefix=settings.path_prefix)

@@ -4,7 +4,9 @@ from typing import Any
 
 from fastapi import FastAPI
 
+from cyclewise.api.problems import Problem
 from cyclewise.api.roles import needs_no_key, roles_for
+from cyclewise.api.uploads import FILE_FORM
 
 INTRODUCTION = """
 Most programs need only three calls.
@@ -27,6 +29,10 @@ def describe_middleware(app: FastAPI) -> None:
         if "securitySchemes" not in document["components"]:
             scheme = {"type": "http", "scheme": "bearer", "description": "Needed once the lab has a key."}
             document["components"]["securitySchemes"] = {"key": scheme}
+            document["components"]["schemas"] |= {
+                "Problem": Problem.model_json_schema(),
+                "FileForm": FILE_FORM,
+            }
             for path, operations in document["paths"].items():
                 for method, operation in operations.items():
                     _describe(method.upper(), path, operation)

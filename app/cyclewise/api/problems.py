@@ -14,6 +14,7 @@ from fastapi.responses import JSONResponse, RedirectResponse
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 from starlette.types import Receive, Scope, Send
 
 from cyclewise.api.browsers import PageResponse, wants_a_page
@@ -88,7 +89,7 @@ def unavailable(detail: str) -> JSONResponse:
     return problem(503, detail, RETRY_AFTER)
 
 
-_PROBLEM = {"content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}}
+_PROBLEM = {"content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}}
 PROBLEM_RESPONSES: dict[int | str, dict[str, Any]] = {
     "4XX": {"description": "`detail` names the field, the cause and the way out."} | _PROBLEM,
     503: {"description": "The database is down, full or busy. Send it again after `Retry-After`."} | _PROBLEM,
@@ -117,8 +118,12 @@ def install_handlers(app: FastAPI) -> None:
         details = {
             400: "body: not readable as JSON. Send UTF-8, without huge numbers.",
             404: f"There is no route {request.url.path!r}. The routes are listed at /docs.",
-            405: f"{request.method} is not allowed on this route. The routes are listed at /docs.",
         }
+        if error.status_code == 405:
+            allowed = ", ".join(_allowed_methods(request))
+            return problem(
+                405, f"{request.method} is not allowed on this route, only {allowed}.", {"Allow": allowed}
+            )
         if error.status_code == 400 and request.url.path.endswith("/imports"):
             return problem(400, f"body: not a readable form upload. {error.detail}")
         return problem(error.status_code, details.get(error.status_code, error.detail), error.headers)
@@ -143,6 +148,22 @@ def install_handlers(app: FastAPI) -> None:
         return problem(
             500, "A fault in Cyclewise; its log has the details. Sending the request again is safe."
         )
+
+
+def _allowed_methods(request: Request) -> list[str]:
+    """Of all routes with this path. The router itself names only those of the first."""
+    if request.url.path.startswith("/static/"):
+        return ["GET", "HEAD"]
+
+    def is_allowed(method: str) -> bool:
+        scope = {
+            "type": "http",
+            "path": request.scope["path"],
+            "method": "GET" if method == "HEAD" else method,
+        }
+        return any(route.matches(scope)[0] is Match.FULL for route in request.app.routes)
+
+    return list(filter(is_allowed, ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")))
 
 
 def _describe_request_errors(errors: Sequence[Any]) -> str:

@@ -22,7 +22,8 @@ _ALLOWED = {
 }
 _PATTERNS = {role: re.compile("|".join(patterns), re.DOTALL) for role, patterns in _ALLOWED.items()}
 _OPEN = re.compile(
-    r"(GET|HEAD) /(healthz|readyz|docs|docs/manual/.*|openapi\.json|static/.*)|(GET|POST) /sign-(in|out)"
+    r"(GET|HEAD) /(healthz|readyz|docs|docs/manual/.*|openapi\.json|station\.pyz|static/.*)"
+    r"|(GET|POST) /sign-(in|out)"
 )
 
 

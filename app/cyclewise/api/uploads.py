@@ -17,11 +17,12 @@ from cyclewise.lab.schemas.imports import ImportRequest
 
 IN_MEMORY_BYTES = 2**22
 BINARY = {"type": "string", "format": "binary"}
+FILE_FORM = {"title": "FileForm", "type": "object", "properties": {"file": BINARY}}
 UPLOAD: dict[str, Any] = {
     "requestBody": {
         "required": True,
         "content": {
-            "multipart/form-data": {"schema": {"type": "object", "properties": {"file": BINARY}}},
+            "multipart/form-data": {"schema": {"$ref": "#/components/schemas/FileForm"}},
             "application/octet-stream": {"schema": BINARY},
         },
     }

@@ -38,6 +38,12 @@ def create(
     stop_by: options.StopBy = None,
     learn_from: options.LearnFrom = None,
     condition: options.Conditions = None,
+    hours_per_cycle: Annotated[
+        float | None, typer.Option(help="For dates, until readings have times.")
+    ] = None,
+    planned_cells: options.PlannedCells = None,
+    channel: options.Channels = None,
+    priority: options.Priority = None,
     url: options.Url = None,
     key: options.Key = None,
 ) -> None:
@@ -51,6 +57,13 @@ def create(
     body |= {"nominal_value": nominal_value, "judged_on": judged_on}
     body |= {"age_unit": age_unit, "horizon_age": horizon_age}
     body |= {"learn_from": learn_from or [], "conditions": options.conditions_in(condition)}
+    queued = {
+        "hours_per_cycle": hours_per_cycle,
+        "planned_cells": planned_cells,
+        "channels": channel,
+        "priority": priority,
+    }
+    body |= {field: value for field, value in queued.items() if value is not None}
     with plain_errors(), closing(Service(url, key)) as service:
         failure = {"fraction": failure_fraction, "value": failure_value, "also": options.limits_in(also)}
         service.json("POST", "/v1/campaigns", json=body | {"failure": failure})
@@ -58,7 +71,7 @@ def create(
 
 
 def export(
-    table: Literal["measurements", "lives", "log"],
+    table: Literal["measurements", "lives", "log", "history", "pdf", "ranking"],
     campaign: options.Campaign,
     output: Output = None,
     cell: Annotated[str | None, typer.Option(help="Only this cell.")] = None,
@@ -69,7 +82,7 @@ def export(
     url: options.Url = None,
     key: options.Key = None,
 ) -> None:
-    """Write a campaign's measurements, lives or log as CSV for a spreadsheet."""
+    """Write one of a campaign's tables as CSV for a spreadsheet."""
     params = {"separator": separator, "label": label or []} | ({"cell": cell} if cell else {})
     _download(url, key, f"{campaign_path(campaign)}/exports/{table}.csv", params, output)
 

@@ -8,7 +8,7 @@ import typer
 from cyclewise.cli import options
 from cyclewise.cli.corrections import correct
 from cyclewise.cli.failures import plain_errors
-from cyclewise.cli.terminal import printable
+from cyclewise.client.printing import printable
 from cyclewise.client.service import Service, campaign_path, cell_subpath
 
 app = typer.Typer(no_args_is_help=True, help="Hold, stop, exclude, rename, move or withdraw cells.")

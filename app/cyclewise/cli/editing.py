@@ -15,6 +15,7 @@ NULL_FOR_ZERO = (
     "horizon_age",
     "warranty_age",
     "by",
+    "planned_cells",
 )
 
 
@@ -51,6 +52,9 @@ def edit(
     learn_from: Annotated[
         list[str] | None, typer.Option(help="An earlier campaign. Repeat it: these replace all; '' for none.")
     ] = None,
+    planned_cells: options.PlannedCells = None,
+    channel: options.Channels = None,
+    priority: options.Priority = None,
     archived: Annotated[
         bool | None, typer.Option("--archive/--unarchive", help="Off the lab's page.")
     ] = None,
@@ -79,6 +83,9 @@ def edit(
         judged_on=judged_on,
         description=description,
         archived=archived,
+        planned_cells=planned_cells,
+        channels=channel and [name for name in channel if name],
+        priority=priority,
         learn_from=learn_from and [name for name in learn_from if name],
     )
     correct(context, "PATCH", "", body | {name: part for name, part in parts.items() if part})

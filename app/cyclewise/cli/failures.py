@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import typer
 from pydantic import ValidationError
 
-from cyclewise.cli.terminal import printable
+from cyclewise.client.printing import printable
 from cyclewise.errors import CyclewiseError
 from cyclewise.lab.schemas.messages import describe_errors
 

@@ -10,7 +10,9 @@ import typer
 from cyclewise.ages import OTHER_AGES, AgeUnit
 from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
-from cyclewise.cli.terminal import console, figure, printable, table
+from cyclewise.cli.terminal import console, figure, table
+from cyclewise.client.names import NamePattern
+from cyclewise.client.printing import printable
 from cyclewise.client.service import RefusedError, Service, campaign_path
 from cyclewise.client.studies import (
     Conditions,
@@ -19,7 +21,7 @@ from cyclewise.client.studies import (
     study_path,
     unmatched_groups,
 )
-from cyclewise.client.uploads import NamePattern, upload
+from cyclewise.client.uploads import upload
 from cyclewise.errors import ConflictError, InvalidInputError
 from cyclewise.plurals import counted
 

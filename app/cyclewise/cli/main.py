@@ -22,7 +22,7 @@ from cyclewise.cli import (
     status,
     watch,
 )
-from cyclewise.cli.terminal import escape_what_cannot_be_encoded
+from cyclewise.client.printing import escape_what_cannot_be_encoded
 
 
 class _Commands(TyperGroup):
@@ -37,7 +37,7 @@ app = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pre
 app.command()(serve.serve)
 app.command()(campaigns.create)
 app.command("import")(importing.import_files)
-app.command()(watch.watch)
+app.command(context_settings=watch.PASS_ON)(watch.watch)
 app.command()(status.status)
 app.command()(campaigns.export)
 app.command()(campaigns.report)

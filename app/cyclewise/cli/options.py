@@ -44,6 +44,11 @@ Labels = Annotated[list[str] | None, typer.Option(help="As in lot:17. Repeatable
 StopBy = Annotated[
     str | None, typer.Option(help="A label whose groups the rule keeps apart: lots, or a screen's designs.")
 ]
+PlannedCells = Annotated[int | None, typer.Option(help="How many cells to test in all; the rest wait.")]
+Channels = Annotated[
+    list[str] | None, typer.Option(help="Where waiting cells can run, as in 'arbin-2:*'. Repeatable.")
+]
+Priority = Annotated[int | None, typer.Option(help="A higher one gets a free channel first.")]
 Why = Annotated[str | None, typer.Option("--reason", help="For the log.")]
 NeededWhy = Annotated[str, typer.Option("--reason", help="For the log.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")]

@@ -4,6 +4,7 @@ from cyclewise.ages import AgeUnit
 from cyclewise.cli import terminal
 from cyclewise.cli.status import show_ranking
 from cyclewise.cli.terminal import figure, table
+from cyclewise.client.printing import printable
 from cyclewise.lab.replay.comparison import Comparison
 from cyclewise.lab.replay.screen import ScreenScore
 
@@ -57,7 +58,7 @@ def show(comparison: Comparison, percent: float, orders: int | None, notes: list
     )
     set_aside = list(dict.fromkeys(warning for score in comparison.scores for warning in score.warnings))
     for note in notes + full.warnings + set_aside + advice:
-        console.print(terminal.printable(f"Note: {note}"))
+        console.print(printable(f"Note: {note}"))
 
 
 def show_screen(score: ScreenScore) -> None:
@@ -74,7 +75,5 @@ def show_screen(score: ScreenScore) -> None:
     if score.sooner is None:
         console.print("The question was never decided.")
     else:
-        console.print(
-            terminal.printable(f"It was decided {score.sooner:.0%} sooner, for {stopped.named_first}.")
-        )
+        console.print(printable(f"It was decided {score.sooner:.0%} sooner, for {stopped.named_first}."))
     console.print(f"The final pick's life is {figure(score.regret, '.1%')} below the best.")

@@ -8,7 +8,8 @@ import typer
 from cyclewise.ages import AgeUnit
 from cyclewise.cli import options
 from cyclewise.cli.failures import plain_errors
-from cyclewise.cli.terminal import console, figure, printable, table
+from cyclewise.cli.terminal import console, figure, table
+from cyclewise.client.printing import printable
 from cyclewise.client.service import Service, campaign_path
 
 

@@ -1,23 +1,15 @@
-"""Printing in which names stay text."""
+"""Tables and figures in a terminal."""
 
-import io
 import re
-import sys
 
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
 from cyclewise.ages import AgeUnit
+from cyclewise.client.printing import printable
 
 CONTROL_CODES = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
-
-
-def escape_what_cannot_be_encoded() -> None:
-    """Output that is redirected on Windows has a code page, in which a Chinese name would be an error."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
 
 
 def without_control_codes(text: str) -> str:
@@ -43,8 +35,3 @@ def figure(value: float | None, spec: str = ".0f") -> str:
     if value is None:
         return "-"
     return spec.figure(value) if isinstance(spec, AgeUnit) else format(value, spec)
-
-
-def printable(text: str) -> str:
-    """A file or its name may hold control codes that a terminal would obey."""
-    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

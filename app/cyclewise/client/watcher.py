@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cyclewise.client.growing import Bookmark, send_what_is_new
+from cyclewise.client.names import NamePattern
 from cyclewise.client.service import (
     RefusedError,
     Service,
@@ -15,18 +16,18 @@ from cyclewise.client.service import (
     campaign_path,
     cell_subpath,
 )
-from cyclewise.client.uploads import NamePattern
 
 IGNORED_STARTS = (".", "~")
 IGNORED_ENDS = (".tmp", ".part", ".lock", ".bak", ".db", ".ini", ".lnk", ".log")
 
 Version = tuple[int, int]  # when it was changed, and its size
+CellKey = tuple[str, str]  # its campaign and its name
 
 
 @dataclass
 class Watcher:
     service: Service
-    campaign: str
+    campaign: str | None  # with `{campaign}` in the pattern, None follows them all
     folder: Path
     pattern: NamePattern
     options: Mapping[str, Any]
@@ -38,8 +39,8 @@ class Watcher:
     _troubles: dict[Path, str] = field(default_factory=dict)
     _said: set[tuple[Path, str]] = field(default_factory=set)
     _has_skipped: bool = False
-    _decisions: dict[str, dict[str, Any]] = field(default_factory=dict)  # the latest, by cell
-    _stopped: set[str] = field(default_factory=set)
+    _decisions: dict[CellKey, dict[str, Any]] = field(default_factory=dict)  # the latest
+    _stopped: set[CellKey] = field(default_factory=set)
 
     def look(self) -> bool:
         """Sends what has changed, oldest first so that a channel ends with its latest cell.
@@ -59,8 +60,9 @@ class Watcher:
         return not self._troubles and (bool(self._sent) or not self._has_skipped)
 
     def _changed(self) -> list[tuple[Version, Path, dict[str, str]]]:
-        changed = []
-        for path in self.folder.rglob("*") if self.recursive else self.folder.iterdir():
+        changed, campaigns = [], self._campaigns()
+        is_deep = self.recursive or self.pattern.has_folders
+        for path in self.folder.rglob("*") if is_deep else self.folder.iterdir():
             if path.name.startswith(IGNORED_STARTS) or path.name.lower().endswith(IGNORED_ENDS):
                 continue
             try:
@@ -74,15 +76,30 @@ class Watcher:
             except OSError as error:
                 self._locked(path, error)
                 continue
-            if (names := self.pattern.names_in(path.name)) is None:
+            name = path.relative_to(self.folder).as_posix() if self.pattern.has_folders else path.name
+            if (names := self.pattern.names_in(name, campaigns or ())) is None:
                 self._has_skipped = True
                 self._say_once(path, "skipped, as its name does not fit the pattern.")
+            elif self.campaign and names.setdefault("campaign", self.campaign) != self.campaign:
+                self._has_skipped = True
+                self._say_once(path, f"skipped, as it is not of the campaign {self.campaign}.")
+            elif campaigns is not None and names["campaign"] not in campaigns:
+                missing = f"there is no campaign {names['campaign']!r}"
+                self._trouble(path, f"{path.name}: not imported, as {missing}; trying again.")
             elif version[1] and self._sent.get(path) != version:
                 changed.append((version, path, names))
         return sorted(changed, key=lambda change: change[:2])
 
+    def _campaigns(self) -> set[str] | None:
+        """The lab's, if the pattern names them."""
+        if "campaign" not in self.pattern.fields:
+            return None
+        return {campaign["name"] for campaign in self.service.items("/v1/campaigns")}
+
     def _send(self, path: Path, version: Version, names: dict[str, str]) -> None:
-        target, options = campaign_path(self.campaign), {**self.options, **names}
+        options = {**self.options, **names}
+        campaign = options.pop("campaign")
+        target = campaign_path(campaign)
         try:
             receipt, self._bookmarks[path] = send_what_is_new(
                 self.service, target, path, options, self._bookmarks.get(path)
@@ -104,13 +121,15 @@ class Watcher:
             self._say_once(path, warning)
         if unread := receipt.get("unread_columns"):
             self._say_once(path, f"nothing is stored from {', '.join(unread)}; --column says what one holds.")
-        self._decisions |= {decision["cell"]: decision for decision in receipt["decisions"]}
+        self._decisions |= {(campaign, decision["cell"]): decision for decision in receipt["decisions"]}
 
     def _ask_for_decisions(self) -> None:
         """A refit or a manager can stop a cell whose file has not changed."""
-        for decision in self.service.items(f"{campaign_path(self.campaign)}/decisions"):
-            if decision["cell"] in self._decisions:
-                self._decisions[decision["cell"]] = decision
+        followed = {campaign for campaign, _ in self._decisions}
+        for campaign in sorted(followed | {self.campaign} if self.campaign else followed):
+            for decision in self.service.items(f"{campaign_path(campaign)}/decisions"):
+                if (cell := (campaign, decision["cell"])) in self._decisions:
+                    self._decisions[cell] = decision
 
     def _report_stops(self) -> None:
         """Only after all files, and only of cells on test: another cell may have the channel by now."""
@@ -118,12 +137,12 @@ class Watcher:
             if decision["action"] != "stop":
                 self._stopped.discard(cell)
             elif cell not in self._stopped:
-                if self._is_on_test(cell):
+                if self._is_on_test(*cell):
                     self.on_stop(decision)
                 self._stopped.add(cell)
 
-    def _is_on_test(self, cell: str) -> bool:
-        path = campaign_path(self.campaign) + cell_subpath(cell)
+    def _is_on_test(self, campaign: str, cell: str) -> bool:
+        path = campaign_path(campaign) + cell_subpath(cell)
         try:
             return self.service.json("GET", path)["ended_reason"] is None
         except RefusedError as error:

@@ -10,6 +10,7 @@ from scipy.special import bdtr
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.counting import Count
 from cyclewise.stats.empirical import EmpiricalLife
+from cyclewise.stats.queue import load_cells
 from cyclewise.stats.verdict import precision_of
 
 LEAST_CELLS, MOST_CELLS = 8, 5000
@@ -64,16 +65,16 @@ def cells_for_warranty(failing: float, share: float, confidence: float) -> tuple
     return plans[0]
 
 
-def effort(
-    life_at: Quantile,
-    cells: int,
-    channels: int,
-    until_age: float = math.inf,
-    mean_age: float | None = None,
-) -> Effort:
-    """Each cell runs to failure or to `until_age`, unless a rule ends it after `mean_age`."""
-    lives = np.minimum(life_at((np.arange(1000) + 0.5) / 1000), until_age)
-    mean, together = mean_age or float(lives.mean()), min(cells, channels)
-    longest = float(np.quantile(lives, (together + 0.2) / (together + 0.8)))
-    # In a queue, the last cells start when all but a channel's worth of the work is done.
-    return Effort(cells, cells * mean, (cells - together) * mean / channels + longest)
+def cohort_of(cells: int) -> Floats:
+    """The fractions failed that stand for so many cells."""
+    return (np.arange(cells) + 0.5) / cells
+
+
+def effort(ages: Floats, channels: int) -> Effort:
+    """Each cell runs to one of the `ages`. The time is the median over orders of loading."""
+    rng, in_use, ends = np.random.default_rng(0), min(len(ages), channels), []
+    for _ in range(SAMPLES):
+        stays = rng.permutation(ages)
+        [loads] = load_cells([0.0] * in_use, [(0,)] * in_use, [stays.tolist()])
+        ends.append(np.max(loads.times + stays))
+    return Effort(len(ages), float(ages.sum()), float(np.median(ends)))

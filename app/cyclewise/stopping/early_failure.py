@@ -54,14 +54,20 @@ def expected_end(life_at: Callable[[Floats], Floats], cells: int, percent: float
     return NEARLY_FAILED * float(life_at(np.array([betaincinv(rank, cells - rank + 1, 0.5)]))[0])
 
 
-def expected_age(life_at: Callable[[Floats], Floats], cells: int, percent: float) -> float:
-    """The mean that a cell runs: weak ones and sentinels to the end, the rest to about their first chance."""
-    end, fractions = expected_end(life_at, cells, percent), (np.arange(cells) + 0.5) / cells
+def leaving_ages(lives: Floats, end: float, cells: int, percent: float) -> Floats:
+    """How far cells with these rising lives should run, in a campaign of so many `cells`.
+
+    Weak ones and sentinels run to failure or to the `end`, and the rest to about their first chance.
+    """
     weak = min(2 * deciding_rank(cells, percent) / cells, 1.0)
-    sentinels = max((1 - weak) / (NEIGHBOURS + 1), SLOW_FADERS / cells)  # slow faders replace random ones
-    kept = min(weak + sentinels, 1.0)
-    lives = np.minimum(life_at(fractions), end)
-    return float(lives.mean() - (1 - kept) * end * (1 - FIRST_STOP / NEARLY_FAILED))
+    ages, strong = np.minimum(lives, end), np.arange(round(weak * len(lives)), len(lives))
+    sentinel_share = max(
+        (1 - weak) / (NEIGHBOURS + 1), SLOW_FADERS / cells
+    )  # slow faders replace random ones
+    sentinels = np.linspace(0, len(strong), round(sentinel_share * len(lives)), endpoint=False).astype(int)
+    released = np.setdiff1d(strong, len(lives) - len(strong) + sentinels)
+    ages[released] = np.minimum(ages[released], end * FIRST_STOP / NEARLY_FAILED)
+    return ages
 
 
 def release_ages(

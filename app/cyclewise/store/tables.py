@@ -308,6 +308,9 @@ class ListenerRow(Base):
     sent_event_id: Mapped[int]
     busy_until: Mapped[datetime]  # a replica is sending, or the last attempt failed
     failures: Mapped[int] = mapped_column(default=0)  # in a row
+    name: Mapped[str | None]  # its position in the setting, and its kind
+    split_event_id: Mapped[int | None]  # the last event of a notice that is going out in pieces
+    sent_pieces: Mapped[int] = mapped_column(default=0, server_default="0")
 
 
 class ModelRow(Base):

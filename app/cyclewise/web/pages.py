@@ -8,7 +8,9 @@ from cyclewise.ages import AgeUnit
 from cyclewise.lab.corrections import correcting
 from cyclewise.lab.figures import forecasts
 from cyclewise.lab.figures import life as figures
-from cyclewise.lab.figures.headlines import Headline, headline, recent_schedule
+from cyclewise.lab.figures.headlines import Headline, headline
+from cyclewise.lab.figures.queue import QueueForecast
+from cyclewise.lab.figures.schedule import recent_queue, recent_schedule
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records import alerts, campaigns, cells, channels, decisions, studies
 from cyclewise.lab.records.faults import setting_aside
@@ -19,7 +21,7 @@ from cyclewise.lab.schemas.decisions import Decision
 from cyclewise.lab.schemas.keys import Key
 from cyclewise.lab.schemas.schedule import Schedule
 from cyclewise.lab.state.paging import everything
-from cyclewise.web import board, cell_plots
+from cyclewise.web import board, cell_plots, timeline
 from cyclewise.web.campaign_facts import Questions, campaign_facts, is_screen, screen_facts
 from cyclewise.web.listing import by_week, matches, part_of, urgency
 from cyclewise.web.rendering import render
@@ -53,20 +55,21 @@ class _Overview:
     schedule: Schedule | None = None
 
 
-def _overview(lab: Lab, name: str, *, is_archived: bool) -> _Overview:
+def _overview(lab: Lab, name: str, queue: QueueForecast, *, is_archived: bool) -> _Overview:
     on_test = list(everything(partial(decisions.list_decisions, lab, name, without_channel_too=True)))
     open_alerts = alerts.stored_alerts(lab, name).items
     if is_archived:
         return _Overview(on_test, open_alerts)
-    return _Overview(on_test, open_alerts, headline(lab, name), recent_schedule(lab, name))
+    return _Overview(on_test, open_alerts, headline(lab, name), recent_schedule(lab, name, queue))
 
 
 def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
     known, overviews, faulty = campaigns.archived_by_name(lab), {}, list[str]()
     alerts.catch_up_with_the_clock(lab)
+    queue = recent_queue(lab)
     for name, is_archived in known.items():
         with setting_aside(name, faulty):
-            overviews[name] = _overview(lab, name, is_archived=is_archived)
+            overviews[name] = _overview(lab, name, queue, is_archived=is_archived)
     on_test = [decision for each in overviews.values() for decision in each.on_test]
     stored_alerts = sorted(
         (alert for each in overviews.values() for alert in each.alerts), key=attrgetter("id")
@@ -81,6 +84,8 @@ def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
     running = [d for d in on_test if d.action == "continue" and d.channel not in quiet]
     running_slots = [slots[d.campaign, d.cell] for d in running if (d.campaign, d.cell) in slots]
     stops = [decision for decision in on_test if decision.action == "stop"]
+    stop_channels = {decision.channel for decision in stops}
+    occupied = {channel.name for channel in all_channels if channel.cell}
     alerted = {(alert.campaign, cell) for alert in open_alerts for cell in alert.cells}
     known_studies = list(everything(partial(studies.list_studies, lab)))
     in_studies = {name for study in known_studies for name in study.campaigns}
@@ -97,13 +102,20 @@ def lab_page(lab: Lab, visit: Visit, *, with_archived: bool = False) -> str:
         archived=[name for name, is_archived in known.items() if is_archived],
         faulty=faulty,
         studies=known_studies,
-        finished_in_studies={name for name, s in schedules.items() if name in in_studies and not s.items},
+        finished_in_studies={
+            name for name, s in schedules.items() if name in in_studies and not (s.items or s.waiting_cells)
+        },
         earlier=list(reversed(known)),
         with_archived=with_archived,
         stops=stops,
         running=len(running),
         quiet=quiet,
         slots=slots,
+        waiting=len(queue.items),
+        queue_warnings=[warning for some in queue.warnings.values() for warning in some],
+        to_load=timeline.to_load_now(queue.items, occupied, stop_channels),
+        stop_channels=stop_channels,
+        weeks=timeline.timeline(schedules, queue.items),
         coming_free=by_week(running_slots),
         part=part_of([decision for decision in on_test if matches(decision, visit.find)], visit.page),
     )

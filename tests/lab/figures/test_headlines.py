@@ -8,7 +8,7 @@ from sqlalchemy import select
 from cyclewise.lab.background.tasks import due_refits, run_task
 from cyclewise.lab.figures import headlines
 from cyclewise.lab.figures.savings import savings
-from cyclewise.lab.figures.schedule import schedule
+from cyclewise.lab.figures.schedule import recent_schedule, schedule
 from cyclewise.lab.refits import backlog, refitter
 from cyclewise.store.tables import ModelRow
 from tests.support import Station, fading, rows
@@ -27,7 +27,7 @@ def run_due_refits(lab):
 
 
 def remembered(lab):
-    return headlines.headline(lab, "lfp").savings, headlines.recent_schedule(lab, "lfp")
+    return headlines.headline(lab, "lfp").savings, recent_schedule(lab, "lfp")
 
 
 @pytest.fixture

@@ -26,8 +26,10 @@ def test_a_planned_end_gives_exact_dates_from_each_channels_own_pace(client):
     [a], [b] = first["items"], station.get("/schedule", cursor=first["next"])["items"]
     assert (a["channel"], a["cycles_per_day"], hours_of(a["free_at"])) == ("ch-A", 12, [200] * 3)
     assert hours_of(b["free_at"]) == hours_of(first["ends_at"]) == [300] * 3
-    station.override("A", "hold")
-    assert hours_of(station.get("/schedule")["ends_at"]) == [None, 300, None]
+    station.override("B", "hold")
+    without_held = station.get("/schedule")
+    assert hours_of(without_held["ends_at"]) == [200] * 3
+    assert "without the held cells" in without_held["warnings"][0]
 
 
 def test_without_times_arrivals_give_the_pace_but_a_history_does_not(client):

@@ -331,3 +331,44 @@ def test_the_alert_lasts_only_while_some_replica_has_the_address(client, new_sen
     assert signs_of_failing(client) == (False, False)
     sender.send_what_is_due()
     assert signs_of_failing(client) == (True, True)
+
+
+def test_an_optional_address_that_fails_is_named_and_gets_the_notice_later(station, hook, senders_to):
+    senders, hook.status = senders_to(f"{hook.url}?optional=yes"), 500
+    station.post(rows("A", fading(20, 35)))
+    keep_trying(senders, 4)
+    [alert] = station.alerts()
+    assert "at address 1 of CYCLEWISE_NOTIFY_URLS (JSON)" in alert["message"]
+    hook.status = 200
+    keep_trying(senders, 2, start_s=5000)
+    assert ["cell A" in notice["message"] for notice in hook.notices] == [True]
+
+
+def test_an_address_that_asks_for_retries_gets_one_attempt_at_a_time(hook):
+    attempts, hook.status = [], 500
+    hook.during = lambda: attempts.append(1)
+    assert (at(f"{hook.url}?retry=3&wait=0")[0].send("Title", "Body"), attempts) == (Outcome.REFUSED, [1])
+
+
+@pytest.mark.parametrize("refused_for_good", [False, True])
+def test_each_piece_of_a_split_notice_arrives_once_from_two_replicas(
+    station, hook, senders_to, refused_for_good
+):
+    url, names = f"{hook.chat_url}?overflow=split", [f"{'A' * 180}{number}x" for number in range(10, 40)]
+    senders, refusals = senders_to(url) + senders_to(url), []
+
+    def refuses(body):
+        refusals.extend([1] if names[15] in body["text"] else [])
+        return len(body["text"]) > 4000 or (
+            names[15] in body["text"] and (refused_for_good or len(refusals) < 2)
+        )
+
+    hook.refuses = refuses
+    station.post([row for name in names for row in rows(name, fading(20, 35), channel=name[-3:])])
+    keep_trying(senders, 1)
+    station.post(rows("later", fading(20, 35)))
+    keep_trying(senders, 12, start_s=1000)
+    told = "".join(notice["text"] for notice in hook.notices)
+    counts = [told.count(f"cell {name}") for name in (*names, "later")]
+    assert (max(counts), counts[0], counts[-1]) == (1, 1, 1)
+    assert (MORE in told, min(counts)) == ((True, 0) if refused_for_good else (False, 1))

@@ -1,13 +1,12 @@
-"""Files in and out."""
+"""A campaign's imports, and its report."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import APIRouter, Query
-from fastapi.responses import HTMLResponse, StreamingResponse
+from fastapi.responses import HTMLResponse
 
-from cyclewise.api.parameters import Asked, Labelled, Signed, TheLab, TheMetrics
+from cyclewise.api.parameters import Asked, Signed, TheLab, TheMetrics
 from cyclewise.api.uploads import UPLOAD, Upload, attachment
-from cyclewise.lab.figures import exports
 from cyclewise.lab.intake import imports
 from cyclewise.lab.schemas.imports import ImportReceipt, ImportRequest
 from cyclewise.web.report import report
@@ -28,26 +27,6 @@ def import_file(
     if not receipt.dry_run:
         metrics.count(receipt)
     return receipt
-
-
-@router.get(
-    "/exports/{table}.csv", response_class=StreamingResponse, responses={200: {"content": {"text/csv": {}}}}
-)
-def export_table(
-    lab: TheLab,
-    campaign: str,
-    table: exports.Table,
-    labels: Labelled,
-    cell: str | None = None,
-    separator: Annotated[
-        Literal["comma", "semicolon"], Query(description="Semicolons bring decimal commas.")
-    ] = "comma",
-) -> StreamingResponse:
-    """Measurements, lives or the log, for a spreadsheet."""
-    content = exports.export(
-        lab, campaign, table, exports.Selection(cell, labels), semicolons=separator == "semicolon"
-    )
-    return StreamingResponse(content, media_type="text/csv", headers=attachment(f"{campaign}-{table}.csv"))
 
 
 @router.get("/report", response_class=HTMLResponse)

@@ -96,6 +96,11 @@ def study_page(
     return PageResponse(study_pages.study_page(lab, visit, study, at, age, use_texts))
 
 
+@router.get("/station")
+def station_page(visit: TheVisit) -> Response:
+    return PageResponse(render("station", visit=visit))
+
+
 @router.get("/docs/manual/{name}")
 def manual_page(visit: TheVisit, name: str) -> Response:
     if (path := manual.manual_file(name)).suffix != ".md":

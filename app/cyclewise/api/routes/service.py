@@ -9,10 +9,13 @@ from pydantic import BaseModel, Field
 
 from cyclewise import __version__
 from cyclewise.api.parameters import TheLab, TheMetrics
+from cyclewise.api.station_file import station_file
+from cyclewise.api.uploads import BINARY, attachment
 from cyclewise.errors import UnavailableError
 from cyclewise.lab.operations.readiness import backlog, current_troubles
-from cyclewise.lab.records.troubles import MESSAGES
 from cyclewise.lab.schemas.keys import Role
+
+ZIP = "application/octet-stream"
 
 router = APIRouter(tags=["service"])
 
@@ -46,7 +49,7 @@ def readyz(
     lag_s = backlog(lab).oldest_change_s
     for trouble in current_troubles(lab):
         if refits or trouble.kind != "refits_stalled":
-            raise UnavailableError(MESSAGES[trouble.kind])
+            raise UnavailableError(trouble.message)
     return Readiness(refit_lag_s=lag_s)
 
 
@@ -54,6 +57,12 @@ def readyz(
 def get_metrics(metrics: TheMetrics) -> Response:
     """For Prometheus."""
     return Response(metrics.text(), media_type=CONTENT_TYPE_LATEST)
+
+
+@router.get("/station.pyz", response_class=Response, responses={200: {"content": {ZIP: {"schema": BINARY}}}})
+def get_station_file() -> Response:
+    """The watcher and `cyclewise.client` as one file, for a PC that has only Python."""
+    return Response(station_file(), media_type=ZIP, headers=attachment("station.pyz"))
 
 
 @router.get("/v1/me")

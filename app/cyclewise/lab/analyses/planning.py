@@ -10,9 +10,10 @@ from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.campaigns import get_campaign
 from cyclewise.lab.schemas.analyses.planning import PlannedEffort, TestPlan, TestPlanRequest
 from cyclewise.stats import planning
-from cyclewise.stats.planning import Effort, Quantile
+from cyclewise.stats.arrays import Floats
+from cyclewise.stats.planning import Quantile
 from cyclewise.stats.verdict import two_sided
-from cyclewise.stopping.early_failure import expected_age, expected_end
+from cyclewise.stopping.early_failure import expected_end, leaving_ages
 
 DEFAULT_PRECISION = 0.1
 ROUGH = (
@@ -83,11 +84,12 @@ def _for_precision(life_at: Quantile, request: TestPlanRequest) -> TestPlan:
             f"±{wanted:.1%} on B{request.percent:g} takes over {planning.MOST_CELLS:,} cells. Ask for less."
         )
         return TestPlan(status="not_estimable", warnings=[too_many])
-    until, mean = (by(life_at, cells, request.percent) for by in (expected_end, expected_age))
+    lives = life_at(planning.cohort_of(cells))
+    with_rule = leaving_ages(lives, expected_end(life_at, cells, request.percent), cells, request.percent)
     return TestPlan(
         status="ok",
-        with_rule=_planned(planning.effort(life_at, cells, request.channels, until, mean), request),
-        without_rule=_planned(planning.effort(life_at, cells, request.channels), request),
+        with_rule=_planned(with_rule, request),
+        without_rule=_planned(lives, request),
         warnings=[ROUGH],
     )
 
@@ -96,6 +98,7 @@ def _for_warranty(life_at: Quantile, request: TestPlanRequest, age: float) -> Te
     fractions = np.geomspace(1e-6, 1 - 1e-9, 2000)
     failing = float(np.interp(age, life_at(fractions), fractions))
     cells, allowed, chance = planning.cells_for_warranty(failing, request.percent / 100, request.confidence)
+    lives = life_at(planning.cohort_of(cells))
     within = (request.age_unit or AgeUnit.CYCLES).amount(age, exact=True)
     unlikely = (
         f"By this guess, {failing:.1%} of cells fail within {within}, so no test of a practical size "
@@ -103,15 +106,17 @@ def _for_warranty(life_at: Quantile, request: TestPlanRequest, age: float) -> Te
     )
     return TestPlan(
         status="ok",
-        with_rule=_planned(planning.effort(life_at, cells, request.channels, age), request),
-        without_rule=_planned(planning.effort(life_at, cells, request.channels), request),
+        with_rule=_planned(np.minimum(lives, age), request),
+        without_rule=_planned(lives, request),
         allowed_failures=allowed,
         chance_to_pass=round(chance, 3),
         warnings=[unlikely] if chance < planning.WANTED_CHANCE else [],
     )
 
 
-def _planned(effort: Effort, request: TestPlanRequest) -> PlannedEffort:
+def _planned(ages: Floats, request: TestPlanRequest) -> PlannedEffort:
+    """Of cells that run to these ages."""
+    effort = planning.effort(ages, request.channels)
     days_per_unit = (request.hours_per_unit or 0) / 24
     return PlannedEffort(
         cells=effort.cells,

@@ -51,6 +51,10 @@ def end_campaign(lab: Lab, name: str, intent: Intent) -> Effect:
         rows = edit.session.scalars(on_test.order_by(CellRow.id)).all()
         for row in rows:
             edit.take(cell_change(row, ended_reason="stopped" if row.stop_reason else "removed"))
+        if (planned := edit.campaign.settings.planned_cells) is not None:  # or the rest would wait for ever
+            change_settings(
+                edit, SettingsChange(before={"planned_cells": planned}, after={"planned_cells": None})
+            )
         names = f": {named([row.name for row in rows])}" if rows else ""
         return Description("end", f"End the campaign, taking {counted(len(rows), 'cell')} off test{names}.")
 
@@ -64,7 +68,8 @@ def _words(step: SettingsChange) -> str:
         if name == "description":
             changes.append("the description")
         elif isinstance(after, list):
-            changes.append(_change("past campaigns", named(before) or None, named(after) or None))
+            title = "past campaigns" if name == "learn_from" else name
+            changes.append(_change(title, named(before) or None, named(after) or None))
         elif isinstance(after, dict):
             parts = [part for part in {**before, **after} if before.get(part) != after.get(part)]
             changes += [_change(f"{name} {part}", before.get(part), after.get(part)) for part in parts]

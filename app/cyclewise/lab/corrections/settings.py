@@ -19,7 +19,7 @@ from cyclewise.store.column_types import Json
 from cyclewise.store.queries import cells_of
 from cyclewise.store.tables import CellRow, MeasurementRow
 
-ONLY_DESCRIBE = {"description", "conditions", "archived"}
+ONLY_DESCRIBE = {"description", "conditions", "archived", "planned_cells", "channels", "priority"}
 SHAPE_THE_CURVES = {"metric", "failure", "nominal_value", "judged_on"}
 GROWN = {
     "failure",

@@ -1,19 +1,21 @@
-"""A campaign's data as CSV."""
+"""A campaign's data as flat tables."""
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from tempfile import SpooledTemporaryFile
-from typing import IO, Literal
+from typing import Literal
 
 from sqlalchemy import Integer, cast, func, select
 
 from cyclewise.ages import OTHER_AGES
-from cyclewise.cyclers.spreadsheet import SIGNAL_PREFIX, as_csv
-from cyclewise.lab.figures.life import read_fit
+from cyclewise.cyclers.spreadsheet import SIGNAL_PREFIX
+from cyclewise.errors import InvalidInputError
+from cyclewise.lab.figures import figure_tables
+from cyclewise.lab.figures.life import failure_pdf, life_history, read_fit
+from cyclewise.lab.figures.ranking import ranking
+from cyclewise.lab.figures.table_files import Rows
 from cyclewise.lab.fits.views import View, check_labels_exist
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.cells import cell_view
@@ -25,11 +27,8 @@ from cyclewise.lab.state.paging import everything
 from cyclewise.store.queries import cell_named, cells_of
 from cyclewise.store.tables import CellRow, MeasurementRow
 
-Table = Literal["measurements", "lives", "log"]
-Rows = Iterator[Sequence[object]]
+Table = Literal["measurements", "lives", "log", "history", "pdf", "ranking"]
 
-IN_MEMORY_BYTES = 2**22
-BLOCK_BYTES = 2**16
 MOST_SIGNAL_COLUMNS = 200
 MEASURED = ("channel", "cycle", "kind", "capacity_ah", "energy_wh", "temperature_c", "resistance_ohm")
 MEASUREMENT_COLUMNS = (*MEASURED, "measured_at", "received_at", "excluded_reason")
@@ -43,6 +42,7 @@ class Selection:
 
     cell: str | None = None
     labels: Labels = ()
+    by: str | None = None  # the label of a ranking
 
     def rows(self, campaign: CampaignState) -> list[CellRow]:
         if self.cell is not None:
@@ -52,20 +52,11 @@ class Selection:
         return [row for row in rows if self.cell in (None, row.name) and has_labels(row.labels, self.labels)]
 
 
-def export(
-    lab: Lab, name: str, table: Table, selection: Selection, *, semicolons: bool = False
-) -> Iterator[bytes]:
-    """The table as it is at one moment. It goes to a file first, so a slow download holds no transaction."""
-    with ExitStack() as cleanup:
-        file = cleanup.enter_context(SpooledTemporaryFile(IN_MEMORY_BYTES))
-        for chunk in as_csv(_rows(lab, name, table, selection), semicolons=semicolons):
-            file.write(chunk)
-        cleanup.pop_all()
-    return _blocks_of(file)
-
-
-def _rows(lab: Lab, name: str, table: Table, selection: Selection) -> Rows:
+def rows_of(lab: Lab, name: str, table: Table, selection: Selection) -> Rows:
     """The header, and then the rows."""
+    if table in ("history", "pdf", "ranking"):
+        yield from _figures(lab, name, table, selection)
+        return
     if table == "lives":
         fitted, _ = read_fit(lab, name, wait=True, view=View(labels=selection.labels))
     with lab.viewing(name) as campaign:
@@ -78,10 +69,16 @@ def _rows(lab: Lab, name: str, table: Table, selection: Selection) -> Rows:
             yield from _log(campaign, selection, cells)
 
 
-def _blocks_of(file: IO[bytes]) -> Iterator[bytes]:
-    with file:
-        file.seek(0)
-        yield from iter(partial(file.read, BLOCK_BYTES), b"")
+def _figures(lab: Lab, name: str, table: Table, selection: Selection) -> Rows:
+    if selection.cell is not None:
+        raise InvalidInputError(f"cell: the table {table} is not by cell. Leave it out.")
+    if table == "pdf":
+        return figure_tables.pdf_rows(failure_pdf(lab, name, wait=True, view=View(labels=selection.labels)))
+    if selection.labels:
+        raise InvalidInputError(f"label: the table {table} is of all cells. Leave it out.")
+    if table == "history":
+        return figure_tables.history_rows(everything(partial(life_history, lab, name, wait=True)))
+    return figure_tables.ranking_rows(ranking(lab, name, by=selection.by, wait=True))
 
 
 def _measurements(campaign: CampaignState, rows: list[CellRow]) -> Rows:

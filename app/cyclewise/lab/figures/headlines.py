@@ -13,7 +13,7 @@ from sqlalchemy import bindparam, select
 from cyclewise.lab.figures.freshness import Version, figures_version
 from cyclewise.lab.figures.ranking import part_of, ranking
 from cyclewise.lab.figures.savings import savings
-from cyclewise.lab.figures.schedule import ON_TEST, schedule
+from cyclewise.lab.figures.slots import ON_TEST, slots
 from cyclewise.lab.figures.verdict import verdict
 from cyclewise.lab.fits.cache import store_model
 from cyclewise.lab.lab import Lab, at_a_glance
@@ -22,7 +22,7 @@ from cyclewise.lab.records.faults import setting_aside
 from cyclewise.lab.schemas.figures import Savings
 from cyclewise.lab.schemas.promises import Verdict
 from cyclewise.lab.schemas.ranking import Ranking
-from cyclewise.lab.schemas.schedule import Schedule
+from cyclewise.lab.schemas.schedule import Slot
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.json_columns import from_text, to_text
 from cyclewise.lab.state.paging import Window
@@ -37,8 +37,9 @@ _CELLS_ON_TEST = (
     .where(CampaignRow.name == bindparam("name"), ON_TEST)
     .order_by(CellRow.id)
 )
-REST_FACTOR = 20  # a schedule forecasts every cell, and a page that refreshes must not keep a core at that
+REST_FACTOR = 20  # slots forecast every cell, and a page that refreshes must not keep a core at that
 
+Slots = dict[int, Slot]
 OnTest = tuple[tuple[int, bool, str | None], ...]
 
 
@@ -58,7 +59,7 @@ class Headline:
 
 
 _remembered: WeakKeyDictionary[Lab, dict[str, tuple[object, float, Headline]]] = WeakKeyDictionary()
-_schedules: WeakKeyDictionary[Lab, dict[str, tuple[_Basis | None, float, Schedule]]] = WeakKeyDictionary()
+_slots: WeakKeyDictionary[Lab, dict[str, tuple[_Basis | None, float, Slots]]] = WeakKeyDictionary()
 
 
 def headline(lab: Lab, name: str) -> Headline:
@@ -66,7 +67,7 @@ def headline(lab: Lab, name: str) -> Headline:
     known, basis = _remembered.setdefault(lab, {}), _basis_of(lab, name)
     if basis is None or name not in known or known[name][0] != basis:
         stored = _stored_summary(lab, name, basis)
-        with _glancing():
+        with glancing():
             found = stored.headline if stored else _headline(lab, name)
         known[name] = basis, time.monotonic(), found
     return known[name][2]
@@ -93,17 +94,17 @@ def headlines_within(lab: Lab, names: list[str], seconds: float) -> tuple[list[H
     return [known[name][2] for name in names if name in known and name not in faulty], faulty
 
 
-def recent_schedule(lab: Lab, name: str) -> Schedule:
-    """It may lag behind new readings, but not behind a stop, a failure or anything that a person does."""
-    known, basis, started = _schedules.setdefault(lab, {}), _basis_of(lab, name), time.monotonic()
+def recent_slots(lab: Lab, name: str) -> Slots:
+    """They may lag behind new readings, but not behind a stop, a failure or anything that a person does."""
+    known, basis, started = _slots.setdefault(lab, {}), _basis_of(lab, name), time.monotonic()
     if basis is not None and name in known:
         was, rest_until, remembered = known[name]
         only_ran_on = was and (was.version.evidence, was.on_test) == (basis.version.evidence, basis.on_test)
         if was == basis or (only_ran_on and started < rest_until):
             return remembered
     stored = _stored_summary(lab, name, basis)
-    with _glancing():
-        found = stored.schedule if stored else schedule(lab, name)
+    with glancing():
+        found = stored.slots if stored and stored.slots is not None else slots(lab, name)
     known[name] = basis, started + REST_FACTOR * (time.monotonic() - started), found
     return found
 
@@ -120,15 +121,15 @@ def _basis_of(lab: Lab, name: str) -> _Basis | None:
 class _Summary:
     version: Version
     headline: Headline
-    schedule: Schedule
-    on_test: OnTest | None = None  # a stored one may lack it, and is then never current
+    slots: Slots | None = None  # one that an earlier release stored may lack these two
+    on_test: OnTest | None = None
 
 
 def store_summary(lab: Lab, name: str) -> None:
     """After a refit, so that a process which has just started need not work out every campaign's."""
     if (basis := _basis_of(lab, name)) is not None:
-        with _glancing():
-            summary = _Summary(basis.version, _headline(lab, name), schedule(lab, name), basis.on_test)
+        with glancing():
+            summary = _Summary(basis.version, _headline(lab, name), slots(lab, name), basis.on_test)
         version, payload = basis.version.fitted, to_text(summary)
         with lab.database.writing() as session:
             store_model(CampaignState.locked(session, name), "summary", version, payload)
@@ -142,7 +143,7 @@ def _stored_summary(lab: Lab, name: str, basis: _Basis | None) -> _Summary | Non
 
 
 @contextmanager
-def _glancing() -> Iterator[None]:
+def glancing() -> Iterator[None]:
     token = at_a_glance.set(True)
     try:
         yield

@@ -1,103 +1,94 @@
-"""When each channel should come free, and the campaign end."""
+"""A campaign's end, and the lab's queue, as they are served."""
 
-import math
-from datetime import datetime, timedelta
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from weakref import WeakKeyDictionary
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
-from cyclewise.lab.decide.decision import stored_decision
-from cyclewise.lab.figures.forecasts import forecast_of
-from cyclewise.lab.figures.pace import Pace, paces
-from cyclewise.lab.fits.b_lives import b_lives_of
-from cyclewise.lab.fits.campaign_fit import CampaignFit
-from cyclewise.lab.fits.estimate import answer_by
+from cyclewise.lab.figures.dates import free_times, last_of
+from cyclewise.lab.figures.headlines import REST_FACTOR, Slots, recent_slots
+from cyclewise.lab.figures.queue import QueueForecast, Waiting, forecast_queue, waiting_campaigns
+from cyclewise.lab.figures.slots import slots
 from cyclewise.lab.lab import Lab
-from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, BLife
-from cyclewise.lab.schemas.schedule import Schedule, Slot, When
-from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.schemas.messages import named
+from cyclewise.lab.schemas.schedule import Queue, Schedule
 from cyclewise.lab.state.paging import EVERYTHING, Window
-from cyclewise.stats.life import Estimate
-from cyclewise.stopping.early_failure import early_share, release_ages
-from cyclewise.store.tables import CellRow
+from cyclewise.store.tables import EventRow
 
-FURTHEST_DAYS = 50 * 365
-RUN_TO_FAILURE = ("likely_early_failure", "near_failure", "leading", "unlabelled")
-ON_TEST = CellRow.ended_reason.is_(None)
+LONGEST_REST_S = 60.0
 
-Ages = tuple[float, float, float]  # expected, early and late; infinite where nothing sets an end
-ENDLESS: Ages = (math.inf, math.inf, math.inf)
+
+@dataclass(frozen=True)
+class _Remembered:
+    basis: tuple[list[Waiting], int | None]
+    until: float
+    forecast: QueueForecast
+
+
+_queues: WeakKeyDictionary[Lab, _Remembered] = WeakKeyDictionary()
+
+
+def recent_queue(lab: Lab, *, wait: bool = False) -> QueueForecast:
+    """The queue, which may lag a little behind new readings, but not behind a stop or an edit."""
+    waiting, started = waiting_campaigns(lab), time.monotonic()
+    with lab.database.reading() as session:
+        basis = waiting, session.scalar(select(func.max(EventRow.id)))
+    known = _queues.get(lab)
+    if known and known.basis == basis and started < known.until and not wait:
+        return known.forecast
+    forecast = forecast_queue(lab, waiting, wait=wait)
+    rest_s = min(REST_FACTOR * (time.monotonic() - started), LONGEST_REST_S)
+    _queues[lab] = _Remembered(basis, time.monotonic() + rest_s, forecast)
+    return forecast
+
+
+def queue(lab: Lab, window: Window = EVERYTHING, *, wait: bool = False) -> Queue:
+    forecast, start = recent_queue(lab, wait=wait), max(int(window.cursor or 0), 0)
+    end = start + window.limit
+    return Queue(
+        items=forecast.items[start:end],
+        next=str(end) if end < len(forecast.items) else None,
+        warnings=[warning for some in forecast.warnings.values() for warning in some],
+    )
 
 
 def schedule(lab: Lab, name: str, window: Window = EVERYTHING, *, wait: bool = False) -> Schedule:
-    with lab.viewing_fit(name, wait=wait) as campaign:
-        fitted, pace_of = lab.fits.campaign_fit(campaign), paces(campaign, ON_TEST)
-        percent = 100 * early_share(campaign.settings.target.percent)
-        [b] = b_lives_of(fitted, answer_by(fitted, None), [percent], DEFAULT_CONFIDENCE)
-        on_test = select(CellRow).where(CellRow.campaign_id == campaign.row.id, ON_TEST).order_by(CellRow.id)
-        slots = {
-            row.id: _slot(campaign, row, pace_of.get(row.id), fitted, b)
-            for row in campaign.session.scalars(on_test).all()
-        }
-    ids = [cell_id for cell_id in slots if cell_id > (window.cursor or 0)]
+    on_test = slots(lab, name, wait=wait)
+    found = _schedule(name, on_test, _queue_if_waiting(lab, name, wait))
+    ids = [cell_id for cell_id in on_test if cell_id > (window.cursor or 0)]
+    found.items = [on_test[cell_id] for cell_id in ids[: window.limit]]
+    found.next = str(ids[window.limit - 1]) if len(ids) > window.limit else None
+    return found
+
+
+def recent_schedule(lab: Lab, name: str, forecast: QueueForecast | None = None) -> Schedule:
+    """For pages, which may have the queue already."""
+    return _schedule(name, recent_slots(lab, name), forecast or _queue_if_waiting(lab, name, wait=False))
+
+
+def _queue_if_waiting(lab: Lab, name: str, wait: bool) -> QueueForecast:
+    has_waiting = any(each.campaign.name == name for each in waiting_campaigns(lab))
+    return recent_queue(lab, wait=wait) if has_waiting else QueueForecast()
+
+
+def _schedule(name: str, on_test: Slots, forecast: QueueForecast) -> Schedule:
+    unheld, waiting = [slot for slot in on_test.values() if not slot.held], forecast.leaving.get(name)
+    ends_at = last_of([free_times(name, unheld), *([waiting] if waiting else [])], datetime.now(UTC))
+    # The end is no earlier than any one cell's, which holds too where another cell has no date.
+    earliest = [slot.free_at.lower for slot in unheld if slot.free_at.lower]
+    ends_at.lower = max(filter(None, [ends_at.lower, *earliest]), default=None)
+    if ends_at.upper is not None:
+        ends_at.upper = max([ends_at.upper, *(slot.free_at.upper for slot in unheld if slot.free_at.upper)])
+    warnings = list(forecast.warnings.get(name, []))
+    if held := [slot.cell for slot in on_test.values() if slot.held]:
+        warnings.insert(
+            0, f"The end date is without the held cells, which run until released: {named(held)}."
+        )
     return Schedule(
-        ends_at=_latest([slot.free_at for slot in slots.values()]),
-        items=[slots[cell_id] for cell_id in ids[: window.limit]],
-        next=str(ids[window.limit - 1]) if len(ids) > window.limit else None,
-    )
-
-
-def _slot(campaign: CampaignState, row: CellRow, pace: Pace | None, fitted: CampaignFit, b: BLife) -> Slot:
-    free_at = When()
-    if row.stop_reason is not None:
-        told_at = stored_decision(row).decided_at
-        free_at = When(value=told_at, lower=told_at, upper=told_at)
-    elif pace is not None and not row.held:
-        horizon = campaign.settings.horizon or math.inf
-        ends = (_failure(campaign, row, fitted), _release(campaign, row, b), (horizon,) * 3)
-        value, early, late = (
-            max(min(ages), row.last_age + campaign.unit.finest) for ages in zip(*ends, strict=True)
-        )
-        free_at = When(
-            value=_time_of(value, pace, pace.usual),
-            lower=_time_of(min(early, value), pace, pace.quick),
-            upper=_time_of(max(late, value), pace, pace.slow),
-        )
-    per_day = pace and timedelta(days=1) / pace.usual
-    return Slot(unit=campaign.unit, channel=row.channel, cell=row.name, free_at=free_at, age_per_day=per_day)
-
-
-def _failure(campaign: CampaignState, row: CellRow, fitted: CampaignFit) -> Ages:
-    if not campaign.settings.stopping.at_failure:
-        return ENDLESS
-    life = stored_decision(row).predicted_life
-    if life is None or (life.value or 0) <= row.last_age:
-        life = forecast_of(CellState.of(campaign, row), fitted).life
-    return (
-        (life.value or math.inf, life.lower or 0, life.upper or math.inf) if life else (math.inf, 0, math.inf)
-    )
-
-
-def _release(campaign: CampaignState, row: CellRow, b: BLife) -> Ages:
-    """When the rule lets the cell go."""
-    stopping, reason = campaign.settings.stopping, stored_decision(row).reason
-    is_judged = row.excluded_reason is None and row.start_doubt is None
-    if stopping.rule == "none" or not is_judged or reason in RUN_TO_FAILURE:
-        return ENDLESS
-    if stopping.rule != "early_failure" or not stopping.fraction:
-        return math.inf, 0, math.inf
-    b_life, warranty = Estimate(b.value, b.lower, b.upper), campaign.settings.target.warranty or 0
-    return release_ages(b_life, row.last_age, warranty, is_sentinel=reason == "sentinel")
-
-
-def _time_of(age: float, pace: Pace, unit_time: timedelta) -> datetime | None:
-    days = (age - pace.age) * (unit_time / timedelta(days=1))
-    return (pace.at + timedelta(days=days)).replace(microsecond=0) if days < FURTHEST_DAYS else None
-
-
-def _latest(times: list[When]) -> When:
-    """One cell without a date leaves the end open, though not its earliest time."""
-    known = {name: [t for when in times if (t := getattr(when, name))] for name in When.model_fields}
-    return When(
-        **{name: max(ts) for name, ts in known.items() if ts and (name == "lower" or len(ts) == len(times))}
+        items=list(on_test.values()),
+        ends_at=ends_at,
+        waiting_cells=len(waiting.expected) if waiting else 0,
+        warnings=warnings,
     )

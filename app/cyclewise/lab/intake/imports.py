@@ -32,7 +32,12 @@ from cyclewise.lab.intake.contents import cells_to_import, describe, offering_co
 from cyclewise.lab.intake.file_ends import SEND_WHOLE, check_joins_on, with_whole_throughput, without_head
 from cyclewise.lab.intake.posts import decisions_of
 from cyclewise.lab.intake.reading_ahead import read_ahead
-from cyclewise.lab.intake.resending import note_copies, on_stored_clock, with_earlier_name
+from cyclewise.lab.intake.resending import (
+    note_copies,
+    on_stored_clock,
+    refuse_file_of_other_campaign,
+    with_earlier_name,
+)
 from cyclewise.lab.journal.entries import add_entry, digest_of, is_retry
 from cyclewise.lab.journal.sources import ABOUT_COLUMNS
 from cyclewise.lab.journal.steps import Repetition, SourceChange, Step, Transfer
@@ -176,6 +181,7 @@ class Import:
             return None
         ages = [reading.age for reading in aligned.new] + [after.age for _, after in aligned.revised]
         if would_move(cell, channel, max(ages, default=-1)):
+            refuse_file_of_other_campaign(cell, self.readings[cell.row.name], occupant)
             notes.add(DISPLACES, f"{occupant.name} on {channel}")
         return channel
 

@@ -1,4 +1,4 @@
-"""A file that has come before: in another time zone, or under another name."""
+"""A file that has come before: in another time zone, under another name, or to another campaign."""
 
 import re
 from collections import defaultdict
@@ -6,16 +6,17 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from cyclewise.ages import AgeUnit
 from cyclewise.cyclers.found import Found, Notes
+from cyclewise.errors import ConflictError
 from cyclewise.lab.intake.ages import tidy
 from cyclewise.lab.schemas.imports import ImportRequest
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.readings import AgedRow
-from cyclewise.store.tables import CellRow, MeasurementRow, SourceRow
+from cyclewise.store.tables import CampaignRow, CellRow, MeasurementRow, SourceRow
 
 ZONE_STEP = timedelta(minutes=15)  # all time zones differ by multiples of it
 MOST_ZONE_SHIFT = timedelta(hours=23)  # a whole day later is another reading, even if it has the same value
@@ -139,6 +140,31 @@ def note_copies(campaign: CampaignState, new_cells: dict[str, list[AgedRow]], no
                 "would count twice, so undo this import unless they are two.",
                 f"{names_by_start[start]} reads as {name} does",
             )
+
+
+def refuse_file_of_other_campaign(cell: CellState, readings: Sequence[AgedRow], occupant: CellRow) -> None:
+    """Where the cell on the file's channel is another campaign's, and began with the file's very readings."""
+    if occupant.campaign_id == cell.row.campaign_id:
+        return
+    session, value = (
+        cell.campaign.session,
+        func.coalesce(MeasurementRow.capacity_ah, MeasurementRow.energy_wh),
+    )
+    firsts = select(value).where(
+        MeasurementRow.cell_id == occupant.id, MeasurementRow.kind != "partial", value > 0
+    )
+    stored = session.scalars(firsts.order_by(MeasurementRow.age).limit(COPY_READINGS)).all()
+    sent = list(filter(None, (r.capacity_ah or r.energy_wh for r in readings if r.kind != "partial")))
+    are_alike = all(one == other for one, other in zip(stored, sent, strict=False))
+    has_same_name = occupant.name == cell.row.name
+    if are_alike and (has_same_name or (len(stored) == COPY_READINGS and _start_of(readings) is not None)):
+        other = session.get_one(CampaignRow, occupant.campaign_id).name
+        raise ConflictError(
+            f"This is the file of cell {occupant.name!r}, which is on test on {occupant.channel} in the "
+            "campaign "
+            f"{other!r}, so nothing was stored. Narrow the watcher's pattern, or put {{campaign}} into it. "
+            "If the cell belongs here, move it on its page."
+        )
 
 
 def _start_of(readings: Sequence[AgedRow]) -> tuple[float, ...] | None:

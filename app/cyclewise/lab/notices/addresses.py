@@ -6,7 +6,7 @@ import re
 import socket
 import time
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from enum import Enum, auto
 from typing import Any
@@ -22,6 +22,7 @@ VERBATIM_SCHEMES = ("json", "form", "xml", "mailto")
 MARKUP = re.compile(r"[<>\[\]@*~`|\\#$&]|(?<![^\W_])_|_(?![^\W_])|(?<!\d):(?=\S)|:(?=//)|(?<=[wW]{3})\.")
 TO_FULL_WIDTH = 0xFEE0
 MORE = "More is on the lab's page."
+LONGEST_NUMBERING = " (9999/9999)"  # after the title of a split notice
 RECIPIENT_LISTS = ("targets", "channels", "rooms", "users", "topics")  # as Apprise's services name them
 ANSWER_S = 20.0  # Apprise waits only 4 s
 
@@ -45,24 +46,47 @@ class Address:
         if recipient:
             self.name = f"recipient {recipient} of {self.name}"
             self.hash += f"/{recipient}"
+        self.name += f" ({service.service_name})"
+        # Apprise would report one result for all pieces of a split message, so the splitting is done here.
+        self._overflow, service.overflow_mode = service.overflow_mode, type(service.overflow_mode)("upstream")
         self._scheme = secret.partition("://")[0].lower().removesuffix("s")
 
+    def pieces(self, title: str, body: str) -> list[str]:
+        """The body whole; or with `overflow=split`, as one text for each message."""
+        if self._overflow != "split":
+            return [body]
+
+        def fits(text: str) -> bool:
+            return self._fits(self._as_sent(f"{title}{LONGEST_NUMBERING}\n{text}"))
+
+        pieces: list[str] = []
+        for line in body.splitlines():
+            if pieces and fits(f"{pieces[-1]}\n{line}"):
+                pieces[-1] += f"\n{line}"
+            else:
+                pieces += _cut_to_fit(line, fits)
+        return pieces or [body]
+
     def send(self, title: str, body: str, events: Sequence[object] = ()) -> Outcome:
+        """One attempt at one message."""
         import apprise
 
         service = self._service
         if self._scheme == "json":
             service = copy(service)  # two threads send to an address
             service.payload_extras = {"events": list(events)} | service.payload_extras
-        if self._scheme not in VERBATIM_SCHEMES:
-            title = _defused(title)
-            body = self._shortened(title, _defused(body))
+        title, body = self._as_sent(title), self._as_sent(body)
+        if self._scheme not in VERBATIM_SCHEMES or self._overflow != "upstream":
+            body = self._shortened(title, body)
         started = time.monotonic()
         if apprise.Apprise(service).notify(body=body, title=title, body_format="text"):
             return Outcome.TAKEN
         timed_out = time.monotonic() - started >= min(self._service.socket_read_timeout, ANSWER_S)
         may_have_it = len(self._service) > 1 or (timed_out and self._was_reached())
         return Outcome.UNSURE if may_have_it else Outcome.REFUSED
+
+    def _as_sent(self, text: str) -> str:
+        return text if self._scheme in VERBATIM_SCHEMES else _defused(text)
 
     def _was_reached(self) -> bool:
         """Over HTTP, a host that is down meets a shorter timeout. Mail has only one, so its host is asked."""
@@ -75,7 +99,7 @@ class Address:
 
     def _shortened(self, title: str, body: str) -> str:
         """Apprise would send it whole, or with `overflow=truncate` cut it without a word."""
-        if self._service.overflow_mode == "split" or self._fits(f"{title}\n{body}"):
+        if self._fits(f"{title}\n{body}"):
             return body
         end = bisect_left(
             range(1, len(body)), True, key=lambda end: not self._fits(f"{title}\n{body[:end]}...\n{MORE}")
@@ -94,6 +118,15 @@ class Address:
         forms = [convert_between("text", to, text) for to in formats]  # type: ignore[no-untyped-call]
         size = max(len(form.encode()) for form in forms) + len("<b></b>\r\n")
         return size <= service.body_maxlen and not 0 < service.body_max_line_count <= text.count("\n")
+
+
+def _cut_to_fit(line: str, fits: Callable[[str], bool]) -> list[str]:
+    """Where not even one character fits beside the title, the line stays whole."""
+    if fits(line) or not (
+        end := bisect_left(range(1, len(line)), True, key=lambda end: not fits(line[:end]))
+    ):
+        return [line]
+    return [line[:end], *_cut_to_fit(line[end:], fits)]
 
 
 def _defused(text: str) -> str:
@@ -120,6 +153,9 @@ def _service_at(url: SecretStr, position: int) -> Any:
             f"Apprise does not understand address {position} of CYCLEWISE_NOTIFY_URLS. Compare it with "
             "Apprise's list of URLs."
         )
+    # With `retry=`, a slow service would get a notice several times. With `optional=`, a failure would pass
+    # for a success. The sender tries again by itself, and needs the truth.
+    service.retry, service.optional = 0, False
     vars(service).setdefault("socket_read_timeout", ANSWER_S)  # unless the URL has its own
     if hasattr(service, "smtp_host"):
         vars(service).setdefault("socket_connect_timeout", service.socket_read_timeout)  # mail's only one

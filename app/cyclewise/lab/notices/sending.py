@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from typing import Any
 
 from sqlalchemy import func, select, update
 
@@ -15,7 +16,6 @@ from cyclewise.lab.notices.wording import Notice, is_news, notice_of
 from cyclewise.lab.records.alerts import catch_up_with_the_clock
 from cyclewise.lab.records.troubles import (
     FAILING_AFTER,
-    MESSAGES,
     UNATTENDED_AFTER,
     failing_listeners,
     troubles,
@@ -47,34 +47,42 @@ class Sender:
 
     def tell_of_troubles(self) -> None:
         """Once as each begins. It does not go through the log, which a full disk would refuse."""
-        now = {trouble.kind for trouble in troubles(self._lab)}
+        now: dict[str, str] = {trouble.kind: trouble.message for trouble in troubles(self._lab)}
         if self._address.hash in failing_listeners(self._lab):
-            now.discard("notices_failing")  # that is for the others to hear
-        self._told &= now
-        for kind in now - self._told:
-            event = {"event": "trouble", "kind": kind, "message": MESSAGES[kind]}
-            if (
-                self._address.send("Cyclewise needs attention", MESSAGES[kind], [event])
-                is not Outcome.REFUSED
-            ):
+            now.pop("notices_failing", None)  # that is for the others to hear
+        self._told &= now.keys()
+        for kind in now.keys() - self._told:
+            event = {"event": "trouble", "kind": kind, "message": now[kind]}
+            if self._address.send("Cyclewise needs attention", now[kind], [event]) is not Outcome.REFUSED:
                 self._told.add(kind)
 
     def send_what_is_due(self, now: datetime | None = None) -> None:
+        """One message: a notice, or the next piece of one."""
         now = now or datetime.now(UTC)
         if (found := self._due(now)) is None:
             return
         listener, last_id, notice = found
         move = partial(self._move, from_id=listener.sent_event_id)
         if notice is None:
-            move(listener.busy_until, busy_until=now, sent_event_id=last_id)
+            move(listener.busy_until, busy_until=now, **_sent_up_to(last_id))
         elif move(listener.busy_until, busy_until=now + CLAIM):
-            is_done, failures, pause_s = self._attempt(notice, listener.failures)
-            move(
-                now + CLAIM,
-                busy_until=now + timedelta(seconds=pause_s),
-                sent_event_id=last_id if is_done else listener.sent_event_id,
-                failures=failures,
-            )
+            piece, pieces = self._piece_of(notice, listener.sent_pieces)
+            is_done, failures, pause_s = self._attempt(piece, listener.failures)
+            progress: dict[str, Any] = {}
+            if is_done and listener.sent_pieces + 1 < pieces:
+                progress = {"split_event_id": last_id, "sent_pieces": listener.sent_pieces + 1}
+            elif is_done:
+                progress = _sent_up_to(last_id)
+            move(now + CLAIM, busy_until=now + timedelta(seconds=pause_s), failures=failures, **progress)
+
+    def _piece_of(self, notice: Notice, sent: int) -> tuple[Notice, int]:
+        """The next one, and how many there are. The first carries the events."""
+        title, body, events = notice
+        bodies = self._address.pieces(title, body)
+        if len(bodies) == 1:
+            return notice, 1
+        at = min(sent, len(bodies) - 1)
+        return Notice(f"{title} ({at + 1}/{len(bodies)})", bodies[at], [] if at else events), len(bodies)
 
     def _attempt(self, notice: Notice, failures: int) -> tuple[bool, int, int]:
         """Whether to go on to later news, the failures in a row, and the seconds until the next attempt."""
@@ -97,14 +105,14 @@ class Sender:
     @retrying
     def _register(self) -> None:
         with self._database.writing() as session:
-            if session.get(ListenerRow, self._address.hash) is None:
+            if (listener := session.get(ListenerRow, self._address.hash)) is None:
                 whole = session.get(ListenerRow, self._address.url_hash)  # as older releases kept a URL
                 last_id = whole.sent_event_id if whole else session.scalar(select(func.max(EventRow.id))) or 0
-                session.add(
-                    ListenerRow(
-                        address_hash=self._address.hash, sent_event_id=last_id, busy_until=datetime.now(UTC)
-                    )
+                listener = ListenerRow(
+                    address_hash=self._address.hash, sent_event_id=last_id, busy_until=datetime.now(UTC)
                 )
+                session.add(listener)
+            listener.name = self._address.name
 
     def _due(self, now: datetime) -> tuple[ListenerRow, int, Notice | None] | None:
         with self._database.reading() as session:
@@ -112,6 +120,8 @@ class Sender:
             if listener.busy_until > now:
                 return None
             unsent = select(EventRow).where(EventRow.id > listener.sent_event_id).order_by(EventRow.id)
+            if listener.split_event_id is not None:  # later news must not change a notice that is half sent
+                unsent = unsent.where(EventRow.id <= listener.split_event_id)
             events = session.scalars(unsent.limit(EVENTS_PER_NOTICE)).all()
             news = [event for event in events if is_news(event)]
             more_may_come = news and now - news[-1].at < self._gather
@@ -131,6 +141,10 @@ class Sender:
         )
         with self._database.writing() as session:
             return session.connection().execute(ours.values(values)).rowcount == 1
+
+
+def _sent_up_to(event_id: int) -> dict[str, Any]:
+    return {"sent_event_id": event_id, "split_event_id": None, "sent_pieces": 0}
 
 
 def sending_notices(lab: Lab, settings: Settings) -> AbstractContextManager[None]:

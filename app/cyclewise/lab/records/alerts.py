@@ -14,7 +14,7 @@ from cyclewise.lab.alerts.wording import choices_for, message_of, shown_kind
 from cyclewise.lab.lab import Lab
 from cyclewise.lab.records.channels import is_quiet
 from cyclewise.lab.records.faults import setting_aside
-from cyclewise.lab.records.troubles import MESSAGES, Trouble, troubles
+from cyclewise.lab.records.troubles import Trouble, troubles
 from cyclewise.lab.schemas.alerts import Alert
 from cyclewise.lab.schemas.common import Page
 from cyclewise.lab.state.campaign import CampaignState
@@ -55,14 +55,13 @@ def service_alerts(lab: Lab, campaign: str | None = None) -> list[Alert]:
 
 def _trouble_view(trouble: Trouble, campaign: str | None) -> Alert:
     """It is stored nowhere, so its id is 0, and it cannot be dismissed."""
-    kind, since, affected = trouble
     return Alert(
         id=0,
-        kind=kind,
-        campaign=campaign or affected,
+        kind=trouble.kind,
+        campaign=campaign or trouble.campaign,
         cells=[],
-        since=since,
-        message=MESSAGES[kind],
+        since=trouble.since,
+        message=trouble.message,
         choices=[],
         open=True,
     )

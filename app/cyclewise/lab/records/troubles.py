@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from sqlalchemy import func, select
 
 from cyclewise.lab.lab import Lab
+from cyclewise.lab.schemas.messages import named
 from cyclewise.store.pulses import REFITS
 from cyclewise.store.queries import REFIT_DUE_AT
 from cyclewise.store.tables import WITHDRAWN, CampaignRow, EventRow, ListenerRow, PulseRow
@@ -22,8 +23,8 @@ MESSAGES: dict[Kind, str] = {
     "send them again.",
     "refits_stalled": "No process is refitting the models, so the figures are old and no cell is stopped "
     "early. See the service's log, and restart it or its workers.",
-    "notices_failing": "Notices keep failing at an address in CYCLEWISE_NOTIFY_URLS, so somebody may not "
-    "hear of stops. The service's log and the command cyclewise test-notice say which address it is.",
+    "notices_failing": "Notices keep failing at {addresses}, so somebody may not hear of stops. Check it "
+    "with the command cyclewise test-notice.",
 }
 
 
@@ -31,6 +32,11 @@ class Trouble(NamedTuple):
     kind: Kind
     since: datetime
     campaign: str  # one that suffers from it
+    addresses: str = ""  # at which notices fail
+
+    @property
+    def message(self) -> str:
+        return MESSAGES[self.kind].format(addresses=self.addresses)
 
 
 def troubles(lab: Lab) -> list[Trouble]:
@@ -52,7 +58,11 @@ def troubles(lab: Lab) -> list[Trouble]:
         held_up = min(listener.sent_event_id for listener in failing.values())
         with lab.database.reading() as session:  # the first event not sent, or else the last one given up
             times = select(EventRow.at).where(EventRow.id >= held_up).order_by(EventRow.id).limit(2)
-            found.append(Trouble("notices_failing", max(session.scalars(times), default=now), name))
+            since = max(session.scalars(times), default=now)
+        names = sorted(
+            listener.name or "an address of CYCLEWISE_NOTIFY_URLS" for listener in failing.values()
+        )
+        found.append(Trouble("notices_failing", since, name, named(names)))
     return found
 
 

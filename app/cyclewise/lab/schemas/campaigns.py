@@ -4,7 +4,7 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from cyclewise.ages import AgeUnit
 from cyclewise.lab.schemas.common import Count, Cycle, Input, Lifetime, Name, Number, Reason, Value
@@ -16,6 +16,7 @@ from cyclewise.stats.health.record import Criterion
 from cyclewise.stats.verdict import two_sided
 
 DEFAULT_FAILURE_FRACTION = 0.8
+MAX_PLANNED_CELLS, MAX_CHANNEL_PATTERNS = 20_000, 500
 MAX_PASTS = 20
 DESIGN_LABEL = "design"
 
@@ -159,6 +160,17 @@ class _Settings(Input):
     description: Reason | None = Field(None, description="What is tested and how, for the report.")
     conditions: dict[Name, Number | Reason] = Field(
         {}, max_length=100, description='As in {"temperature_c": 45}.'
+    )
+    planned_cells: Annotated[Count, Field(le=MAX_PLANNED_CELLS)] | None = Field(
+        None, description="How many it is to test in all. Those that have not started wait for a channel."
+    )
+    channels: list[Name] = Field(
+        [],
+        max_length=MAX_CHANNEL_PATTERNS,
+        description="Where they can run, as in `arbin-2:*`. Default: anywhere.",
+    )
+    priority: Annotated[StrictInt, Field(ge=-1_000_000, le=1_000_000)] = Field(
+        0, description="A higher one gets a free channel first; then the older campaign does."
     )
     archived: StrictBool = Field(False, description="Off the lab's page. Its data and figures stay.")
 

@@ -106,6 +106,14 @@ def check(lab: Lab, name: str, *, confidence: float = DEFAULT_CONFIDENCE, wait: 
     return _check(fit_study(lab, name, {}, wait=wait), confidence)
 
 
+def life_stresses(lab: Lab, name: str, *, wait: bool = False) -> list[Stress]:
+    """Those that `life` needs."""
+    stored = fit_with_storage(lab, name, {}, wait=wait)
+    if stored and stored.kind == "storage":
+        return fade_check.stresses(stored.terms)
+    return _check(fit_study(lab, name, {}, wait=wait), DEFAULT_CONFIDENCE).stresses
+
+
 def _check(study: StudyFit, confidence: float) -> StudyCheck:
     members = [member.model_copy() for member in study.members]
     found = StudyCheck(
