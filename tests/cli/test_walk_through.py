@@ -126,7 +126,7 @@ def test_the_guide_from_two_tables_to_life_in_use_works_as_written(tmp_path, mon
 
 def test_the_guide_to_connecting_a_station_works_as_written(tmp_path, monkeypatch):
     (tmp_path / "exports").mkdir()
-    (tmp_path / "exports" / "B12_ch18.csv").write_text(arbin(fading(200, 12)))
+    (tmp_path / "exports" / "nmc-25c_B12_ch18.csv").write_text(arbin(fading(200, 12)))
     with Server(tmp_path) as server:
         status = follow("connecting.md", server, tmp_path, monkeypatch)
     assert ("arbin-2:18" in status, "arbin-2:19" in status) == (True, True)

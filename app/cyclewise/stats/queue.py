@@ -30,23 +30,20 @@ def load_cells(
     Of channels that are free at once, those that fewer campaigns can use are filled first.
     """
     loads = [Loads([], []) for _ in stays]
-    waiting = sum(map(len, stays))
-    first_waiting = dict.fromkeys(takers, 0)
+    waiting = {campaign for campaign, lengths in enumerate(stays) if lengths}
     coming_free = [(time, len(takers[at]), at) for at, time in enumerate(free_times) if takers[at]]
     heapq.heapify(coming_free)
     while waiting and coming_free and coming_free[0][0] < math.inf:
         time, rivals, channel = heapq.heappop(coming_free)
-        own, at = takers[channel], first_waiting[takers[channel]]
-        while at < rivals and len(loads[own[at]].times) == len(stays[own[at]]):
-            at += 1
-        first_waiting[own] = at
-        if at == rivals:
+        taker = next(filter(waiting.__contains__, takers[channel]), None)
+        if taker is None:
             continue
-        times, channels = loads[own[at]]
-        heapq.heappush(coming_free, (time + stays[own[at]][len(times)], rivals, channel))
+        times, channels = loads[taker]
+        heapq.heappush(coming_free, (time + stays[taker][len(times)], rivals, channel))
         times.append(time)
         channels.append(channel)
-        waiting -= 1
+        if len(times) == len(stays[taker]):
+            waiting.remove(taker)
     for (times, channels), lengths in zip(loads, stays, strict=True):
         unloaded = len(lengths) - len(times)
         times.extend([math.inf] * unloaded)

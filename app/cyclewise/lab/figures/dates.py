@@ -58,15 +58,14 @@ def free_times(campaign: str, slots: Sequence[Slot]) -> Times:
     return Times(expected, late, drawn)
 
 
-def last_of(parts: Sequence[Times], now: datetime) -> When:
-    """The end of all events. As any of several may run late, it is expected after each one's own time."""
-    parts = [part for part in parts if len(part.expected)]
+def end_of(on_test: Times, waiting: Times | None, now: datetime) -> When:
+    """When the last cell leaves. The last of several waiting cells is expected after a typical one would."""
+    parts = [part for part in (on_test, waiting) if part is not None and len(part.expected)]
     if not parts:
         return When()
     draws = min(len(part.drawn) for part in parts)
     drawn = np.max([part.drawn[:draws].max(axis=1) for part in parts], axis=0)
-    expected = max(float(np.quantile(drawn, 0.5, method="lower")), *(part.expected.max() for part in parts))
-    if sum(len(part.expected) for part in parts) == 1:
-        expected = parts[0].expected[0]
-    late = max(part.late.max() for part in parts)
+    expected, late = max(part.expected.max() for part in parts), max(part.late.max() for part in parts)
+    if waiting is not None:
+        expected = max(expected, np.quantile(waiting.drawn.max(axis=1), 0.5, method="lower"))
     return Times(np.array([expected]), np.array([late]), drawn[:, None]).whens(now)[0]

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 from sqlalchemy import func, select
 
-from cyclewise.lab.figures.dates import free_times, last_of
+from cyclewise.lab.figures.dates import end_of, free_times
 from cyclewise.lab.figures.headlines import REST_FACTOR, Slots, recent_slots
 from cyclewise.lab.figures.queue import QueueForecast, Waiting, forecast_queue, waiting_campaigns
 from cyclewise.lab.figures.slots import slots
@@ -75,7 +75,7 @@ def _queue_if_waiting(lab: Lab, name: str, wait: bool) -> QueueForecast:
 
 def _schedule(name: str, on_test: Slots, forecast: QueueForecast) -> Schedule:
     unheld, waiting = [slot for slot in on_test.values() if not slot.held], forecast.leaving.get(name)
-    ends_at = last_of([free_times(name, unheld), *([waiting] if waiting else [])], datetime.now(UTC))
+    ends_at = end_of(free_times(name, unheld), waiting, datetime.now(UTC))
     # The end is no earlier than any one cell's, which holds too where another cell has no date.
     earliest = [slot.free_at.lower for slot in unheld if slot.free_at.lower]
     ends_at.lower = max(filter(None, [ends_at.lower, *earliest]), default=None)

@@ -6,7 +6,7 @@ from datetime import timedelta
 from statistics import median
 
 import numpy as np
-from sqlalchemy import true
+from sqlalchemy import select
 
 from cyclewise.ages import AgeUnit
 from cyclewise.errors import NotFoundError
@@ -21,8 +21,10 @@ from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.planning import cohort_of
 from cyclewise.stopping.early_failure import early_share, expected_end, leaving_ages
+from cyclewise.store.tables import CellRow
 
 TYPICAL_CELLS = cohort_of(64)
+PACED_CELLS = 24  # the latest, whose pace the waiting ones are given
 UNBOUNDED_FACTOR = 2.5  # stands in for a bound that the data does not give
 EARLIEST_STOP_SHARE = 0.5  # of a life, under a rule whose stops cannot be foreseen
 
@@ -61,7 +63,9 @@ def _days_per_unit(lab: Lab, campaign: Campaign) -> float | None:
     if campaign.age_unit is AgeUnit.DAYS:
         return 1.0
     with lab.viewing(campaign.name) as state:
-        known = [pace.usual / timedelta(days=1) for pace in paces(state, true()).values()]
+        latest = select(CellRow.id).filter_by(campaign_id=state.row.id).order_by(CellRow.id.desc())
+        is_latest = CellRow.id.in_(state.session.scalars(latest.limit(PACED_CELLS)).all())
+        known = [pace.usual / timedelta(days=1) for pace in paces(state, is_latest).values()]
     if known:
         return median(known)
     return campaign.hours_per_cycle / 24 if campaign.hours_per_cycle and campaign.age_unit.is_whole else None

@@ -22,6 +22,7 @@ HEAD_START_STEP_CYCLES = 150
 STEP_CYCLES = 4
 CYCLE_TIME = timedelta(hours=2)  # of the simulated clock, which runs ahead of the real one
 PATIENCE_STEPS = 20  # a stop waits this long for the visitor to confirm it
+QUEUED_CELLS = 80
 DESIGN_LIVES = {"A": 800, "B": 1400, "C": 950, "D": 1250, "E": 700, "F": 1000}  # in cycles
 
 
@@ -65,13 +66,16 @@ class SimulatedCampaign:
 class SimulatedLab:
     def __init__(self, lab: Lab) -> None:
         together, queue = _simulated("simulated-together"), _simulated("simulated-queue")
+        queue = queue.model_copy(update={"planned_cells": QUEUED_CELLS, "channels": ["b:*"]})
         screen = _simulated("simulated-screen", Stopping(rule="screening"))
         designs = simulate_screen(DESIGN_LIVES, 3, np.random.default_rng(1), every_cycles=STEP_CYCLES)
         self._campaigns = [
             SimulatedCampaign(
                 lab, together, _lot("a", cells=24, life_cycles=1200), _channels("a", 24), steps=4
             ),
-            SimulatedCampaign(lab, queue, _lot("b", cells=80, life_cycles=600), _channels("b", 6), steps=7),
+            SimulatedCampaign(
+                lab, queue, _lot("b", cells=QUEUED_CELLS, life_cycles=600), _channels("b", 6), steps=7
+            ),
             SimulatedCampaign(lab, screen, designs, _channels("c", len(designs)), steps=4),
         ]
 
