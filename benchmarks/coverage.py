@@ -21,6 +21,7 @@ from cyclewise.lab.fits.estimate import answer_by
 from cyclewise.lab.fits.rule_fit import RULE_DRAWS, build_rule, fit_rule_model
 from cyclewise.lab.replay.simulate import FAILURE_HEALTH, simulate_cells
 from cyclewise.lab.schemas.campaigns import CampaignSettings
+from cyclewise.lab.state.cell_records import cell_record
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.health.record import Criterion, Record
 from cyclewise.stats.health.track import Track
@@ -93,7 +94,7 @@ def play(tests, settings, channels, rng, groups=None, watch=None):
         cells += [Cell(test, rng.random(), not cells, (groups or {}).get(test.name)) for test in starting]
         for cell in cells:
             cell.run(STEP_CYCLES)
-        peers = [Peer(cell.record(), cell.memory, cell.priority, group=cell.group) for cell in cells]
+        peers = [Peer(cell_record(cell), cell.memory, cell.priority, group=cell.group) for cell in cells]
         fitted = fit_lives([peer.record for peer in peers], RULE_DRAWS)
         if watch is not None:
             watch(fitted)
@@ -101,7 +102,7 @@ def play(tests, settings, channels, rng, groups=None, watch=None):
         for cell in cells:
             cell.judge(rule)
         left = sum(cell.finished for cell in cells)
-    return [cell.record() for cell in cells]
+    return [cell_record(cell) for cell in cells]
 
 
 def one_run(job):

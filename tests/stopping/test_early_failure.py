@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from cyclewise.lab.replay.simulate import simulate_cells
-from cyclewise.stopping.early_failure import entropy
+from cyclewise.stopping.base import entropy
 from tests.support import Station, fading, rows, weibull_of
 
 LIVES = np.random.default_rng(0).permutation(stats.weibull_min(5, scale=200).ppf((np.arange(30) + 0.5) / 30))

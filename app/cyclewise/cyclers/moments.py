@@ -34,6 +34,8 @@ MONTHS = (
     "nov",
     "dec|dez|dic",
 )
+YEAR_DIGITS = 4
+YEARS = (1900, 9000)  # outside these, a change of zone could overflow
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
 SPREADSHEET_DAYS, UNIX_SECONDS = (30_000, 80_000), (5e8, 5e9)  # the 1980s onwards
 ORDER_IS_OPEN = (
@@ -59,9 +61,9 @@ def order_shown_by(stamps: Iterable[str]) -> DateOrder | None:
         found = IN_DIGITS.fullmatch(text.strip())
         if found is None:
             continue
-        if len(found[1]) == 4 or found[2] == "." or int(found[1]) > 12:
+        if len(found[1]) == YEAR_DIGITS or found[2] == "." or int(found[1]) > len(MONTHS):
             return "day_first"  # which is all the same where the year leads
-        if int(found[3]) > 12:
+        if int(found[3]) > len(MONTHS):
             return "month_first"
     return None
 
@@ -141,7 +143,7 @@ def in_zone(moments: Moments, zone: tzinfo) -> Moments:
     placed: Moments = []
     latest = None
     for moment in moments:
-        if moment is not None and not 1900 < moment.year < 9000:
+        if moment is not None and not YEARS[0] < moment.year < YEARS[1]:
             moment = None
         if moment is not None and moment.tzinfo is None:
             first, second = (moment.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
@@ -168,18 +170,18 @@ def _with_month_in_digits(text: str) -> str:
 
 def _from_digits(found: re.Match[str], order: DateOrder) -> datetime:
     first, mark, second, third, hour, minute, seconds, half = found.groups()
-    if len(first) == 4:
+    if len(first) == YEAR_DIGITS:
         year, month, day = first, second, third
     else:
         day, month = (first, second) if order == "day_first" or mark == "." else (second, first)
-        year = third if len(third) == 4 else f"20{third}"
+        year = third if len(third) == YEAR_DIGITS else f"20{third}"
     hours = int(hour or 0) if half is None else int(hour) % 12 + 12 * (half.lower() == "pm")
     return datetime(int(year), int(month), int(day), hours, int(minute or 0), int(seconds or 0))  # noqa: DTZ001
 
 
 def _from_number(number: float) -> datetime | None:
     if SPREADSHEET_DAYS[0] < number < SPREADSHEET_DAYS[1]:
-        return SPREADSHEET_EPOCH + timedelta(seconds=round(number * 86400))
+        return SPREADSHEET_EPOCH + timedelta(seconds=round(number * timedelta(days=1).total_seconds()))
     for seconds in (number, number / 1000):
         if UNIX_SECONDS[0] < seconds < UNIX_SECONDS[1]:
             return datetime.fromtimestamp(seconds, UTC)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from typing import TypeGuard
 
 import numpy as np
 
@@ -26,8 +27,13 @@ def decimal_marks(fields: Iterable[str]) -> tuple[set[str], set[str]]:
     return sure, unsure - sure
 
 
+def is_number(value: float | None) -> TypeGuard[float]:
+    """Whether `Numbers.one` has read a number: neither a missing value nor other text."""
+    return value is not None and not math.isnan(value)
+
+
 class Numbers:
-    """`decimal` settles what 1,070 and 1.070 mean; without it, both marks are decimal."""
+    """Reads numbers. `decimal` settles what 1,070 and 1.070 mean; without it, both marks are decimal."""
 
     def __init__(self, decimal: DecimalMark | None) -> None:
         self.decimal = decimal

@@ -18,7 +18,7 @@ from cyclewise.cyclers.files.neware import flattened
 from cyclewise.cyclers.found import FileColumn, Found, Notes, listed
 from cyclewise.cyclers.moments import zone_named
 from cyclewise.cyclers.naming import has_named_columns
-from cyclewise.cyclers.numbers import Numbers
+from cyclewise.cyclers.numbers import Numbers, is_number
 from cyclewise.cyclers.options import Limits, ReadOptions, option
 from cyclewise.cyclers.records.cycles import read_records
 from cyclewise.cyclers.records.layout import RUNS_ON, cycle_column, holds_records, record_layout
@@ -27,7 +27,7 @@ from cyclewise.cyclers.sense import check_sense
 from cyclewise.cyclers.sheet import NoTableError, Sheet, check_cycle_count
 from cyclewise.cyclers.tables.amounts import SUMMARY, names_a_discharge, names_an_amount
 from cyclewise.cyclers.tables.blocks import side_by_side
-from cyclewise.cyclers.tables.rows import read_table
+from cyclewise.cyclers.tables.table import read_table
 from cyclewise.errors import CyclewiseError, InvalidInputError
 
 OF_ALL_CELLS = re.compile(
@@ -124,20 +124,19 @@ def _read_sheets(
         )
         for test in _by_test(parts, options)
     ]
-    found = (
-        tests[0][1] if len(tests) == 1 else Found(tests[0][1].format, {}, {}, 0, opening=tests[0][1].opening)
-    )
-    for sheet, test in tests if len(tests) > 1 else ():
-        _merge(found, sheet, test, _names(sheets))
-        check_cycle_count(sum(map(len, found.cells.values())), limits)
+    found = tests[0][1]
+    if len(tests) > 1:
+        found = Found(found.format, {}, {}, 0, opening=found.opening)
+        for sheet, test in tests:
+            _merge(found, sheet, test, _names(sheets))
+            check_cycle_count(sum(map(len, found.cells.values())), limits)
     found.notes.add(f"Sheets read: {_names(parts)}.", count=len(sheets) > 1)
     return found
 
 
 def _has_numbers(sheet: Sheet) -> bool:
-    return any(
-        (number := Numbers(None).one(field)) and number == number for row in sheet.sample for field in row
-    )
+    values = (Numbers(None).one(field) for row in sheet.sample for field in row)
+    return any(is_number(value) and value != 0 for value in values)
 
 
 def _names(sheets: list[Sheet]) -> str:

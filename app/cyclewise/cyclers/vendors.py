@@ -6,6 +6,7 @@ from typing import Literal
 
 from cyclewise.cyclers import headings
 from cyclewise.cyclers.headings import STATE, Column
+from cyclewise.cyclers.numbers import is_number
 from cyclewise.cyclers.sheet import Sheet
 
 # `discharge` counts on discharge alone; `net` up on charge and down again. The others count up in both
@@ -48,6 +49,6 @@ def direction_column(sheet: Sheet, free_header: Sequence[str]) -> Column | None:
     """A column whose labels say charge, discharge or rest."""
     for column in (column for pattern in DIRECTION for column in headings.matching(free_header, pattern)):
         meanings = [headings.direction_of(label) for label in sheet.sampled(column) if label]
-        if {-1.0, 1.0} & set(meanings) and sum(m == m for m in meanings) > len(meanings) / 2:
+        if {-1.0, 1.0} & set(meanings) and sum(map(is_number, meanings)) > len(meanings) / 2:
             return column
     return None

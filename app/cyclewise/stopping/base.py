@@ -4,8 +4,30 @@ import math
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from scipy.special import entr
+
 from cyclewise.stats.curves import CellRecord, FadeCurve
 from cyclewise.stats.life import Estimate
+
+CHECKPOINTS_PER_LIFE = 48  # at most, so that a cell is judged every few percent of its life
+CONFIDENCE = 0.9
+TAILS = (0.5, (1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2)  # of a predicted life, and of its bounds
+EVEN_ODDS = 0.5  # at which a question is most open
+ONE_PERCENT = 0.01  # the draws cannot tell a smaller chance
+# Of the threshold, for a stop in review. Two fits of nearly the same data differ by their random draws, and
+# that alone must not take a stop back.
+REVIEW_MARGIN = 1.5
+
+
+def entropy(probability: float) -> float:
+    """The entropy of a yes-or-no question, in nats."""
+    return float(entr(probability) + entr(1 - probability))
+
+
+def chance_in_words(chance: float) -> str:
+    if chance < ONE_PERCENT:
+        return "under 1%"
+    return "over 99%" if chance > 1 - ONE_PERCENT else f"{chance:.0%}"
 
 
 @dataclass(frozen=True)

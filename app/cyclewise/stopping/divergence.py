@@ -9,8 +9,8 @@ from cyclewise.stats.gp.divergence import Divergence
 from cyclewise.stats.gp.prior import Design
 from cyclewise.stopping.base import Advice, Memory, Peer, Snapshot
 
-MIN_FULLY_TESTED = 2
-MIN_CHECKPOINTS = 3
+MIN_FULLY_TESTED = 2  # one cell shows no scatter
+MIN_CHECKPOINTS = 3  # before which every cell looks like the average
 FULL_SHARE_OF_HORIZON = 0.9  # the last check-up rarely falls on the horizon itself
 WAITING = (
     "Continue: this cell cannot be judged yet, which takes some cycles of its own and two finished tests."
@@ -28,7 +28,7 @@ class DivergenceModel:
 
 
 def fit(peers: Sequence[Peer], horizon: float | None, design: Design) -> DivergenceModel | None:
-    """Uses finished cells only, so that the model does not move with every post."""
+    """The rule's model. It uses finished cells only, so that it does not move with every post."""
 
     def fully_tested(cell: CellRecord) -> bool:
         return cell.failed or cell.age >= FULL_SHARE_OF_HORIZON * (horizon or float("inf"))

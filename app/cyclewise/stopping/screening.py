@@ -18,15 +18,25 @@ from cyclewise.stats.curves import spacing_for
 from cyclewise.stats.life import Estimate
 from cyclewise.stats.prediction.predictor import Prediction
 from cyclewise.stats.ranking import CellLives, group_lives
-from cyclewise.stopping.base import Advice, Memory, Outlook, Peer, Snapshot
-from cyclewise.stopping.early_failure import CHECKPOINTS_PER_LIFE, REVIEW_MARGIN, entropy
+from cyclewise.stopping.base import (
+    CHECKPOINTS_PER_LIFE,
+    EVEN_ODDS,
+    REVIEW_MARGIN,
+    TAILS,
+    Advice,
+    Memory,
+    Outlook,
+    Peer,
+    Snapshot,
+    chance_in_words,
+    entropy,
+)
 
 # No cell is stopped before the age at which so many cells had this wear. Earlier, fade hardly ranks designs.
 WORN_CELLS, FIRST_STOP_WEAR = 3, 0.25
 # Chances to overtake the leader, for each unit of the rule's `fraction`.
 THINNING_CHANCE = 0.4  # below it, a design keeps one cell
 DROPPING_CHANCE = 0.1  # below it, none
-TAILS = (0.5, 0.05, 0.95)
 STOP_REASON = "outperformed"
 WAITING = Advice(
     False, "warming_up", "Continue: it is too early for the fade to show which design lasts longest."
@@ -50,7 +60,7 @@ class ScreeningModel:
 
 
 def fit(peers: Sequence[Peer], prediction: Prediction | None, margin: float) -> ScreeningModel | None:
-    """`prediction` is that of the same `peers`."""
+    """The rule's model. `prediction` is that of the same `peers`."""
     if prediction is None:
         return None
     lives = CellLives.of([peer.record for peer in peers], prediction)
@@ -129,11 +139,10 @@ class ScreeningRule:
             message = f"Continue: {name} is unlikely to win, and this cell checks whether it catches up."
         else:
             reason = "contending"
-            message = (
-                f"Continue: {name} may yet outlast {model.leader}: {_odds(design.chance_to_catch_up)} chance."
-            )
+            odds = chance_in_words(design.chance_to_catch_up)
+            message = f"Continue: {name} may yet outlast {model.leader}: {odds} chance."
         # The expected KL divergence of running on until the question is answered is its entropy.
-        kl, threshold = entropy(min(chance, 0.5)), entropy(min(limit, 0.5))
+        kl, threshold = entropy(min(chance, EVEN_ODDS)), entropy(min(limit, EVEN_ODDS))
         return Advice(
             reason == STOP_REASON,
             reason,
@@ -146,10 +155,10 @@ class ScreeningRule:
     def _why_it_is_out(self, design: Design, limit: float) -> str:
         leader = self._model.leader
         if design.chance_to_catch_up < limit:
-            return f"is unlikely to catch up with {leader}: {_odds(design.chance_to_catch_up)} chance"
+            return (
+                f"is unlikely to catch up with {leader}: {chance_in_words(design.chance_to_catch_up)} chance"
+            )
         beyond = f"by more than the margin of {100 * self._margin:g}%"
-        return f"is unlikely to outlast {leader} {beyond}: {_odds(design.chance_to_overtake)} chance"
-
-
-def _odds(chance: float) -> str:
-    return "under 1%" if chance < 0.01 else f"{chance:.0%}"
+        return (
+            f"is unlikely to outlast {leader} {beyond}: {chance_in_words(design.chance_to_overtake)} chance"
+        )

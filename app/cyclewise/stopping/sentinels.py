@@ -27,7 +27,7 @@ SLOW_FADERS = 2  # that stay on test; one alone is too often a cell that really 
 
 
 def priority_of(name: str) -> float:
-    """Random in 0 to 1, but the same every time."""
+    """A number that is random in 0 to 1, but the same every time."""
     digest = hashlib.blake2b(name.encode(errors="replace"), digest_size=6).digest()
     return float(int.from_bytes(digest) / 256 ** len(digest))
 
@@ -45,7 +45,7 @@ class Cohort:
 
     @classmethod
     def of(cls, peers: Sequence[Peer], predictor: Predictor, until_age: float) -> "Cohort":
-        """`until_age` is that to which a sentinel is followed."""
+        """The cohort of these cells. `until_age` is that to which a sentinel is followed."""
         cells, priorities = [peer.record for peer in peers], np.array([peer.priority for peer in peers])
         running = tuple(cell.running and not cell.failed for cell in cells)
         stopped = np.array([cell.stopped_by_rule and not cell.failed for cell in cells])
@@ -54,7 +54,8 @@ class Cohort:
             others = np.nonzero(~stopped & (reached >= reached[cell]))[0]
             gaps = predictor.scores[others, reached[cell]] - predictor.scores[cell, reached[cell]]
             nearest = others[_by_nearness(gaps, priorities[others] - priorities[cell])[:NEIGHBOURS]]
-            dependents[nearest[:1]] += all(running[other] for other in nearest)
+            if all(running[other] for other in nearest):
+                dependents[nearest[:1]] += 1
         ages = np.array([cell.age for cell in cells], dtype=float)
         failed = tuple(cell.failed for cell in cells)
         slow_faders = _select_slow_faders(peers, predictor, until_age)
@@ -127,5 +128,5 @@ def _was_followed(failed: Mask, ages: Floats, age: float, until_age: float) -> M
 
 
 def _by_nearness(score_gaps: Floats, priority_gaps: Floats) -> NDArray[np.intp]:
-    """Among equal scores the priorities decide, so the order of input never does."""
+    """The cells by the nearness of their scores. The priorities break ties, so the input's order cannot."""
     return np.lexsort([np.abs(priority_gaps), np.abs(score_gaps)])

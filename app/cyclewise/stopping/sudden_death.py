@@ -7,7 +7,7 @@ WAITING = Advice(False, "batch_running", "Continue: this batch runs until its fi
 
 
 def judge(age: float, first_failure_age: float, unit: AgeUnit = AgeUnit.CYCLES) -> Advice:
-    """A cell that lags goes on to the failure's age: only then is that failure known to be the first."""
+    """The advice on a cell. One that lags goes on to the failure's age, to show that it was the first."""
     if age < first_failure_age:
         return WAITING
     return Advice(

@@ -65,7 +65,7 @@ def natural(name: str) -> str:
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), name).casefold()
 
 
-def urgency(decision: Decision, quiet: Collection[str | None]) -> tuple[object, ...]:
+def urgency(decision: Decision, quiet: Collection[str | None]) -> tuple[bool, bool, bool, str]:
     """Stops first, then quiet channels."""
     name = natural(decision.channel or decision.cell)
     return decision.action != "stop", decision.channel not in quiet, decision.channel is None, name

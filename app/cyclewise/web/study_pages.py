@@ -1,6 +1,5 @@
 """Gathers what a study's page and report show, and the page that compares two campaigns."""
 
-import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from functools import partial
@@ -159,7 +158,7 @@ def _use_form(
     try:
         return facts | _use_facts(lab, name, use_form.request_from(texts, labels, percents), wait=False)
     except InvalidInputError as refusal:
-        return facts | {"use_refusal": re.sub(r"^profile\S*: ", "", str(refusal))}
+        return facts | {"use_refusal": use_form.in_words(str(refusal))}
 
 
 def _use_facts(lab: Lab, name: str, asked: UseRequest, *, wait: bool) -> dict[str, Any]:

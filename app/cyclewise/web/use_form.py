@@ -1,6 +1,7 @@
 """The form on a study's page in which a user types a profile of use, and the examples that fill it."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,8 +13,10 @@ from cyclewise.lab.schemas.messages import describe_errors
 from cyclewise.lab.schemas.studies import Conditions
 from cyclewise.lab.schemas.use import SHARE_TOLERANCE, UseRequest
 from cyclewise.lab.studies.conditions import is_in_percent
+from cyclewise.web.conditions import KNOWN, condition_title
 
 ROWS = 4
+TITLES = {"efc_per_day": "full cycles a day", "days": "the days in use", "cells_in_series": "cells in series"}
 DAYS_PER_YEAR = 365
 Texts = Mapping[str, str]  # by field, such as `use.0.percent`
 
@@ -100,3 +103,10 @@ def _number(text: str) -> float:
     except ValueError:
         pass
     raise InvalidInputError(f"{text[:40]!r} is not a number.")
+
+
+def in_words(refusal: str) -> str:
+    """With the form's titles in place of the API's fields."""
+    titles = {name: condition_title(name) for name in KNOWN} | TITLES
+    without_path = re.sub(r"^profile\S*(?:: |\.(?=\w+: ))", "", refusal)
+    return re.sub(r"\w+(?:_\w+)+|^days\b|\bsoc\b", lambda name: titles.get(name[0], name[0]), without_path)

@@ -269,7 +269,9 @@ def test_a_spec_that_thousands_of_cells_would_settle_is_out_of_reach(client):
 def sections_of(report):
     """Each as its heading and its text, without plots."""
     parts = re.findall(
-        r"<section.*?<h2>(.*?)</h2>(.*?)</section>", re.sub(r"<svg.*?</svg>", "", report, flags=re.S), re.S
+        r"<section.*?<h2>(.*?)</h2>(.*?)</section>",
+        re.sub(r"<svg.*?</svg>", "", report, flags=re.DOTALL),
+        re.DOTALL,
     )
     return {
         unescape(heading): " ".join(unescape(re.sub("<[^>]+>", " ", text)).split()) for heading, text in parts

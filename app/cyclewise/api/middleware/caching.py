@@ -6,13 +6,15 @@ import re
 from collections import OrderedDict
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from starlette.datastructures import Headers
+from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from cyclewise.api.problems import unavailable
 from cyclewise.errors import UnavailableError
-from cyclewise.lab.figures.freshness import figures_version
+from cyclewise.lab.figures.freshness import Version, figures_version
 from cyclewise.lab.lab import Lab
 
 FIGURES = re.compile(
@@ -45,10 +47,16 @@ class Tagged:
         await send({"type": "http.response.body", "body": b"" if unchanged else self.body})
 
 
+class Remembered(NamedTuple):
+    version: Version
+    answer: Tagged
+    route: BaseRoute | None  # for the metrics
+
+
 class Caching:
     def __init__(self, app: ASGIApp, lab: Lab) -> None:
         self._app, self._lab = app, lab
-        self._memory: OrderedDict[Address, tuple[object, Tagged, object]] = OrderedDict()
+        self._memory: OrderedDict[Address, Remembered] = OrderedDict()
         self._memory_bytes = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -62,13 +70,13 @@ class Caching:
             except UnavailableError as error:
                 return await unavailable(str(error))(scope, receive, send)
         known = self._memory.get(address)
-        if known is not None and known[0] == version:
+        if known is not None and known.version == version:
             self._memory.move_to_end(address)
-            scope["route"] = known[2]
-            return await known[1].send(scope, send)
+            scope["route"] = known.route
+            return await known.answer.send(scope, send)
         if (answer := await self._answer(scope, receive, send)) is not None:
             if version is not None:
-                self._remember(address, (version, answer, scope.get("route")))
+                self._remember(address, Remembered(version, answer, scope.get("route")))
             await answer.send(scope, send)
 
     async def _answer(self, scope: Scope, receive: Receive, send: Send) -> Tagged | None:
@@ -89,16 +97,16 @@ class Caching:
         await self._app(scope, receive, sort)
         return None if chunks is None else Tagged.of(b"".join(chunks))
 
-    def _remember(self, address: Address, entry: tuple[object, Tagged, object]) -> None:
+    def _remember(self, address: Address, entry: Remembered) -> None:
         with suppress(KeyError):
             self._forget(address)
         self._memory[address] = entry
-        self._memory_bytes += _size(address, entry[1])
+        self._memory_bytes += _size(address, entry.answer)
         while self._memory_bytes > REMEMBERED_BYTES:
             self._forget(next(iter(self._memory)))
 
     def _forget(self, address: Address) -> None:
-        self._memory_bytes -= _size(address, self._memory.pop(address)[1])
+        self._memory_bytes -= _size(address, self._memory.pop(address).answer)
 
 
 def _size(address: Address, answer: Tagged) -> int:

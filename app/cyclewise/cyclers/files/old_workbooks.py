@@ -47,8 +47,9 @@ def _convert(allowance: Allowance) -> None:
         sheet = book.get_sheet_by_name(name)
         if (cells := cells + (sheet.total_height + 1) * (sheet.total_width + 1)) > MOST_CELLS:
             sys.exit(1)
-        for row in sheet.iter_rows() if sheet.height else ():  # one at a time, before all are copied
-            allowance.spend(row)
+        if sheet.height:
+            for row in sheet.iter_rows():  # one at a time, before all are copied
+                allowance.spend(row)
         sheets[name] = sheet.to_python(skip_empty_area=False)
     sys.stdout.buffer.write(json.dumps(sheets, default=str, ensure_ascii=False).encode())
 

@@ -53,8 +53,10 @@ def with_named_columns(row: CycleRow, end_rows: Sequence[EndRow], numbers: Numbe
 
 def labels_in(end_rows: Sequence[EndRow]) -> dict[str, str]:
     """The cell's labels: each such column that has one text throughout."""
+    if not end_rows:
+        return {}
     labels = {}
-    for role in end_rows[0] if end_rows else ():
+    for role in end_rows[0]:
         if role.startswith(LABEL_PREFIX):
             texts = {label_text(end_row[role]) for end_row in end_rows} - {""}
             if len(texts) == 1:

@@ -17,6 +17,10 @@ from cyclewise.cyclers.vendors import Style
 from cyclewise.stats.arrays import Floats
 
 MOST_HELD_ROWS = 300_000
+ROUNDING_SHARE = 1e-6  # of a counter's greatest value; a smaller change is none
+RESET_SHARE = 0.02  # a counter that falls by more has been reset
+FEWEST_CHANGES = 3  # to show that a counter is never reset
+SHRINKING_SHARE = 0.1  # of its changes; a counter that falls so often counts down on discharge
 LEAST_SHRINKING = 3  # records; fewer may be glitches
 
 
@@ -94,15 +98,16 @@ def _counter(
 def _style(values: Floats, direction: Floats, same_step: NDArray[np.bool_], layout: RecordLayout) -> Style:
     """Of a counter whose heading names no direction."""
     amounts = np.abs(values)
-    growth, noise = np.diff(amounts), 1e-6 * amounts.max()
+    growth, noise = np.diff(amounts), ROUNDING_SHARE * amounts.max()
     moving = same_step & (direction != 0) & (np.abs(growth) > noise)
     shrinking = moving & (growth < 0) & (amounts[1:] > noise)
     shrinking[1:] &= shrinking[:-1]  # a reset is one fall, and this goes on
-    if shrinking.sum() >= max(LEAST_SHRINKING, 0.1 * moving.sum()):
+    if shrinking.sum() >= max(LEAST_SHRINKING, SHRINKING_SHARE * moving.sum()):
         return "net"
     charges, discharges = (((growth > noise) & (direction == sign)).any() for sign in (1, -1))
     if not layout.by_voltage and discharges and not charges and (direction > 0).any():
         return "discharge"
-    if not (growth < -0.02 * amounts[:-1]).any() and (discharges or layout.by_voltage) and len(growth) > 2:
+    was_reset = (growth < -RESET_SHARE * amounts[:-1]).any()
+    if not was_reset and (discharges or layout.by_voltage) and len(growth) >= FEWEST_CHANGES:
         return "throughput"
     return "step" if layout.row_per_step else "shared"

@@ -23,7 +23,7 @@ from cyclewise.cyclers.headings import (
 )
 from cyclewise.cyclers.moments import moments_in
 from cyclewise.cyclers.naming import NamedColumns, Question, named_columns, refusal_text
-from cyclewise.cyclers.numbers import Numbers
+from cyclewise.cyclers.numbers import Numbers, is_number
 from cyclewise.cyclers.options import ReadOptions
 from cyclewise.cyclers.records import clocks
 from cyclewise.cyclers.records.clocks import Clock, clock_of, stamp_column
@@ -255,7 +255,7 @@ def _always_numbers(sheet: Sheet, named: NamedColumns, patterns: Sequence[str]) 
     ):
         values = [Numbers(None).one(field) for field in sheet.sampled(column)]
         is_silent = patterns is TEMPERATURE and not any(values)
-        if values and not is_silent and all(value is not None and value == value for value in values[:-1]):
+        if values and not is_silent and all(map(is_number, values[:-1])):
             return column
     return None
 

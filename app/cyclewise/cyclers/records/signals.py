@@ -13,6 +13,7 @@ from cyclewise.stats.arrays import Floats
 VOLTAGES = np.geomspace(0.8, 5.0, 184)  # 1% apart
 FIRST_CURVE_CYCLES = range(10, 21)  # later curves are compared with the first of these, as in Severson (2019)
 LEAST_CURVE_POINTS = 8
+LIKELY_CELSIUS = (-100, 1000)  # a sensor that is not plugged in reads outside
 LIKELY_EFFICIENCIES = (0.5, 1.5)  # beyond them, the cycle's number covers only part of the charge
 CURVE_CHANGES = ("dq_var_ah2", "dq_min_ah")
 
@@ -57,10 +58,10 @@ def with_signals(rows: list[CycleRow], sums: Sequence[Sums], *, has_temperature:
             if first_curve is not None and own.curve is not None and row.cycle >= FIRST_CURVE_CYCLES.stop:
                 signals |= _curve_changes(first_curve, own.curve)
             degrees = round(own.degree_ah / row.capacity_ah, 3) if has_temperature else math.nan
-            row = row._replace(
-                signals=signals or None, temperature_c=degrees if -100 < degrees < 1000 else None
-            )
-        done.append(row)
+            is_real = LIKELY_CELSIUS[0] < degrees < LIKELY_CELSIUS[1]
+            done.append(row._replace(signals=signals or None, temperature_c=degrees if is_real else None))
+        else:
+            done.append(row)
     return done
 
 

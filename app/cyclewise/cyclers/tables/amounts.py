@@ -10,7 +10,7 @@ from cyclewise.cyclers.fields import field_for, how_to_name
 from cyclewise.cyclers.found import Notes
 from cyclewise.cyclers.headings import CAPACITY, CAPACITY_UNIT, ENERGY, ENERGY_UNIT, Column, discharged, plain
 from cyclewise.cyclers.naming import NamedColumns, Question, refusal_text, which_of
-from cyclewise.cyclers.numbers import Numbers
+from cyclewise.cyclers.numbers import Numbers, is_number
 from cyclewise.cyclers.options import ReadOptions, option
 from cyclewise.cyclers.sheet import Sheet
 from cyclewise.cyclers.vendors import vendor_of
@@ -46,6 +46,7 @@ OTHER_UNIT = re.compile(
 )
 LARGEST_UNLABELLED_AH = 10.0  # a larger number without a unit may as well be mAh or a percentage
 ALIKE_FACTOR = 2.0
+LEVEL_ROWS = 20  # the first ones, before fade has moved a column's level
 LINE_ROWS = 5
 
 ColumnsByCell = dict[str | None, dict[str, Column]]  # under None where cells have no columns of their own
@@ -194,7 +195,6 @@ def _cell_name(heading: str) -> str:
 
 
 def _level(sheet: Sheet, column: Column, numbers: Numbers) -> float | None:
-    values = [
-        abs(value) for field in sheet.sampled(column) if (value := numbers.one(field)) and value == value
-    ]
-    return median(values[:20]) if values else None
+    read = map(numbers.one, sheet.sampled(column))
+    values = [abs(value) for value in read if is_number(value) and value != 0]
+    return median(values[:LEVEL_ROWS]) if values else None

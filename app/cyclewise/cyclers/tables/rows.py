@@ -1,33 +1,32 @@
-"""Reads a table with one row for each cycle: long, or with a column for each cell."""
+"""Turns a table's rows into readings, one at a time."""
 
 import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, lru_cache
-from itertools import chain
+from functools import lru_cache
 from operator import itemgetter
 
-from cyclewise.ages import MAX_AGE, AgeUnit
+from cyclewise.ages import MAX_AGE
 from cyclewise.cyclers import headings
 from cyclewise.cyclers.accounting import account_for
 from cyclewise.cyclers.durations import seconds_in
 from cyclewise.cyclers.fields import DAYS_IN, how_to_name
-from cyclewise.cyclers.found import CycleRow, FileColumn, Found, Notes
+from cyclewise.cyclers.found import CycleRow, FileColumn, Notes
 from cyclewise.cyclers.headings import Column, plain
-from cyclewise.cyclers.moments import could_be_a_moment, order_shown_by, with_check_up_dates, with_times
-from cyclewise.cyclers.naming import headings_of
+from cyclewise.cyclers.moments import could_be_a_moment
+from cyclewise.cyclers.numbers import is_number
 from cyclewise.cyclers.options import LARGEST_SIGNAL, Limits, ReadOptions, option
-from cyclewise.cyclers.sheet import Row, Sheet, check_cycle_count, check_row_count
-from cyclewise.cyclers.spreadsheet import SIGNAL_PREFIX, unguarded
+from cyclewise.cyclers.sheet import Row, Sheet, check_row_count
+from cyclewise.cyclers.spreadsheet import unguarded
 from cyclewise.cyclers.tables.amounts import SUMMARY, Amount
 from cyclewise.cyclers.tables.labels import Labels, label_text
-from cyclewise.cyclers.tables.layout import TableLayout, table_layout
-from cyclewise.cyclers.tables.series import FIELDS, REPEATED_SHARE, in_order, with_unfinished_last
-from cyclewise.cyclers.vendors import UNKNOWN, vendor_of
+from cyclewise.cyclers.tables.layout import table_layout
+from cyclewise.cyclers.tables.series import FIELDS, REPEATED_SHARE
 from cyclewise.errors import InvalidInputError
 
 NOT_A_COUNTER = {"cycle": "is no cycle number", "measured_at": "is no date"}
+MOST_CYCLE_DIGITS = 9  # for the shortcut; a longer number takes the way that can refuse it
 LEAST_VALUES = {"temperature_c": -273.15, "resistance_ohm": 0.0}
 
 Cells = dict[str | None, list[CycleRow]]
@@ -38,78 +37,7 @@ def _is_summary(label: str) -> bool:
     return re.fullmatch(SUMMARY, plain(label)) is not None
 
 
-def read_table(sheet: Sheet, options: ReadOptions, limits: Limits) -> Found:
-    notes, vendor = Notes(), vendor_of(sheet.header)
-    table = _Table(sheet, options, notes)
-    cells: Cells = {}
-    stamps: dict[str | None, list[str]] = {}
-    count = 0
-    for cell, row, stamp in table.readings(limits):
-        check_cycle_count(count := count + 1, limits)
-        cells.setdefault(cell, []).append(row)
-        stamps.setdefault(cell, []).append(stamp)
-    if not cells:
-        raise InvalidInputError(
-            "The table has no readings" + (f" in group {options.group!r}." if options.group else ".")
-        )
-    labelled, telling, has_cycles = table.has_labels, cache(table.telling_column), table.counter == "cycle"
-    for cell, rows in _with_times(cells, stamps, table.layout, options, notes).items():
-        if options.count_cycles or not has_cycles:
-            cells[cell] = rows = [row._replace(cycle=count) for count, row in enumerate(rows, 1)]
-            notes.add("The cycles were counted by their rows, from 1.", count=options.count_cycles)
-        if not has_cycles:
-            continue
-        rows = table.with_unlabelled(cell, rows)
-        rows = in_order(rows, cell, options, notes, telling)
-        cells[cell] = rows if labelled else with_unfinished_last(rows, notes)
-    columns = {role: column.heading for role, column in table.layout.columns.items()}
-    columns |= {role: amount.column.heading for role, amount in table.layout.amounts.get(None, {}).items()}
-    columns |= {
-        SIGNAL_PREFIX + n: c.heading for n, c in table.layout.signals.items() if n in table.signals_seen
-    }
-    opening = None if vendor is UNKNOWN else str(next(iter(cells.values()))[0][:2])
-    labels = table.cell_labels.by_cell(notes)
-    amounts = (amount for roles in table.layout.amounts.values() for amount in roles.values())
-    return Found(
-        vendor.name,
-        cells,
-        columns,
-        table.rows,
-        notes,
-        opening,
-        labelled,
-        table.over_charge,
-        table.groups,
-        has_cycles=has_cycles,
-        labels=labels,
-        file_columns=table.accounted_columns(cells, labels),
-        headings=headings_of(sheet.header),
-        changing_labels=table.cell_labels.changing,
-        unparsed=table.unparsed,
-        unit_is_assumed=any(amount.unit_is_assumed for amount in amounts),
-    )
-
-
-def _with_times(
-    cells: Cells, stamps: dict[str | None, list[str]], layout: TableLayout, options: ReadOptions, notes: Notes
-) -> Cells:
-    if "measured_at" not in layout.columns:
-        return dict(cells)
-    order, zone = options.date_order or order_shown_by(chain(*stamps.values())), options.timezone
-    if zone is None and options.age_unit is AgeUnit.DAYS and "days" not in layout.columns:
-        zone = "UTC"
-        notes.add(
-            f"The dates give the ages. Any without a zone were taken as UTC; {option('timezone')} gives one."
-        )
-    if layout.counter == "measured_at":
-        return {
-            cell: with_check_up_dates(rows, stamps[cell], zone or "UTC", order)
-            for cell, rows in cells.items()
-        }
-    return {cell: with_times(rows, stamps[cell], zone, order, notes) for cell, rows in cells.items()}
-
-
-class _Table:
+class TableRows:
     def __init__(self, sheet: Sheet, options: ReadOptions, notes: Notes) -> None:
         self._sheet, self._group, self._notes = sheet, options.group, notes
         self.layout = table_layout(sheet, options, notes)
@@ -189,9 +117,9 @@ class _Table:
         amounts = {amount.column.at for roles in self.layout.amounts.values() for amount in roles.values()}
         numbered = [cycle for cycle in cycles if cycle]
         is_a_pattern = len(set(numbered)) <= (1 - REPEATED_SHARE) * len(numbered)
-        for at, heading in (
-            enumerate(sheet.header) if is_a_pattern and "cell" not in self.layout.columns else ()
-        ):
+        if not is_a_pattern or "cell" in self.layout.columns:
+            return None
+        for at, heading in enumerate(sheet.header):
             labels = sheet.sampled(Column(at, heading))
             pairs = [pair for pair in zip(labels, cycles, strict=False) if pair[1]]
             if at not in amounts and 1 < len(set(labels)) <= len(pairs) / 2 and len(set(pairs)) == len(pairs):
@@ -227,9 +155,10 @@ class _Table:
             if len(row) != width or amount.scale != 1 or self._stray or self._after_empty_row:
                 return None
             name, cycle, field = fields(row)
-            if name != self._before[0] or not (cycle.isascii() and cycle.isdigit() and len(cycle) < 10):
+            is_plain_cycle = cycle.isascii() and cycle.isdigit() and len(cycle) <= MOST_CYCLE_DIGITS
+            if name != self._before[0] or not is_plain_cycle:
                 return None
-            if (value := number(field)) is None or value != value or name[0] == "'":
+            if not is_number(value := number(field)) or name[0] == "'":
                 return None
             self._before = name, int(cycle)
             if self.layout.labels:
@@ -306,46 +235,52 @@ class _Table:
             self.over_charge.append(abs(given / charge))
 
     def _cycle(self, row: Row, text: dict[str, str]) -> float | None:
-        """None for a row that is no reading."""
-        column, numbers = self.layout.columns[self.counter], self.layout.numbers
+        """The row's number in the counter's column. None for a row that is no reading."""
         cycle = self._count_in(text[self.counter])
-        numbered = cycle is not None and not math.isnan(cycle)
-        exported = "excluded" in text  # by Cyclewise, so that a cell called Total is one
-        labels = row if not numbered else [] if exported else [text.get("cell", "")]
+        if not is_number(cycle):
+            labels = row
+        elif "excluded" in text:  # exported by Cyclewise, so a cell called Total is one
+            labels = []
+        else:
+            labels = [text.get("cell", "")]
         if any(map(_is_summary, labels)):
             self._notes.add(
                 "{count} {row|rows} of totals or averages {was|were} skipped: line {places}.", self._line
             )
             return None
-        if cycle is None or not numbered:
-            values = (
-                numbers.one(row[a.column.at])
-                for roles in self.layout.amounts.values()
-                for a in roles.values()
-            )
-            if plain(text[self.counter]) != plain(column.heading) and any(
-                v is not None and v == v for v in values
-            ):
-                self._stray = self._stray or self._bad(
-                    column, text[self.counter], NOT_A_COUNTER.get(self.counter, "is no age")
-                )
-                if not self._after_empty_row:
-                    raise self._stray
-            if any(field.strip() for field in row):
-                self._notes.add(
-                    "{count} {row|rows} of text or notes {was|were} skipped: line {places}.", self._line
-                )
+        if not is_number(cycle):
+            self._skip_unnumbered(row, text[self.counter])
             return None
         if self._stray is not None:
             raise self._stray
         self._after_empty_row = False
-        if self.counter != "cycle":
-            return cycle
+        return self._whole_cycle(cycle, text["cycle"]) if self.counter == "cycle" else cycle
+
+    def _skip_unnumbered(self, row: Row, field: str) -> None:
+        """Passes over notes and repeated headings. Values without an age may only follow the table's end."""
+        column, numbers = self.layout.columns[self.counter], self.layout.numbers
+        amounts = (amount for roles in self.layout.amounts.values() for amount in roles.values())
+        is_heading = plain(field) == plain(column.heading)
+        if not is_heading and any(is_number(numbers.one(row[amount.column.at])) for amount in amounts):
+            self._stray = self._stray or self._bad(
+                column, field, NOT_A_COUNTER.get(self.counter, "is no age")
+            )
+            if not self._after_empty_row:
+                raise self._stray
+        if any(each.strip() for each in row):
+            self._notes.add(
+                "{count} {row|rows} of text or notes {was|were} skipped: line {places}.", self._line
+            )
+
+    def _whole_cycle(self, cycle: float, field: str) -> int:
+        column = self.layout.columns["cycle"]
         if not cycle.is_integer() and plain(column.heading).startswith(("efc", "equivalent")):
             self._notes.add("{count} equivalent full cycles were rounded to whole cycles.")
-        elif not cycle.is_integer() or cycle < 0:
-            hint = ". For equivalent full cycles, count age in those, or head the column efc" * (cycle > 0)
-            raise self._bad(column, text[self.counter], f"is not a whole number of zero or more{hint}")
+        elif cycle < 0:
+            raise self._bad(column, field, "is not a whole number of zero or more")
+        elif not cycle.is_integer():
+            hint = "For equivalent full cycles, count age in those, or head the column efc"
+            raise self._bad(column, field, f"is not a whole number of zero or more. {hint}")
         return round(cycle)
 
     def _count_in(self, field: str) -> float | None:
@@ -391,9 +326,8 @@ class _Table:
         if role not in text:
             return None
         value = self._unless_unparsed(self.layout.numbers.one(text[role]), text, role)
-        if value is None or (
-            value == 0 and role == "resistance_ohm"
-        ):  # which cyclers write until they measure
+        is_unmeasured = value == 0 and role == "resistance_ohm"  # cyclers write that until they measure
+        if value is None or is_unmeasured:
             return None
         if value < LEAST_VALUES[role]:  # as a sensor reads that is not plugged in
             self._notes.add(

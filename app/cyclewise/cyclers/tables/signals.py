@@ -6,7 +6,7 @@ from collections.abc import Collection
 from cyclewise.cyclers.found import Notes
 from cyclewise.cyclers.headings import Column, as_name, plain
 from cyclewise.cyclers.naming import NamedColumns
-from cyclewise.cyclers.numbers import Numbers
+from cyclewise.cyclers.numbers import Numbers, is_number
 from cyclewise.cyclers.options import MAX_SIGNALS
 from cyclewise.cyclers.sheet import Sheet
 from cyclewise.cyclers.spreadsheet import SIGNAL_PREFIX
@@ -44,6 +44,7 @@ def signal_columns(
 
 
 def holds_numbers(sheet: Sheet, column: Column) -> bool:
-    """Or nothing so far: a signal may be taken on few cycles."""
+    """Whether a column mostly holds numbers, or nothing so far: a signal may be taken on few cycles."""
     values = [Numbers(None).one(field) for field in sheet.sampled(column) if field]
-    return 2 * sum(value != value for value in values) <= len(values)
+    texts = sum(value is not None and not is_number(value) for value in values)
+    return texts <= len(values) / 2

@@ -10,7 +10,7 @@ from sqlalchemy import select
 from cyclewise.lab.alerts.sightings import Sighting, sightings_of, store_sightings
 from cyclewise.lab.alerts.wording import message_of
 from cyclewise.lab.state.campaign import CampaignState
-from cyclewise.lab.state.cell import stored_doubts
+from cyclewise.lab.state.doubts import stored_doubts
 from cyclewise.store.tables import AlertRow, CellRow
 
 FROM_DOUBTS = {

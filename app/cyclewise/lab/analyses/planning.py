@@ -13,7 +13,7 @@ from cyclewise.stats import planning
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.planning import Quantile
 from cyclewise.stats.verdict import two_sided
-from cyclewise.stopping.early_failure import expected_end, leaving_ages
+from cyclewise.stopping.expectations import expected_end, leaving_ages
 
 DEFAULT_PRECISION = 0.1
 ROUGH = (

@@ -17,6 +17,7 @@ from cyclewise.lab.schemas.common import MAX_CYCLE
 from cyclewise.lab.schemas.corrections import Intent
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.readings import highest_age
 from cyclewise.store.tables import AlertRow
 
 STARTS = ("dead_on_arrival", "late_start", "initial_value")
@@ -128,7 +129,7 @@ def setting_offset(cell: CellState, offset: int) -> list[Step]:
     shift, tail = offset - cell.rulings.cycle_offset, cell.track.tail
     if tail and tail.kind == "leap" and shift and cell.restart is None:
         first = int(tail.age)
-        before = int(cell.highest_age(below=first, excluded_too=True))
+        before = int(highest_age(cell.campaign, cell.row, below=first, excluded_too=True))
         if first + shift <= before or cell.row.highest_stored_age + shift > MAX_CYCLE:
             raise InvalidInputError(
                 f"cycle_offset: it would turn cycle {first} into {first + shift}, which must lie between "

@@ -19,7 +19,7 @@ MAY_BE_IN_PLAY = (
 
 
 def batches_for(campaign: CampaignState, new_cells: int) -> list[int]:
-    """New cells join the latest batch until it is full or, without a set size, until it has a failure."""
+    """Each new cell's batch: the latest until that is full or, without a set size, until it has a failure."""
     if not new_cells:
         return []
     ours = CellRow.campaign_id == campaign.row.id
@@ -32,11 +32,12 @@ def batches_for(campaign: CampaignState, new_cells: int) -> list[int]:
     batch, cells, failed, ended = latest.first() or (1, 0, 0, 0)
     if (size := campaign.settings.stopping.batch_size) is not None:
         return [batch + (min(cells, size) + at) // size for at in range(new_cells)]
-    return [batch + bool(failed or 0 < cells == ended)] * new_cells
+    is_closed = failed > 0 or 0 < cells == ended
+    return [batch + 1 if is_closed else batch] * new_cells
 
 
 def stop_batches(campaign: CampaignState) -> None:
-    """Call after the transaction's cells are judged one by one."""
+    """Gives the stops that concern a batch. Call it after the cells are judged one by one."""
     stopping = campaign.settings.stopping
     if stopping.rule == "sudden_death":
         _sudden_death(campaign)
@@ -65,7 +66,7 @@ def stop_whole_batch(cells: Iterable[CellState]) -> None:
 
 
 def _sudden_death(campaign: CampaignState) -> None:
-    """It needs no fit, so it reviews its stops at once."""
+    """Stops each batch that has a failure. The rule needs no fit, so it reviews its stops at once."""
     for cell in loaded_cells(campaign):
         if cell.standing.in_review and cell.row.ended_reason is None:
             lift_stop(cell)

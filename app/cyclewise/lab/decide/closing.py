@@ -67,16 +67,11 @@ def _follow_corrections(campaign: CampaignState) -> None:
 
 
 def _judge_new_readings(campaign: CampaignState, fits: FitCache) -> None:
-    """While a refit is due they wait for it: the old model would make decisions depend on timing."""
+    """Judges the cells with new readings, unless a refit is due: its timing must not decide anything."""
     cells = [cell for cell in loaded_cells(campaign) if cell.has_new_readings]
     changes = campaign.changes
-    if (
-        not cells
-        or campaign.row.rule_is_due
-        or changes.progress
-        or changes.corrected
-        or changes.rule_restored
-    ):
+    is_refit_due = campaign.row.rule_is_due or changes.progress or changes.corrected
+    if not cells or is_refit_due or changes.rule_restored:
         return
     rule = fits.current_rule(campaign)
     judgements = {cell: judge(cell, rule, campaign.row.rule_version) for cell in cells}
@@ -91,8 +86,7 @@ def _decide(campaign: CampaignState) -> None:
     for cell in loaded_cells(campaign):
         decide(cell)
         if cell.standing.in_review and cell.row.ended_reason is None:
-            campaign.changes.roster = (
-                True  # so that a fit reviews it, also where it has just come back on test
-            )
+            # So that a fit reviews it, also where it has just come back on test.
+            campaign.changes.roster = True
     if campaign.changes.doubts:
         match_alerts_to_doubts(campaign)

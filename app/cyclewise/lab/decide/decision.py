@@ -67,7 +67,7 @@ def _add_outlook(decision: Decision, outlook: Outlook, settings: CampaignSetting
 
 
 def _channel(cell: CellState) -> str | None:
-    """A stop for a cell that has left must not look like one for its successor."""
+    """The decision's channel. A stop for a cell that has left must not look like one for its successor."""
     if cell.row.ended_reason is None or cell.row.channel is None:
         return cell.row.channel
     channel = find_channel(cell.campaign.session, cell.row.channel)

@@ -13,7 +13,7 @@ from cyclewise.store.tables import CellRow
 
 
 def compare_cells(campaign: CampaignState) -> None:
-    """It reads only the cells' marks, and none of their measurements."""
+    """Brings each cell's findings up to date. It reads only their marks, and none of their measurements."""
     query = select(CellRow.id, CellRow.name, CellRow.marks, CellRow.findings, CellRow.last_age)
     query = query.add_columns(CellRow.ended_reason, CellRow.excluded_reason).order_by(CellRow.id)
     rows = campaign.session.execute(query.where(CellRow.campaign_id == campaign.row.id)).all()

@@ -95,7 +95,7 @@ def claim_channel(cell: CellState, name: str) -> None:
 
 
 def _take_back_if_mistaken(cell: CellState, name: str, age: float) -> None:
-    """The cell goes on counting on its channel, and the one that took it has not."""
+    """Gives a cell its channel back if it goes on counting there, and the one that took it has not."""
     row, campaign = cell.row, cell.campaign
     channel = find_channel(campaign.session, name, lock=True)
     other = campaign.session.get(CellRow, channel.cell_id) if channel and channel.cell_id else None
@@ -127,7 +127,7 @@ def take_off_test(cell: CellState, reason: str) -> None:
 
 
 def age_of_fault(cell: CellState) -> float:
-    """Where the readings fell, if they did; and never an age that is in doubt."""
+    """The age at which the readings fell, if they did; and never an age that is in doubt."""
     track = cell.track
     if track.trend is None or cell.row.start_doubt == "dead_on_arrival":
         return cell.row.last_age if track.last_age < 0 else track.first_age or 0

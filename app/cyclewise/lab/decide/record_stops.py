@@ -22,6 +22,6 @@ def withdraw_record_stop(cell: CellState) -> None:
 
 
 def _has_reached(cell: CellState, age: float) -> bool:
-    """The number that a cell starts with may be mistyped, and nothing before it would tell."""
+    """Whether the cell has surely come that far. The number that it starts with may be mistyped."""
     started = cell.opening_value is not None and cell.row.start_doubt != "late_start"
     return started and cell.track.last_age >= age

@@ -59,7 +59,7 @@ def put_in_review(cell: CellState) -> None:
 
 
 def put_all_in_review(campaign: CampaignState) -> None:
-    """Those of cells off test too, as an end can be undone."""
+    """Puts every stop of the rule in review: those of cells off test too, as an end can be undone."""
     stopped = select(CellRow).filter_by(campaign_id=campaign.row.id).where(CellRow.rule_stop_age.is_not(None))
     for row in campaign.session.scalars(stopped).all():
         put_in_review(CellState.of(campaign, row))
@@ -78,7 +78,7 @@ def drop_unjudged_figures(cell: CellState) -> None:
 
 
 def forget_figures(cell: CellState) -> None:
-    """Under another rule or other curves, earlier KL values do not compare. The refit judges it afresh."""
+    """Drops the rule's figures on a cell, as under another rule or other curves they do not compare."""
     standing = cell.standing
     advice = standing.state.advice
     if standing.stop is None and not cell.finished:

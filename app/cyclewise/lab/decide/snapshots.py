@@ -7,13 +7,14 @@ none of those grounds thus alters nothing that the rule has said.
 
 import hashlib
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pydantic_core import to_json as as_bytes
 from sqlalchemy import Text, delete, select, type_coerce
 
 from cyclewise.lab.decide.checkpoints import Judgement
 from cyclewise.lab.decide.rule_stops import drop_unjudged_figures, record_judgements, take_judgements
-from cyclewise.lab.schemas.campaigns import RANKING_RULES, CampaignSettings
+from cyclewise.lab.schemas.campaigns import RANKING_RULES, CampaignSettings, GPDesign, Stopping
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.due import ranks_running_cells
@@ -63,18 +64,29 @@ class _Snapshot:
     cells: dict[int, _OfCell]
 
 
-def rule_settings(settings: CampaignSettings) -> tuple[object, ...]:
+class RuleSettings(NamedTuple):
     """The settings on which the rule's advice rests, beside those that shape the curves."""
-    rule = settings.stopping.rule
-    of_divergence = (settings.gp, settings.horizon) if rule == "divergence" else None
-    of_default = settings.learn_from if rule in RANKING_RULES else None
-    target = settings.target
-    spec = (target.warranty, target.confidence) if target.warranty else None
-    return settings.stopping, target.percent, spec, of_divergence, of_default
+
+    stopping: Stopping
+    target_percent: float
+    spec: tuple[float, float] | None  # its age and its confidence
+    gp_and_horizon: tuple[GPDesign, float | None] | None  # only `divergence` goes by them
+    learn_from: list[str] | None
+
+
+def rule_settings(settings: CampaignSettings) -> RuleSettings:
+    rule, target = settings.stopping.rule, settings.target
+    return RuleSettings(
+        settings.stopping,
+        target.percent,
+        spec=(target.warranty, target.confidence) if target.warranty else None,
+        gp_and_horizon=(settings.gp, settings.horizon) if rule == "divergence" else None,
+        learn_from=settings.learn_from if rule in RANKING_RULES else None,
+    )
 
 
 def take_snapshots(campaign: CampaignState) -> None:
-    """Call before a change that may be undone. It covers the campaigns that learn from this one too."""
+    """Notes the rule's standings before a change that may be undone, here and in campaigns that learn."""
     taken: dict[int, _Snapshot] = campaign.session.info.setdefault(TAKEN, {})
     if campaign.row.id in taken:
         return
@@ -86,7 +98,7 @@ def take_snapshots(campaign: CampaignState) -> None:
 
 
 def restore_if_as_before(campaign: CampaignState) -> None:
-    """Call once the changed cells are saved."""
+    """Restores the standings that belong to the present grounds, if any. Call it once the cells are saved."""
     if (before := campaign.session.info.get(TAKEN, {}).get(campaign.row.id)) is None:
         return
     if (digest := _digest(campaign)) == before.digest:
@@ -105,7 +117,7 @@ def restore_if_as_before(campaign: CampaignState) -> None:
 
 
 def _digest(campaign: CampaignState) -> str:
-    """Of the rule's settings and of what is known of each cell, but not of names, holds or ends."""
+    """A digest of the rule's settings and of what is known of each cell, but not of names, holds or ends."""
     campaign_ids = [campaign.row.id]
     if campaign.settings.learn_from and ranks_running_cells(campaign):
         campaign_ids += pasts_of(campaign.session, campaign.row.id)

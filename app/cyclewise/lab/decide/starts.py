@@ -16,6 +16,8 @@ from cyclewise.store.tables import CellRow
 PEERS = 25  # the campaign's first cells show what is usual
 NEW_UNTIL_CYCLE = 30  # formation often goes unrecorded
 MISSED_READINGS = 8  # some labs take no check-up at the start
+FEWEST_PEERS = 3  # of two cells that differ, either could be the odd one
+ODD_START = 2 * LARGE_STEP  # in log value; the cells of one lot start closer together
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def usual_start(campaign: CampaignState, *, sound_only: bool = False) -> UsualSt
 
 
 def check_starts(campaign: CampaignState) -> None:
-    """Call once the cells are saved. It costs a query only while some cell's first readings change."""
+    """Sets each saved cell's doubt about its start. It costs a query only while first readings change."""
     cells = [cell for cell in loaded_cells(campaign) if cell.is_corrected or _has_new_start(cell)]
     if not cells and not campaign.changes.corrected:
         return
@@ -74,11 +76,8 @@ def _doubt(cell: CellState, usual: UsualStart) -> StartDoubt | None:
     if track.trend is None or cell.rulings.start_accepted:
         return None
     stated = track.stated_value
-    if (
-        own
-        and track.sign > 0
-        and own < DEAD_SHARE * (stated or cell.campaign.settings.failure.value or usual.initial_value or 0)
-    ):
+    expected = stated or cell.campaign.settings.failure.value or usual.initial_value or 0
+    if own and track.sign > 0 and own < DEAD_SHARE * expected:
         return "dead_on_arrival"
     if track.starts_below_limit:
         return "odd_start"
@@ -90,6 +89,6 @@ def _doubt(cell: CellState, usual: UsualStart) -> StartDoubt | None:
     if first_age > new_until and (others_are_new or missed_many):
         return "late_start"
     # Sound cells and their contacts differ far more in resistance than in capacity.
-    if own and track.sign > 0 and usual.initial_value and len(usual.initial_values) > 2:
-        return "odd_start" if abs(math.log(own / usual.initial_value)) > 2 * LARGE_STEP else None
+    if own and track.sign > 0 and usual.initial_value and len(usual.initial_values) >= FEWEST_PEERS:
+        return "odd_start" if abs(math.log(own / usual.initial_value)) > ODD_START else None
     return None

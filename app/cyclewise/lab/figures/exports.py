@@ -23,6 +23,7 @@ from cyclewise.lab.records.decisions import events_page
 from cyclewise.lab.schemas.labels import Labels, has_labels
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.cell_records import cell_record
 from cyclewise.lab.state.paging import everything
 from cyclewise.store.queries import cell_named, cells_of
 from cyclewise.store.tables import CellRow, MeasurementRow
@@ -129,7 +130,7 @@ def _lives(campaign: CampaignState, rows: list[CellRow], likely_lives: dict[str,
     digits = 2 if unit.is_whole else 6
     for row in rows:
         state = CellState.of(campaign, row)
-        cell, age = cell_view(state), round(state.record().age, digits)
+        cell, age = cell_view(state), round(cell_record(state).age, digits)
         predicted = None if cell.state == "failed" else likely_lives.get(cell.name)
         yield (
             cell.name,

@@ -15,6 +15,7 @@ from cyclewise.lab.schemas.common import Bounded
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE, Curve, Forecast, Knee
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.cell_records import cell_record
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.curves import health_from_wear
 from cyclewise.stats.gp.campaign import CampaignGP
@@ -92,7 +93,7 @@ def cell_forecast(
 def forecast_of(
     cell: CellState, fitted: CampaignFit, confidence: float = DEFAULT_CONFIDENCE, *, stale: bool = False
 ) -> Forecast:
-    record = cell.record()
+    record = cell_record(cell)
     curve, age, unit = record.curve, record.age, cell.campaign.unit
     answer = Forecast(
         unit=unit,

@@ -58,19 +58,25 @@ class Headline:
     ranking: Ranking | None = None  # of a screen, with its first group alone
 
 
-_remembered: WeakKeyDictionary[Lab, dict[str, tuple[object, float, Headline]]] = WeakKeyDictionary()
+class _KnownHeadline(NamedTuple):
+    basis: _Basis | None
+    made_at: float
+    headline: Headline
+
+
+_remembered: WeakKeyDictionary[Lab, dict[str, _KnownHeadline]] = WeakKeyDictionary()
 _slots: WeakKeyDictionary[Lab, dict[str, tuple[_Basis | None, float, Slots]]] = WeakKeyDictionary()
 
 
 def headline(lab: Lab, name: str) -> Headline:
     """Remembered, so that the fits of finished campaigns need not stay in memory."""
     known, basis = _remembered.setdefault(lab, {}), _basis_of(lab, name)
-    if basis is None or name not in known or known[name][0] != basis:
+    if basis is None or name not in known or known[name].basis != basis:
         stored = _stored_summary(lab, name, basis)
         with glancing():
             found = stored.headline if stored else _headline(lab, name)
-        known[name] = basis, time.monotonic(), found
-    return known[name][2]
+        known[name] = _KnownHeadline(basis, time.monotonic(), found)
+    return known[name].headline
 
 
 def _headline(lab: Lab, name: str) -> Headline:
@@ -86,12 +92,12 @@ def headlines_within(lab: Lab, names: list[str], seconds: float) -> tuple[list[H
     """
     faulty: list[str] = []
     known, until = _remembered.setdefault(lab, {}), time.monotonic() + seconds
-    for name in sorted(names, key=lambda name: known[name][1] if name in known else -math.inf):
+    for name in sorted(names, key=lambda name: known[name].made_at if name in known else -math.inf):
         with setting_aside(name, faulty):
             headline(lab, name)
         if time.monotonic() > until:
             break
-    return [known[name][2] for name in names if name in known and name not in faulty], faulty
+    return [known[name].headline for name in names if name in known and name not in faulty], faulty
 
 
 def recent_slots(lab: Lab, name: str) -> Slots:

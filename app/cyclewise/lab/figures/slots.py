@@ -17,7 +17,8 @@ from cyclewise.lab.schemas.schedule import Slot, When
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.stats.life import Estimate
-from cyclewise.stopping.early_failure import early_share, release_ages
+from cyclewise.stopping.early_failure import early_share
+from cyclewise.stopping.expectations import release_ages
 from cyclewise.store.tables import CellRow
 
 FURTHEST_DAYS = 50 * 365

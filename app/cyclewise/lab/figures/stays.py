@@ -20,7 +20,8 @@ from cyclewise.lab.schemas.campaigns import Campaign
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.planning import cohort_of
-from cyclewise.stopping.early_failure import early_share, expected_end, leaving_ages
+from cyclewise.stopping.early_failure import early_share
+from cyclewise.stopping.expectations import expected_end, leaving_ages
 from cyclewise.store.tables import CellRow
 
 TYPICAL_CELLS = cohort_of(64)

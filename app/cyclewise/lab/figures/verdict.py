@@ -209,8 +209,8 @@ def _by_model(
     if age > fitted.tested_age and need.outcome != "refuted":
         return _Finding(UNDECIDED, f"{claim} is undecided: no cell has been tested that far.")
     name, (_, lower, upper) = f"B{b.percent:g}", map(fitted.unit.figure, bounds)
-    for other in disagreeing(fitted, [b]) if need.outcome != "not_enough" else ():
-        if (other.value < age) == (need.outcome == "enough"):
+    for other in disagreeing(fitted, [b]):
+        if need.outcome == ("enough" if other.value < age else "refuted"):
             return _Finding(
                 UNDECIDED,
                 f"{claim} is undecided: {name} is {lower} to {upper}, but {other.name} puts it on the other "

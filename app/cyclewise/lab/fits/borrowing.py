@@ -14,6 +14,8 @@ from cyclewise.stats.prediction.pasts import Objection, PastCheck
 from cyclewise.stats.prediction.predictor import Prediction
 from cyclewise.stats.signals import MOST_SIGNALS
 
+LEANING_SHARE = 0.5  # of the predictions; from here on, the figures are more the past's than the campaign's
+MENTIONED_SHARE = 0.05
 OBJECTIONS: dict[Objection, str] = {
     "other_terms": "it counts age in another unit, or other metrics end its cells' lives",
     "too_few_lives": "too few of its cells have worn out",
@@ -44,7 +46,9 @@ class Borrowing:
             reached = predictor.reached[[not cell.failed for cell in cells]].astype(int)
             running = predictor.reached[[cell.running and not cell.failed for cell in cells]]
             now = int(np.median(running)) if len(running) else -1
-            for term in sorted(correction.terms, key=lambda t: (t.gain[now] * (now >= 0), t.gain.max())):
+            for term in sorted(
+                correction.terms, key=lambda t: (t.gain[now] if now >= 0 else 0, t.gain.max())
+            ):
                 at = now if now >= 0 and term.gain[now] else int(term.gain.argmax())
                 gain = round(1 - math.sqrt(1 - term.gain[at]), 3)
                 uses[term.name] = SignalUse(
@@ -60,7 +64,7 @@ class Borrowing:
 
     @property
     def leans_on_past(self) -> bool:
-        return bool(self.pasts_in_use) and self.share >= 0.5
+        return bool(self.pasts_in_use) and self.share >= LEANING_SHARE
 
     def view(self) -> Borrowed | None:
         pasts = [
@@ -86,7 +90,7 @@ class Borrowing:
         ]
 
     def warning(self, *, has_failures: bool) -> list[str]:
-        if not self.pasts_in_use or self.share < 0.05:
+        if not self.pasts_in_use or self.share < MENTIONED_SHARE:
             return []
         pasts = named(self.pasts_in_use)
         if has_failures:

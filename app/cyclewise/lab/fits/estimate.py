@@ -49,8 +49,10 @@ def answer_by(fitted: CampaignFit, method: Method | None) -> Answer:
 
 def warnings_on_cells(fitted: CampaignFit) -> list[str]:
     """Those that hold whichever way the cells are evaluated."""
-    excluded = Remark(f"{cells(fitted.excluded)} excluded by hand.")
-    return fitted.caveats.warnings(fitted.unit) + [excluded] * bool(fitted.excluded)
+    warnings = fitted.caveats.warnings(fitted.unit)
+    if fitted.excluded:
+        warnings.append(Remark(f"{cells(fitted.excluded)} excluded by hand."))
+    return warnings
 
 
 def cells(count: int) -> str:

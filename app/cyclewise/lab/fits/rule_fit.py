@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from cyclewise.lab.fits.campaign_fit import CampaignFit, fit_lives
 from cyclewise.lab.schemas.campaigns import CampaignSettings
 from cyclewise.stats.prediction.pasts import Past
-from cyclewise.stopping import divergence, early_failure, screening, sudden_death
+from cyclewise.stopping import divergence, early_failure, early_failure_rule, screening, sudden_death
 from cyclewise.stopping.base import Advice, Peer, Rule
 from cyclewise.stopping.by_group import RuleByGroup
 
@@ -16,7 +16,7 @@ FIT_FAILED = Advice(
     False, "model_unavailable", "Continue: the model could not be fitted; see the service's log."
 )
 WITHOUT_MODEL = {
-    "early_failure": Advice(False, "warming_up", early_failure.WAITING),
+    "early_failure": Advice(False, "warming_up", early_failure_rule.WAITING),
     "divergence": Advice(False, "warming_up", divergence.WAITING),
     "sudden_death": sudden_death.WAITING,  # it needs no model: see decide/batches.py
     "screening": screening.WAITING,
@@ -83,10 +83,12 @@ def build_rule(settings: CampaignSettings, model: RuleModel) -> Rule | Advice:
     if model.fit_failed:
         return FIT_FAILED
     if model.early_failure_model is not None:
-        return early_failure.EarlyFailureRule(model.early_failure_model, stopping.fraction, settings.age_unit)
+        return early_failure_rule.EarlyFailureRule(
+            model.early_failure_model, stopping.fraction, settings.age_unit
+        )
     if model.early_failure_by_group:
         rules = {
-            group: early_failure.EarlyFailureRule(own, stopping.fraction, settings.age_unit)
+            group: early_failure_rule.EarlyFailureRule(own, stopping.fraction, settings.age_unit)
             for group, own in model.early_failure_by_group.items()
         }
         return RuleByGroup(rules, WITHOUT_MODEL["early_failure"])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 from sqlalchemy import select
@@ -14,6 +15,7 @@ from cyclewise.lab.schemas.labels import Labels, has_labels, labels_in_words
 from cyclewise.lab.schemas.messages import named
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.cell_records import cell_record
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.curves import CellRecord
 from cyclewise.stats.rereading import at_level, in_other_ages
@@ -71,7 +73,7 @@ def check_labels_exist(campaign: CampaignState, labels: Labels, parameter: str =
 
 
 def records_in(view: View, cells: Sequence[CellState]) -> list[CellRecord]:
-    records = [cell.record(view.criterion) for cell in cells]
+    records = [cell_record(cell, view.criterion) for cell in cells]
     if view.failure_fraction is not None:
         is_own = [
             cell.failure_cause in (None, cell.campaign.settings.metric) or bool(view.criterion)
@@ -107,7 +109,7 @@ def units_on_offer(campaign: CampaignState) -> list[AgeUnit]:
 def ages_in_unit(cell: CellState, unit: AgeUnit) -> tuple[Floats, Floats]:
     """Of the readings that have both: their ages in the campaign's unit, and in this one."""
 
-    def read(name: str) -> list[tuple[float, object]]:
+    def read(name: str) -> list[tuple[float, Any]]:
         column = getattr(MeasurementRow, name)
         query = select(MeasurementRow.age, column).filter_by(cell_id=cell.row.id, excluded_reason=None)
         rows = cell.campaign.session.execute(query.where(column.is_not(None)).order_by(MeasurementRow.age))
@@ -115,7 +117,7 @@ def ages_in_unit(cell: CellState, unit: AgeUnit) -> tuple[Floats, Floats]:
 
     pairs = read(unit.field)
     if not pairs and unit is AgeUnit.DAYS and (times := read("measured_at")):
-        pairs = [(age, (at - times[0][1]) / timedelta(days=1)) for age, at in times]  # type: ignore[operator]
+        pairs = [(age, (at - times[0][1]) / timedelta(days=1)) for age, at in times]
     ages, others = np.array(pairs, dtype=float).reshape(-1, 2).T
     name, own_unit = cell.row.name, cell.campaign.unit
     if cell.survived_age > ages.max(initial=0.0) or not len(ages):

@@ -21,13 +21,19 @@ from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
 from cyclewise.lab.state.readings import AgedRow
 from cyclewise.lab.state.spans import in_parts, spans_of
+from cyclewise.stats.health.assessment import INITIAL_CYCLES
 from cyclewise.store.tables import MeasurementRow
 
 AMOUNTS = ("capacity_ah", "energy_wh")
 VALUES = (*AMOUNTS, "temperature_c", "resistance_ohm")
 
 LEAST_USUAL_VALUE = 0.1  # Ah or Wh; below it, a dead cell cannot be told from a coin cell
-AGREEING_CELLS = 3
+AGREEING_CELLS = 3  # of small values; two dead cells can agree by chance
+FEWEST_FIRST_VALUES = 3  # whose median outvotes a slip
+ALIKE_FACTOR = 2  # the values of cells that are alive lie within it
+RECENT_VALUES = 3
+# Ratios that show mAh mixed with Ah. A fall must fit more closely, as a cell can really die.
+THOUSANDFOLD_RISE, THOUSANDFOLD_FALL = (500, 2000), (900, 1400)
 SAME_VALUE = 1e-5  # relative; a file that is saved again loses digits
 
 _STORED = select(*(getattr(MeasurementRow, name) for name in (*AgedRow._fields, "as_sent")))
@@ -71,8 +77,8 @@ class Admission:
         metric, kind = self._campaign.settings.metric, self._campaign.settings.judged_on
         if values := [(at, value) for at, r in readings if r.kind == kind and (value := getattr(r, metric))]:
             _check_unit(cell, values, self._expected_value(cell), place)
-            if cell.row.id is None and len(values) > 2 and len(self._first_values) < PEERS:
-                self._first_values.append(median(value for _, value in values[:5]))
+            if cell.row.id is None and len(values) >= FEWEST_FIRST_VALUES and len(self._first_values) < PEERS:
+                self._first_values.append(median(value for _, value in values[:INITIAL_CYCLES]))
 
     @cached_property
     def _usual_values(self) -> list[float]:
@@ -87,7 +93,7 @@ class Admission:
             value = median_high(usual)
             if (
                 value >= LEAST_USUAL_VALUE
-                or sum(0.5 < other / value < 2 for other in usual) >= AGREEING_CELLS
+                or sum(_is_alike(other / value) for other in usual) >= AGREEING_CELLS
             ):
                 return value
         return settings.nominal_value or settings.failure.value
@@ -109,16 +115,18 @@ def check_metric_is_given(
 
 def _check_unit(cell: CellState, values: list[tuple[float, float]], known: float | None, place: str) -> None:
     metric, expected = cell.campaign.settings.metric, known or values[0][1]
-    if min(v for _, v in values) / expected > 0.5 and max(v for _, v in values) / expected < 2:
+    if all(_is_alike(value / expected) for _, value in values):
         return
-    recent, tail = [known] * 3 if known else [], cell.track.tail
+    recent, tail = [known] * RECENT_VALUES if known else [], cell.track.tail
     before = tail.value if tail else cell.latest_value
     for index, value in values:
         ratio = value / median(recent) if recent else 1.0
-        was_dying = before is not None and bool(recent) and before < median(recent) / 2
-        rescaled_down = 900 <= 1 / ratio <= 1400 and not (was_dying or _is_next_to_nothing(value))
+        was_dying = before is not None and bool(recent) and before < median(recent) / ALIKE_FACTOR
+        fell = THOUSANDFOLD_FALL[0] <= 1 / ratio <= THOUSANDFOLD_FALL[1]
+        rose = THOUSANDFOLD_RISE[0] <= ratio <= THOUSANDFOLD_RISE[1]
+        rescaled_down = fell and not (was_dying or _is_next_to_nothing(value))
         before = value
-        rescaled_up = 500 <= ratio <= 2000 and not _is_next_to_nothing(median(recent))
+        rescaled_up = rose and not _is_next_to_nothing(median(recent))
         if rescaled_up or rescaled_down:
             unit = METRIC_UNITS[metric]
             raise StationFaultError(
@@ -127,8 +135,12 @@ def _check_unit(cell: CellState, values: list[tuple[float, float]], known: float
                 f"{unit}; if the earlier readings are the wrong ones, exclude them.",
                 cell.row.name,
             )
-        if not recent or 0.5 < ratio < 2:
-            recent = [*recent[-2:], value]
+        if not recent or _is_alike(ratio):
+            recent = [*recent, value][-RECENT_VALUES:]
+
+
+def _is_alike(ratio: float) -> bool:
+    return 1 / ALIKE_FACTOR < ratio < ALIKE_FACTOR
 
 
 def as_row(values: Values) -> AgedRow:

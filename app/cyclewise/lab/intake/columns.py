@@ -81,8 +81,10 @@ def what_is_missing(campaign: CampaignState, found: Found, cells: dict[str, list
     """A sentence for each limit that the file cannot serve. A file without the campaign's own is refused."""
     complete = {name: [row for row in rows if row.kind != "partial"] for name, rows in cells.items()}
     complete = {name: rows for name, rows in complete.items() if rows}
+    if not complete:
+        return []
     sentences = []
-    for limit in campaign.settings.limits if complete else ():
+    for limit in campaign.settings.limits:
         metric, (word, roles, _) = limit.metric, METRICS[limit.metric]
         lacking = [
             name for name, rows in complete.items() if all(getattr(row, metric) is None for row in rows)

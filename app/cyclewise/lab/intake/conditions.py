@@ -148,7 +148,9 @@ class _Table:
                 self._is_surely_a_condition(name) or any(len(v) > 1 for v in by_cell.values())
             ):
                 constant[name] = {cell: values[0] for cell, values in by_cell.items()}
-            for cell, values in changing.items() if self._is_surely_a_condition(name) else ():
+            if not self._is_surely_a_condition(name):
+                continue
+            for cell, values in changing.items():
                 is_set = len(set(values)) <= min(MOST_SET_POINTS, len(values) / 2)
                 if is_set or name in self._roles:
                     raise self._under_two_conditions(cell, name, f"{min(values):g} and {max(values):g}")

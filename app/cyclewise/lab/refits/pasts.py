@@ -6,6 +6,7 @@ from cyclewise.lab.fits.cache import FitCache
 from cyclewise.lab.fits.campaign_fit import fit_lives
 from cyclewise.lab.refits.evidence import as_evidence, included_cells
 from cyclewise.lab.state.campaign import CampaignState
+from cyclewise.lab.state.cell_records import cell_record, record_for_rule
 from cyclewise.stats.prediction.pasts import Past
 from cyclewise.stats.prediction.training import Group, training_cells
 from cyclewise.store.queries import GENERATIONS
@@ -40,7 +41,7 @@ def _training_cells(past: CampaignState, fits: FitCache, generation: int) -> Gro
         (cell for cell in included_cells(past)[0] if not cell.doubts), key=lambda cell: cell.row.name
     )
     records = as_evidence(
-        cells, [cell.record() if cell.finished else cell.record_for_rule() for cell in cells]
+        cells, [cell_record(cell) if cell.finished else record_for_rule(cell) for cell in cells]
     )
     needs_its_past = generation < GENERATIONS and not all(record.failed for record in records)
     its_pasts = read_pasts(past, fits, generation + 1) if needs_its_past else ()

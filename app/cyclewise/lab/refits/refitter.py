@@ -16,6 +16,7 @@ from cyclewise.lab.refits.pasts import read_pasts
 from cyclewise.lab.refits.rules import fit_and_judge, put_in_force, read_inputs
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.cell_records import cell_record
 from cyclewise.lab.state.json_columns import to_text
 from cyclewise.store.database import BRIEFLY_S, Database
 from cyclewise.store.failures import retrying
@@ -115,7 +116,7 @@ class Refitter:
             if campaign.row.fit_version >= least_version:
                 return
             cells, excluded = included_cells(campaign)
-            records = as_evidence(cells, [cell.record() for cell in cells])
+            records = as_evidence(cells, [cell_record(cell) for cell in cells])
             initial_values = [cell.track.initial_value for cell in cells if cell.track.initial_value]
             pasts = read_pasts(campaign, self._fits)
         fitted = with_names_and_caveats(

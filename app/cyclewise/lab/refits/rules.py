@@ -18,6 +18,7 @@ from cyclewise.lab.refits.pasts import read_pasts
 from cyclewise.lab.schemas.figures import PastEstimate
 from cyclewise.lab.state.campaign import CampaignState
 from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.cell_records import record_for_rule
 from cyclewise.stats.prediction.pasts import Past
 from cyclewise.stopping.base import Advice, Peer, Rule
 from cyclewise.store.queries import cells_of
@@ -87,7 +88,7 @@ def _peers(included: list[CellState]) -> dict[int, Peer]:
         for cell in included
         if cell.row.evidence_age is not None or cell.row.ended_reason is not None or cell.stop_for_rule
     ]
-    records = as_evidence(cells, [cell.record_for_rule() for cell in cells])
+    records = as_evidence(cells, [record_for_rule(cell) for cell in cells])
     return {cell.row.id: as_peer(cell, record) for cell, record in zip(cells, records, strict=True)}
 
 

@@ -23,6 +23,7 @@ from cyclewise.lab.schemas.figures import DEFAULT_PERCENTS
 from cyclewise.lab.schemas.measurements import MeasurementCreate
 from cyclewise.lab.schemas.messages import describe_errors
 from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.cell_records import cell_record
 from cyclewise.stats.curves import CellRecord
 from cyclewise.store.queries import find_cells
 
@@ -82,7 +83,7 @@ def replay(
         precision = verdict(lab, NAME).precision
         with lab.viewing(NAME) as campaign:
             rows = find_cells(campaign.session, campaign.row, [test.name for test in tests])
-            cells = {test.name: CellState.of(campaign, rows[test.name]).record() for test in tests}
+            cells = {test.name: cell_record(CellState.of(campaign, rows[test.name])) for test in tests}
     set_aside = (
         [f"{p.campaign} was set aside: {p.set_aside}." for p in found.borrowed.pasts if p.set_aside]
         if found.borrowed

@@ -69,11 +69,11 @@ class CampaignState:
         return CampaignState.locked(self.session, self.session.get_one(CampaignRow, campaign_id).name)
 
     def find(self, names: Sequence[str]) -> dict[str, CellRow]:
-        """Those of these cells that exist."""
+        """The rows of those of these cells that exist."""
         return find_cells(self.session, self.row, names)
 
     def log(self, kind: str, details: Json, cell: CellRow | None = None, *, first: bool = False) -> None:
-        """With `first`, it goes before what this transaction has logged so far, as a cause should."""
+        """Adds an event to the log. With `first`, it goes before the transaction's others."""
         add_event(
             self.session,
             first,
@@ -87,5 +87,5 @@ class CampaignState:
 
 
 def locked_campaigns(session: Session) -> list[CampaignState]:
-    """Those that a write has reached, in that order."""
+    """The campaigns that a write has reached, in that order."""
     return list(session.info.get(LOCKED, {}).values())

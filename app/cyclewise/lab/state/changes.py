@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from cyclewise.lab.state.doubts import Doubt, Findings
-from cyclewise.lab.state.stops import Stop
+from cyclewise.lab.state.stops import Stop, stop_of
 from cyclewise.store.column_types import Json
+from cyclewise.store.tables import CellRow
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,27 @@ class Aspects:
     doubts: tuple[Doubt, ...] = ()
     marks: Json | None = None
     labels: Json | None = None
+
+    @classmethod
+    def of(
+        cls, row: CellRow, outcome: Outcome, evidence_end_age: float | None, doubts: tuple[Doubt, ...]
+    ) -> "Aspects":
+        return cls(
+            name=row.name,
+            channel=row.channel,
+            group_name=row.group_name,
+            ended_reason=row.ended_reason,
+            held=row.held,
+            stop=stop_of(row.stop_reason, row.stop_age),
+            last_age=row.last_age,
+            first_age=row.first_age,
+            initial_value=row.initial_value,
+            outcome=outcome if row.excluded_reason is None else None,
+            evidence_end_age=evidence_end_age,
+            doubts=doubts,
+            marks=row.marks,
+            labels=row.labels,
+        )
 
     @property
     def is_included(self) -> bool:
@@ -86,15 +108,16 @@ class Changes:
             self.lives = True
         if before.labels != after.labels and before.last_age:
             self.labels = True
-        if (
-            before.outcome
-            and after.outcome
-            and before.last_age
-            and before.outcome.rule_group != after.outcome.rule_group
-        ):
+        if before.last_age and _has_changed_group(before, after):
             self.corrected = self.lives = True  # a stop may have rested on the cell's being in its old group
         if before.outcome != after.outcome:
             self.news = True
         elif after.is_included and before.evidence_end_age != after.evidence_end_age:
             self.roster = True
             self.news |= has_new_record
+
+
+def _has_changed_group(before: Aspects, after: Aspects) -> bool:
+    if before.outcome is None or after.outcome is None:
+        return False
+    return before.outcome.rule_group != after.outcome.rule_group

@@ -11,8 +11,8 @@ from cyclewise.lab.state.cell import CellState, loaded_cells
 from cyclewise.store.queries import learners_of
 from cyclewise.store.tables import CellRow
 
-MILESTONE_RATIO = 1.05  # of ages
-FIRST_MILESTONE_CYCLES = 16
+MILESTONE_RATIO = 1.05  # of ages; a cell that has aged less gives the same prediction
+FIRST_MILESTONE_CYCLES = 16  # no cell can be predicted before that
 CELLS_PER_MILESTONE = 2  # so a refit costs each cell the same, however many there are
 
 
@@ -33,7 +33,7 @@ def note_progress(campaign: CampaignState) -> None:
         CellRow.campaign_id == campaign.row.id
     )
     cells, running = campaign.session.execute(query).one()
-    if max(running, passed) < 2:  # a cell alone is ranked against those that have finished
+    if max(running, passed) <= 1:  # a cell alone is ranked against those that have finished
         return
     campaign.row.milestones += passed
     if CELLS_PER_MILESTONE * campaign.row.milestones >= cells:

@@ -4,9 +4,9 @@ from datetime import datetime, timedelta
 
 from cyclewise.store.tables import CellRow
 
-OVERDUE_GAPS = 3
+OVERDUE_GAPS = 3  # so that one missed post raises no alert
 GAP_MEMORY = 0.8  # so that one outage soon stops counting as the usual gap
-ONE_DELIVERY = timedelta(minutes=1)
+ONE_DELIVERY = timedelta(minutes=1)  # posts that come closer together show no rhythm
 
 
 def note_new_data(row: CellRow, now: datetime) -> None:

@@ -18,10 +18,11 @@ from cyclewise.lab.state.rulings import Rulings
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.curves import ROUNDING
 from cyclewise.stats.health.record import Criterion, Record
-from cyclewise.store.tables import MeasurementRow
+from cyclewise.store.tables import CellRow, MeasurementRow
 
 LONGEST_CYCLE = 3.0  # in days or full discharges; a longer gap between readings holds that many cycles
-OPENING_GAPS = 8
+OPENING_GAPS = 8  # whose median says by how much one cycle ages the cell
+RECORD_COLUMNS = 5  # of a point; any others count its cycles
 
 
 class AgedRow(NamedTuple):
@@ -63,6 +64,18 @@ def stored_points(campaign: CampaignState, cell_id: int, metric: str) -> Sequenc
     return campaign.session.connection().execute(query, {"cell": cell_id}).all()
 
 
+def highest_age(
+    campaign: CampaignState, cell: CellRow, *, below: float | None = None, excluded_too: bool = False
+) -> float:
+    """The age of the cell's latest stored reading, or 0."""
+    query = select(MeasurementRow.age).where(MeasurementRow.cell_id == cell.id)
+    if below is not None:
+        query = query.where(MeasurementRow.age < below)
+    if not excluded_too:
+        query = query.where(MeasurementRow.excluded_reason.is_(None))
+    return campaign.session.connection().scalar(query.order_by(MeasurementRow.age.desc()).limit(1)) or 0
+
+
 @cache
 def _points(metric: str, unit: AgeUnit) -> Select[*tuple[Any, ...]]:
     query = select(*(getattr(MeasurementRow, name) for name in point_columns(metric, unit)))
@@ -71,24 +84,29 @@ def _points(metric: str, unit: AgeUnit) -> Select[*tuple[Any, ...]]:
 
 
 def counted_kinds(settings: CampaignSettings, metric: str) -> tuple[Kind, ...]:
-    """Resistance is often measured only at check-ups, and a pulse does not depend on the cycle's current."""
+    """The kinds of cycle that count. Resistance is often read only at check-ups, whatever their current."""
     return ("ageing", "reference") if metric == RISES_WITH_WEAR else (settings.judged_on,)
 
 
 def record_of(points: Iterable[Sequence[Any]], settings: CampaignSettings, metric: str) -> Record:
-    """Where a campaign is judged on check-ups, the cycles between them age the cell."""
+    """The record of one metric. Where a campaign is judged on check-ups, the cycles between age the cell."""
     rows, kinds, other_cycles, last_channel = [], counted_kinds(settings, metric), 0, None
     for point in points:
-        age, kind, value, temperature_c, channel = point[:5]
+        age, kind, value, temperature_c, channel = point[:RECORD_COLUMNS]
         if kind not in kinds:
-            other_cycles += "ageing" in kinds
+            if "ageing" in kinds:
+                other_cycles += 1
         elif value is not None:
             moved = channel != last_channel and None not in (channel, last_channel)
-            rows.append((age, age - other_cycles, value, temperature_c, moved, *point[5:]))
+            rows.append((age, age - other_cycles, value, temperature_c, moved, *point[RECORD_COLUMNS:]))
             last_channel = channel or last_channel
-    table = np.array(rows, dtype=float).reshape(len(rows), -1 if rows else 5).T.copy()
-    record = Record(table[0], table[1], table[2], table[3], table[4] > 0)
-    return record if len(table) == 5 else _with_cycles(record, table[5], table[6], settings.age_unit)
+    table = np.array(rows, dtype=float).reshape(len(rows), -1 if rows else RECORD_COLUMNS).T.copy()
+    ages, cycles, values, temperatures_c, moves, *counters = table
+    record = Record(ages, cycles, values, temperatures_c, moves > 0)
+    if not counters:
+        return record
+    cycle_numbers, capacities_ah = counters
+    return _with_cycles(record, cycle_numbers, capacities_ah, settings.age_unit)
 
 
 def _with_cycles(record: Record, numbers: Floats, capacities_ah: Floats, unit: AgeUnit) -> Record:
@@ -105,6 +123,6 @@ def _with_cycles(record: Record, numbers: Floats, capacities_ah: Floats, unit: A
 
 
 def criterion_of(settings: CampaignSettings, limit: Limit, rulings: Rulings) -> Criterion:
-    """A stated initial value is one of the campaign's own metric."""
+    """The limit with the rulings on a cell. A stated initial value is one of the campaign's own metric."""
     stated = rulings.initial_value or settings.nominal_value if limit.metric == settings.metric else None
     return replace(limit.criterion, initial_value=stated, real=rulings.real, lab_steps=rulings.lab_steps)

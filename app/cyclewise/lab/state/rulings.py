@@ -29,10 +29,10 @@ class Restart:
 
     @property
     def likely(self) -> bool:
-        """One such reading is a slip of the hand, unless it has a counter's first number."""
+        """Whether the counter has started again. One reading is a slip, unless it has the first number."""
         return self.count > 1 or self.seen_cycle <= 1
 
     @property
     def blocks_new_cycles(self) -> bool:
-        """A counter that has come this far has not been put right, and will soon pass the stored cycles."""
+        """Whether the new count is past half the old one, so that it will soon pass the stored cycles."""
         return self.count > 1 and 2 * self.seen_cycle >= self.after_cycle

@@ -39,10 +39,8 @@ def traces_of(row: CellRow) -> dict[str, Trace]:
 
 def trace(campaign: CampaignState, row: CellRow, last_age: float, *, anew: bool = False) -> None:
     """Takes in the bins that are complete by `last_age`."""
-    until, after = (
-        last_bin_end(last_age, campaign.unit.finest),
-        -1 if anew or not row.traced_age else row.traced_age,
-    )
+    until = last_bin_end(last_age, campaign.unit.finest)
+    after = -1 if anew or not row.traced_age else row.traced_age
     if until > max(after, 0):
         before = traces_of(row) if after > 0 else {}
         traces = extended(before, _signals(campaign, row, after, until), campaign.unit.finest)

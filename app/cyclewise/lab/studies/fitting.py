@@ -64,9 +64,8 @@ def _fit(lab: Lab, campaigns: list[Campaign], wait: bool) -> StudyFit:
             study.stale or stale,
             max(study.tested_age, fitted.tested_age),
         )
-        mixed += [campaign.name] * bool(
-            fitted.caveats.on_mixing() or fitted.caveats.cells_that_could_fail_by(None)
-        )
+        if fitted.caveats.on_mixing() or fitted.caveats.cells_that_could_fail_by(None):
+            mixed.append(campaign.name)
     if problem := why_no_study(campaigns):
         study.warnings.append(problem)
         return study

@@ -11,6 +11,7 @@ from cyclewise.lab.schemas.campaigns import Campaign, Stopping
 from cyclewise.lab.schemas.figures import DEFAULT_CONFIDENCE
 from cyclewise.lab.schemas.ranking import Ranking
 from cyclewise.lab.state.cell import CellState
+from cyclewise.lab.state.cell_records import cell_record
 from cyclewise.lab.studies.fade_fitting import stored_beside_cycled
 from cyclewise.lab.studies.keeping import kept_fit
 
@@ -59,7 +60,7 @@ def _fit_together(lab: Lab, campaigns: list[Campaign], wait: bool) -> _PooledFit
             cells += included_cells(campaign)[0]
             stale |= campaign.row.fit_version < campaign.row.data_version
     fitted = fit_lives(
-        as_evidence(cells, [cell.record() for cell in cells]), FIT_DRAWS, unit=campaigns[0].age_unit
+        as_evidence(cells, [cell_record(cell) for cell in cells]), FIT_DRAWS, unit=campaigns[0].age_unit
     )
     return _PooledFit(
         with_names_and_caveats(fitted, cells), [cell.campaign.row.name for cell in cells], stale

@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cyclewise.stats.arrays import Floats
-from cyclewise.stats.health.jumps import LARGE_STEP, SETTLING_READINGS, gathers_pace
+from cyclewise.stats.arrays import Floats, Mask
+from cyclewise.stats.health.jumps import CLEAR_OF_LIMIT, LARGE_STEP, SETTLING_READINGS, gathers_pace
 from cyclewise.stats.health.record import Criterion
 from cyclewise.stats.health.steps import RULINGS, Step, counted, ruling_on, total
 
 CONFIRMING_READINGS = 8  # real curves ripple across the limit for several cycles at a time
 CHECK_UP_SHARE = 0.025  # of the age; to wait longer for confirmation would waste much of a test
+RECENT_PARTS = 8  # the recent pace of a young cell is that of the last of so many parts of its record
+EARLIER_SPANS = 2  # the pace before that is taken over so many such spans
+SETTLED_DIVE_SPANS = 2  # a dive that has stayed below the limit this long will not prove to be a step
 
 
 class Crossing(NamedTuple):
@@ -36,7 +40,10 @@ class Lives(NamedTuple):
 def lives_of(
     ages: Floats, cycles: Floats, heights: Floats, count: int, steps: Sequence[Step], criterion: Criterion
 ) -> Lives:
-    """`heights` are logs of value over limit: `count` of the curve without steps, then the tail as read."""
+    """The crossings under each reading of the steps in doubt.
+
+    `heights` are logs of value over limit: `count` of the curve without steps, then the tail as read.
+    """
     real, in_doubt = counted(steps, unknown_too=False), [s for s in steps if s.cause not in RULINGS]
     tail_ruling = ruling_on(criterion, ages[count], ages[-1]) if count < len(ages) else None
 
@@ -51,24 +58,38 @@ def lives_of(
 
 
 def _crossing(ages: Floats, cycles: Floats, heights: Floats, criterion: Criterion) -> Crossing | None:
-    """The first that lasts, and after which the curve is never well above the limit."""
-    start = np.append(0, np.flatnonzero(heights > LARGE_STEP / 2))[-1]
-    is_below, at = np.append(heights <= 0, False), np.arange(len(ages))
-    # A fall that suddenly outruns twice the pace before it may yet level off, and prove to be a step.
-    lately = np.clip(at // 8, 1, SETTLING_READINGS)
-    recent, earlier = heights[np.maximum([at - lately, at - 3 * lately], 0)]
-    diving = recent - heights > earlier - recent + LARGE_STEP
-    for below in start + 1 + np.flatnonzero(is_below[start + 1 :] & ~is_below[start:-1]):
-        run, pair = np.arange(below, below + is_below[below:].argmin()), [below, below - 1]
+    """The first crossing that lasts, and after which the curve is never well above the limit."""
+    last_clear = np.append(0, np.flatnonzero(heights > CLEAR_OF_LIMIT))[-1]
+    is_below = np.append(heights <= 0, False)
+    goes_below = is_below[last_clear + 1 :] & ~is_below[last_clear:-1]
+    spans, is_diving = _dives(heights)
+    for below in last_clear + 1 + np.flatnonzero(goes_below):
+        run = np.arange(below, below + is_below[below:].argmin())  # the readings that stay below
+        readings_below, pair = run - below + 1, [below, below - 1]
         below_age, above_age = ages[pair].tolist()
-        gap = np.diff(ages[max(below - 2, 0) : below + 1]).min()  # one outage makes no check-ups
+        gap = np.diff(
+            ages[max(below - 2, 0) : below + 1]
+        ).min()  # of the last two: one outage makes no check-ups
         is_sparse = ages[run] - below_age + gap >= CHECK_UP_SHARE * ages[run]
-        count = run - below + 1
-        is_wear = ~diving[run] | (count >= 2 * lately[run]) | gathers_pace(ages, heights, below)
-        sure = (is_sparse | (count >= CONFIRMING_READINGS)) & is_wear
-        confirmed = ages[run[sure | criterion.is_real(below_age, below_age)]].tolist()
-        if confirmed or run[-1] + 1 == len(ages):
+        has_lasted = is_sparse | (readings_below >= CONFIRMING_READINGS)
+        has_settled = readings_below >= SETTLED_DIVE_SPANS * spans[run]
+        is_wear = ~is_diving[run] | has_settled | gathers_pace(ages, heights, below)
+        is_confirmed = (has_lasted & is_wear) | criterion.is_real(below_age, below_age)
+        confirmed_age = min(ages[run[is_confirmed]].tolist(), default=None)
+        if confirmed_age is not None or run[-1] + 1 == len(ages):
             age = round(float(np.interp(1, np.exp(heights[pair]), ages[pair])), 6)
-            is_wide = bool(is_sparse[0] and np.ptp(cycles[pair]) >= CONFIRMING_READINGS)
-            return Crossing(age, above_age, below_age, min(confirmed, default=None), is_wide)
+            between_check_ups = bool(is_sparse[0] and np.ptp(cycles[pair]) >= CONFIRMING_READINGS)
+            return Crossing(age, above_age, below_age, confirmed_age, between_check_ups)
     return None
+
+
+def _dives(heights: Floats) -> tuple[NDArray[np.int_], Mask]:
+    """By reading: the span of its recent pace, and whether the fall has suddenly outrun the pace before.
+
+    Such a fall may yet level off, and prove to be a step.
+    """
+    at = np.arange(len(heights))
+    spans = np.clip(at // RECENT_PARTS, 1, SETTLING_READINGS)
+    recent = heights[np.maximum(at - spans, 0)]
+    earlier = heights[np.maximum(at - (1 + EARLIER_SPANS) * spans, 0)]
+    return spans, recent - heights > earlier - recent + LARGE_STEP

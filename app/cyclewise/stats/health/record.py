@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from cyclewise.stats.arrays import Floats, Mask
 
+LEAST_HEALTH = 1e-9  # so that a reading of 0 has a log
+
 Span = tuple[float, float]  # the first and the last age
 
 
@@ -23,7 +25,7 @@ class Record(NamedTuple):
 
     @classmethod
     def of(cls, cycles: ArrayLike, values: ArrayLike) -> "Record":
-        """Of readings about which nothing else is known."""
+        """A record of readings about which nothing else is known."""
         ages = np.array(cycles, dtype=float)
         return cls(ages, ages, np.array(values, dtype=float), np.full(len(ages), np.nan), ages < 0)
 

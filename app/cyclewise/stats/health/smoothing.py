@@ -17,26 +17,32 @@ from cyclewise.stats.health.trend import Trend
 
 BEND = 0.3  # about how far a cell's log value leaves a straight line over its whole record
 LEAST_NOISE_SD = 1e-4  # a cycler's resolution
-NOISE_READINGS = 11
+NOISE_READINGS = 11  # in the running median; a knee hardly bends within so few
+NOISE_PARTS = 4  # in a short record, that median reaches one such part of it to either side
+LONG_RECORD_READINGS = 3 * NOISE_READINGS  # in a shorter one, the bends are the curve's and not noise
+BEND_VARIANCE = 1.5  # of a reading less the mean of its neighbours, in noise variances
+MEDIAN_DISTANCE_SDS = ndtri(0.75)  # of a normal distribution
 KNOTS_PER_DOUBLING = 64  # of the number of readings
 MOST_STIFFNESS = 1e10  # beyond this, rounding would swamp the readings
 
 
 def running_median(values: Floats, width: int) -> Floats:
-    """Over an odd `width` at most. Near the ends it repeats the nearest full window's."""
+    """The median over an odd `width` at most. Near the ends it repeats the nearest full window's."""
     half = min(width // 2, (len(values) - 1) // 2)
     return np.pad(median_filter(values, 2 * half + 1)[half : len(values) - half], half, mode="edge")
 
 
 def noise_sd(ages: Floats, logs: Floats) -> float:
-    """From the readings' distance to their running median, which no knee or step inflates.
+    """The noise, from the readings' distance to their running median, which no knee or step inflates.
 
     A steep fade hides noise from that, so in a long record their distance to their neighbours counts too.
     """
-    half = min(NOISE_READINGS // 2, (len(logs) - 1) // 4)
+    half = min(NOISE_READINGS // 2, (len(logs) - 1) // NOISE_PARTS)
     distances = np.abs(logs - running_median(logs, 2 * half + 1))[half : len(logs) - half]
-    zigzag = np.median(np.abs(bends(ages, logs))) / np.sqrt(1.5) if len(logs) > 3 * NOISE_READINGS else 0.0
-    return max(float(max(np.median(distances), zigzag) / ndtri(0.75)), LEAST_NOISE_SD)
+    distance = np.median(distances)
+    if len(logs) > LONG_RECORD_READINGS:
+        distance = max(distance, np.median(np.abs(bends(ages, logs))) / np.sqrt(BEND_VARIANCE))
+    return max(float(distance / MEDIAN_DISTANCE_SDS), LEAST_NOISE_SD)
 
 
 def bends(ages: Floats, values: Floats, lag: int = 1) -> Floats:
@@ -47,7 +53,7 @@ def bends(ages: Floats, values: Floats, lag: int = 1) -> Floats:
 
 
 class Smoother:
-    """For two or more rising `ages`. The curve is straight between knots, which thin out with age."""
+    """Smooths readings at two or more rising `ages`. Its knots thin out with age."""
 
     def __init__(self, ages: Floats, noise: float) -> None:
         spread = np.geomspace(1, len(ages), int(KNOTS_PER_DOUBLING * np.log2(len(ages))))

@@ -12,7 +12,7 @@ from cyclewise.stats.health.failure import Crossing, Lives
 from cyclewise.stats.health.steps import RULINGS, Cause, Step, counted, total
 from cyclewise.stats.health.trend import Trend
 
-MATERIAL_SHARE = 0.04  # of the life
+MATERIAL_SHARE = 0.04  # of the life; a step that moves it less needs no ruling
 
 
 class Tail(NamedTuple):
@@ -27,7 +27,10 @@ class Tail(NamedTuple):
 
 @dataclass(frozen=True)
 class Track:
-    """The levels of `trend` and `checkpoints` are logs of health times `sign`, with every step taken out."""
+    """All that is kept of one metric's record.
+
+    The levels of `trend` and `checkpoints` are logs of health times `sign`, with every step taken out.
+    """
 
     readings: int = 0
     first_age: float | None = None
@@ -66,38 +69,51 @@ class Track:
 
     @property
     def crossing(self) -> Crossing | None:
-        """With the steps that count. It may be neither confirmed nor beyond doubt."""
+        """The crossing with the steps that count. It may be neither confirmed nor beyond doubt."""
         return self.lives.without if self.steps_are_shared else self.lives.likely
 
     def failure(self, *, ended: bool) -> Crossing | None:
-        """A cell on test has failed once it has done so whatever its steps were.
+        """The crossing, once it is sure. For a cell on test it must hold whatever the steps were.
 
         Many labs take a cell off at its first low reading, so one that has `ended` needs no confirmation.
         """
-        crossing, (*_, shortest, longest) = self.crossing, self.lives
-        if ended:
-            is_odd = self.tail is not None and self.tail.kind == "odd"
-            return crossing or (shortest if is_odd and shortest and shortest.between_check_ups else None)
-        sure_age = longest and longest.confirmed_age
-        return crossing._replace(confirmed_age=sure_age) if crossing and sure_age else None
+        crossing, shortest = self.crossing, self.lives.shortest
+        if not ended:
+            sure_age = self._sure_age
+            return crossing._replace(confirmed_age=sure_age) if crossing and sure_age else None
+        if crossing is not None:
+            return crossing
+        ends_oddly = self.tail is not None and self.tail.kind == "odd"
+        return shortest if ends_oddly and shortest and shortest.between_check_ups else None
+
+    @property
+    def _sure_age(self) -> float | None:
+        """The age by which the cell has failed even with all rises in doubt left in."""
+        return None if self.lives.longest is None else self.lives.longest.confirmed_age
 
     def steps_in_doubt(self, *, ended: bool) -> list[Step]:
-        """Those that nobody has ruled on, until it is known that they hardly move the life."""
-        *_, shortest, longest = self.lives
-        agree = shortest and longest and longest.age <= (1 + MATERIAL_SHARE) * shortest.age
-        if (agree and self.failure(ended=ended)) or (ended and shortest is None):
+        """The steps that nobody has ruled on, until it is known that they hardly move the life."""
+        shortest, longest = self.lives.shortest, self.lives.longest
+        if ended and shortest is None:
             return []
-        sure_age = (longest and longest.confirmed_age) or math.inf
+        lives_agree = shortest and longest and longest.age <= (1 + MATERIAL_SHARE) * shortest.age
+        if lives_agree and self.failure(ended=ended):
+            return []
+        sure_age = self._sure_age or math.inf
         return [step for step in self.steps if step.cause not in RULINGS and step.age <= sure_age]
 
     def curve(self, known_by_age: float = math.inf) -> FadeCurve | None:
-        """As far as the readings up to `known_by_age` reach. Before the first, it fades evenly."""
+        """The wear as far as the readings up to `known_by_age` reach. Before the first, it grows evenly."""
+        if self.opened_age is None or self.starts_below_limit:
+            return None
         spacing, levels, reached_ages = self.checkpoints
-        reached = np.maximum(reached_ages, self.opened_age or 0.0)
-        if self.opened_age is None or self.starts_below_limit or not (count := sum(reached <= known_by_age)):
+        reached = np.maximum(reached_ages, self.opened_age)
+        count = sum(reached <= known_by_age)
+        if not count:
             return None
         ages = np.arange(count + 1.0) * spacing
-        fade = -np.expm1(self.sign * (np.append(0.0, levels[:count]) + total(self.counted_steps, ages)))
+        logs = np.append(0.0, levels[:count]) + total(self.counted_steps, ages)
+        fade = -np.expm1(self.sign * logs)
         wear = fade * np.minimum(ages / (self.first_age or spacing), 1.0) / (1 - self.limit_health)
         return FadeCurve(
             ages, wear, np.append(0.0, reached[:count]), self.limit_health, cycle_age=self.cycle_age

@@ -21,7 +21,7 @@ class Trend(NamedTuple):
     intensity: float = 0.0
 
     def given(self, age: float, log_value: float) -> "Trend":
-        """Conditioned on one more reading."""
+        """The posterior after one more reading."""
         gap, q = age - self.age, self.intensity
         covariance = self.covariance + gap * self.rate_variance + q * gap**2 / 2
         of_level = self.level_variance + gap * (self.covariance + covariance) - q * gap**3 / 6

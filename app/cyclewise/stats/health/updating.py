@@ -11,49 +11,64 @@ import numpy as np
 from cyclewise.stats.arrays import Floats
 from cyclewise.stats.health.assessment import assess
 from cyclewise.stats.health.jumps import LEAST_STEP, SURPRISE_SDS
-from cyclewise.stats.health.record import Criterion, Record
-from cyclewise.stats.health.screening import LEAP_GAPS, Screening
+from cyclewise.stats.health.leaps import LEAP_GAPS
+from cyclewise.stats.health.record import LEAST_HEALTH, Criterion, Record
+from cyclewise.stats.health.screening import Screening
 from cyclewise.stats.health.track import Track
 
-REVIEW_BITS = 4  # eight reviews to each doubling of the record, so that their cost per reading is fixed
+FULL_FITS_PER_DOUBLING = 8  # of the record's length, so that their cost for each reading is fixed
+LOG_DIGITS = 8  # so that the readings' unit leaves no trace in the last bits
 
 
-def _last_review(readings: int) -> int:
-    spare_bits = max(readings.bit_length() - REVIEW_BITS, 0)
-    return readings >> spare_bits << spare_bits
+def _readings_at_last_full_fit(readings: int) -> int:
+    last_doubling = 2 ** max(readings.bit_length() - 1, 0)
+    stride = max(last_doubling // FULL_FITS_PER_DOUBLING, 1)
+    return readings - readings % stride
 
 
 def read(record: Record, criterion: Criterion) -> tuple[Track, Screening]:
-    """As of its last review, and updated with the readings since; or else as a whole."""
-    reviewed = _last_review(len(record.ages))
-    track, screening = assess(record.part(0, reviewed), criterion)
-    if (later := updated(track, record.ages[reviewed:], record.values[reviewed:])) is None:
-        track, screening = assess(record, criterion)
-    return later or replace(track, offset=None), screening
+    """A record's track: that of its last full fit, updated with the readings since; or else of the whole."""
+    fitted = _readings_at_last_full_fit(len(record.ages))
+    track, screening = assess(record.part(0, fitted), criterion)
+    if (later := updated(track, record.ages[fitted:], record.values[fitted:])) is not None:
+        return later, screening
+    track, screening = assess(record, criterion)
+    return replace(track, offset=None), screening
 
 
 def updated(track: Track, ages: Floats, values: Floats) -> Track | None:
-    """With these later readings. None if a review is due, or anything is irregular or near the limit."""
+    """The track with these later readings. None if a full fit is due, or one is irregular or at the limit."""
     if not len(ages):
         return track
-    trend, count, failed = track.trend, track.readings + len(ages), track.failure(ended=False)
-    is_waiting = track.tail or not all(step.lasted for step in track.steps_in_doubt(ended=False))
-    if is_waiting or (track.lives.shortest and not failed) or _last_review(count) > track.readings:
+    trend, count = track.trend, track.readings + len(ages)
+    if _is_unsettled(track) or _readings_at_last_full_fit(count) > track.readings:
         return None
     if trend is None or track.offset is None or track.opened_age is None or track.initial_value is None:
         return None
-    drops = sum(step.size for step in track.steps if step.size < 0 and step.cause != "lab")
-    floor = (
-        -math.inf if failed or track.starts_below_limit else track.sign * math.log(track.limit_health) - drops
-    )
     tolerance = max(LEAST_STEP / 2, SURPRISE_SDS * math.sqrt(trend.noise_variance))
-    levels = track.sign * np.log(np.maximum(values / track.initial_value, 1e-9)).round(8) - track.offset
-    curve, longest_gap = [trend[:2]], LEAP_GAPS * track.mean_gap
-    for age, level in zip(ages.tolist(), levels.tolist(), strict=True):
+    lowest_level, longest_gap = _lowest_level(track), LEAP_GAPS * track.mean_gap
+    logs = np.log(np.maximum(values / track.initial_value, LEAST_HEALTH)).round(LOG_DIGITS)
+    curve = [(trend.age, trend.level)]
+    for age, level in zip(ages.tolist(), (track.sign * logs - track.offset).tolist(), strict=True):
         is_regular = abs(level - trend.line_at(age)) < tolerance and age - trend.age <= longest_gap
         trend = trend.given(age, level)
-        if not is_regular or min(level, trend.level) <= floor:
+        if not is_regular or min(level, trend.level) <= lowest_level:
             return None
-        curve.append(trend[:2])
+        curve.append((trend.age, trend.level))
     checkpoints = track.checkpoints.extended(*np.array(curve).T)
     return replace(track, readings=count, last_age=trend.age, trend=trend, checkpoints=checkpoints)
+
+
+def _is_unsettled(track: Track) -> bool:
+    """Whether the next reading could change what the last ones mean."""
+    has_young_step = not all(step.lasted for step in track.steps_in_doubt(ended=False))
+    may_have_failed = track.lives.shortest is not None and track.failure(ended=False) is None
+    return track.tail is not None or has_young_step or may_have_failed
+
+
+def _lowest_level(track: Track) -> float:
+    """The level at which the cell would fail, if all drops in doubt were its own."""
+    if track.failure(ended=False) is not None or track.starts_below_limit:
+        return -math.inf
+    drops = sum(step.size for step in track.steps if step.size < 0 and step.cause != "lab")
+    return track.sign * math.log(track.limit_health) - drops

@@ -1,6 +1,6 @@
 // A button with `data-action` asks for confirmation, then sends its request. A correction shows its effect first.
 import { refresh } from "./refresh.js";
-import { call, inLab, onSubmit } from "./requests.js";
+import { bringIntoView, call, inLab, onSubmit } from "./requests.js";
 
 const dialog = document.getElementById("confirm");
 const form = dialog.querySelector("form");
@@ -23,21 +23,25 @@ document.addEventListener("click", ({ target }) => {
 
 fields.addEventListener("input", () => showEffect(undefined, ""));
 
-onSubmit(form, async () => {
+onSubmit(form, async (isCurrent) => {
   const body = filledBody();
   const request = JSON.stringify(body);
   if (action.corrects && previewed !== request) {
     const answer = await call(action.method, `${action.url}?dry_run=true`, body);
-    return showEffect(request, (answer.effect ?? answer).message);
+    if (!isCurrent()) return;
+    showEffect(request, (answer.effect ?? answer).message);
+    return bringIntoView(effect);
   }
+  showEffect(undefined, ""); // if it fails, things have changed since the preview
   if (action.corrects) {
     const answer = await call(action.method, `${action.url}?${new URLSearchParams({ reason: form.reason.value, wait: true })}`, body);
     if (action.leaves) return location.assign(inLab(answer.decision ? pageOf(answer.decision) : action.leaves));
   } else {
     await call(action.method, action.url, action.asksReason ? { ...body, reason: form.reason.value } : body);
+    if (action.leaves) return location.assign(inLab(action.leaves));
   }
   await refresh();
-  dialog.close();
+  if (isCurrent()) dialog.close();
 });
 
 function showEffect(request, message) {
@@ -55,6 +59,7 @@ function labelled(field) {
   Object.assign(input, { required: Boolean(field.required), placeholder: field.hint ?? "" });
   input.value = field.value ?? field.options?.[0][0] ?? "";
   label.classList.toggle("whole", input.tagName === "TEXTAREA" || action.fields.length === 1);
+  input.dataset.api = field.path;
   label.append(field.label, input);
   Object.assign(field, { input, was: input.value });
   return label;

@@ -1,5 +1,6 @@
 // A file's columns, each with a menu that says what it is read as.
 import { element, list, row } from "./elements.js";
+import { inWordsOf } from "./wording.js";
 
 const MOST_SHOWN = 60;
 const SHARED_ROLES = ["label", "signal", "condition", "ignore"]; // which any number of columns may have
@@ -73,5 +74,7 @@ export function notesOn(answer) {
 export function showPreview(place, parts) {
   const label = place.contains(document.activeElement) && document.activeElement.ariaLabel;
   place.replaceChildren(...parts);
+  for (const note of place.querySelectorAll("li")) note.textContent = inWordsOf(place.closest("form"), note.textContent);
   if (label) [...place.querySelectorAll("select")].find((menu) => menu.ariaLabel === label)?.focus();
+  else if (parts.length) place.scrollIntoView({ block: "start" });
 }

@@ -7,7 +7,6 @@ const form = document.querySelector("#import-study form");
 const choices = form && new ColumnChoices(form);
 let columns = [];
 let isPreviewed = false;
-let version = 0; // of the form's inputs, so that a late answer to older ones is dropped
 
 const keyOf = (group) => group.toLowerCase().split(/\s+/).join(" ");
 
@@ -45,7 +44,6 @@ function campaignsOf({ groups }) {
 
 function offer(canImport) {
   isPreviewed = canImport;
-  version += 1;
   form.querySelector(".primary").textContent = canImport ? "Import" : "Preview";
 }
 
@@ -59,9 +57,9 @@ function menus() {
   return columns.length ? [choices.table(columns, previewAgain)] : [];
 }
 
-async function submit() {
+async function submit(isCurrent) {
   const { file, conditions, name, percent, ...options } = Object.fromEntries(new FormData(form));
-  const [isImport, asked] = [isPreviewed, (version += 1)];
+  const isImport = isPreviewed;
   const query = new URLSearchParams([
     ...Object.entries(options).filter(([, text]) => text.trim()),
     ...(percent ? [["failure_fraction", Number((percent / 100).toPrecision(12))]] : []),
@@ -72,7 +70,7 @@ async function submit() {
   const path = `/studies/${encodeURIComponent(name.trim())}`;
   const stated = await conditionsIn(conditions);
   const answer = await call("POST", `/v1${path}/imports?${query}`, file).catch((error) => ({ ...error.problem, error }));
-  if (!isImport && asked !== version) return;
+  if (!isImport && !isCurrent()) return;
   columns = answer.file_columns ?? columns;
   show(false, menus());
   if (answer.error) throw answer.error;
@@ -88,7 +86,7 @@ if (form) {
   form.addEventListener("input", () => show(false));
   form.file.addEventListener("input", () => (columns = []));
   form.closest("dialog").addEventListener("close", () => {
-    form.reset();
+    columns = [];
     choices.clear();
     show(false);
   });

@@ -12,7 +12,21 @@ document.addEventListener("formdata", ({ target, formData }) => {
   for (const [name, value] of [...formData]) if (value === "") formData.delete(name);
 });
 
+// What was typed into a dialog must not turn up in its next use.
+document.addEventListener("close", ({ target }) => target.querySelector("form")?.reset(), true);
+
 document.addEventListener("click", ({ target }) => {
   if (target.dataset.open) document.getElementById(target.dataset.open).showModal();
   if ("close" in target.dataset) target.closest("dialog").close();
 });
+
+// A link from another page may open a dialog, as in #open-upload.
+function openLinkedDialog() {
+  const dialog = location.hash.startsWith("#open-") && document.getElementById(location.hash.slice("#open-".length));
+  if (!dialog?.showModal) return;
+  history.replaceState(null, "", location.pathname + location.search);
+  dialog.showModal();
+}
+
+addEventListener("hashchange", openLinkedDialog);
+openLinkedDialog();

@@ -1,4 +1,5 @@
 // Fetches the page again and swaps the parts marked `data-live` that have changed. Forms stay untouched.
+import { hideAnswers, isOutdated, showAnswers, showWhyNoAnswer } from "./questions.js";
 
 const TYPING_PAUSE_MS = 300;
 const TIMEOUT_MS = 60_000;
@@ -50,13 +51,18 @@ export async function refresh() {
     const parts = (root) => root.querySelectorAll("[data-live]").length;
     if (parts(page) !== parts(document)) return location.reload(); // a study has gained or lost a stress
     for (const part of document.querySelectorAll("[data-live]")) swap(part, page.getElementById(part.id));
+    showAnswers();
     document.dispatchEvent(new Event("refreshed"));
     noteUpdate();
   } catch (failure) {
     if (turn !== latest) return;
     const cause = failure.name === "Error" ? failure.message : "The service cannot be reached.";
-    trouble.textContent = `${cause} What you see is from ${updatedAt}, and may be out of date.`;
-    trouble.hidden = false;
+    if (isOutdated()) {
+      showWhyNoAnswer(cause);
+    } else {
+      trouble.textContent = `${cause} What you see is from ${updatedAt}, and may be out of date.`;
+      trouble.hidden = false;
+    }
   }
   refreshIn(intervalMs);
 }
@@ -71,7 +77,9 @@ if (intervalMs) {
   for (const form of document.querySelectorAll("form[data-query]")) {
     form.addEventListener("submit", (event) => event.preventDefault());
     form.addEventListener("input", () => {
-      if (!form.checkValidity()) return;
+      latest += 1; // an answer that is on its way is to the old question
+      hideAnswers(form);
+      if (!form.checkValidity()) return refreshIn(intervalMs);
       setQuery([...new FormData(form), ["page", ""]]);
       refreshIn(TYPING_PAUSE_MS);
     });

@@ -1,4 +1,5 @@
 // Calls to the API from forms. The sign-in cookie stands in for the key.
+import { inWordsOf } from "./wording.js";
 
 // A proxy may serve the lab under a path.
 export const inLab = (path) => document.body.dataset.root + path.slice(1);
@@ -17,18 +18,34 @@ export async function call(method, url, body) {
   return answer;
 }
 
-// A failure is shown in the form, which keeps what was typed.
+// Scrolls a dialog so that an answer cannot lie below the fold, or behind the buttons.
+export const bringIntoView = (part) => part.scrollIntoView({ block: "center" });
+
+// `submit` gets a function that tells whether the form is still as it was sent. A failure is shown in the form.
 export function onSubmit(form, submit) {
   const [error, button] = [form.querySelector(".error"), form.querySelector(".primary")];
-  form.closest("dialog").addEventListener("close", () => (error.textContent = ""));
+  let version = 0;
+  const outdate = () => {
+    version += 1;
+    error.textContent = "";
+  };
+  form.addEventListener("input", outdate);
+  form.closest("dialog").addEventListener("close", () => {
+    outdate();
+    button.disabled = false;
+  });
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
-    error.textContent = "";
+    outdate();
+    const sent = version;
+    const isCurrent = () => sent === version;
     button.disabled = true;
     try {
-      await submit();
+      await submit(isCurrent);
     } catch (failure) {
-      error.textContent = failure.message;
+      if (!isCurrent()) return;
+      error.textContent = inWordsOf(form, failure.message);
+      bringIntoView(error);
     } finally {
       button.disabled = false;
     }

@@ -9,7 +9,6 @@ const form = document.querySelector("#upload form");
 const choices = form && new ColumnChoices(form);
 const columnsOfFile = new WeakMap();
 let previewed = null;
-let version = 0; // of the form's inputs, so that a late answer to older ones is dropped
 
 function reading({ cycle, days, throughput_ah, efc, measured_at, capacity_ah, energy_wh, resistance_ohm, kind }) {
   const value = (amount, unit) => (amount === null ? [] : [`${Number(amount.toPrecision(5))} ${unit}`]);
@@ -40,7 +39,6 @@ function describe(outcomes) {
 
 function offer(requests) {
   previewed = requests;
-  version += 1;
   form.querySelector(".primary").textContent = requests ? "Import" : "Preview";
 }
 
@@ -88,18 +86,18 @@ function refuse(outcomes) {
   if (refused.length) throw new Error(refused.map(({ request, error }) => `${request.file.name}: ${error.message}`).join("\n"));
 }
 
-async function preview() {
-  const asked = (version += 1);
+async function preview(isCurrent) {
   const outcomes = await send(requestsOfForm(), "dry_run=true");
-  if (asked !== version) return;
+  if (!isCurrent()) return;
   const taken = outcomes.filter(({ receipt }) => receipt).map(({ request }) => request);
   show(taken.length ? taken : null, describe(outcomes));
   refuse(outcomes);
 }
 
-async function importPreviewed() {
+async function importPreviewed(isCurrent) {
   const outcomes = await send(previewed, "wait=true");
   await refresh();
+  if (!isCurrent()) return;
   show(null, [element("p", `${outcomes.filter(({ receipt }) => receipt).length} of ${outcomes.length} files were imported.`)]);
   refuse(outcomes);
   form.closest("dialog").close();
@@ -109,9 +107,8 @@ if (form) {
   form.timezone.defaultValue ||= Intl.DateTimeFormat().resolvedOptions().timeZone ?? "";
   form.addEventListener("input", () => show(null));
   form.closest("dialog").addEventListener("close", () => {
-    form.reset();
     choices.clear();
     show(null);
   });
-  onSubmit(form, () => (previewed ? importPreviewed() : preview()));
+  onSubmit(form, (isCurrent) => (previewed ? importPreviewed(isCurrent) : preview(isCurrent)));
 }
