@@ -2,7 +2,7 @@
 
 const OPTION = /\b(\w+) \(--[\w-]+\)/g; // such as: date_order (--date-order)
 const NAMING = /column=(\w+):(.*?) \(--column\)/g;
-const LEADING = /(^|[.\n] ?)([a-z][\w.]*)(?:\[\d+\][\w.]*)?: /g; // a sentence that starts with a field
+const LEADING = /(?<=^|\n|[.:] )([a-z][\w.]*)(?:\[\d+\][\w.]*)?: /g; // a field that starts a sentence or follows a file
 const INLINE = /\b[a-z]+(?:[_.][a-z]+)+\b/g;
 
 function labelOf(field) {
@@ -32,6 +32,6 @@ export function inWordsOf(form, message) {
   return message
     .replace(NAMING, byMenu)
     .replace(OPTION, (option, name) => labels.get(name) ?? option)
-    .replace(LEADING, (_, before, path) => before + (labels.has(path) ? `${labels.get(path)}: ` : ["request", "body", "at"].includes(path) ? "" : `${path}: `))
+    .replace(LEADING, (_, path) => (labels.has(path) ? `${labels.get(path)}: ` : ["request", "body", "at"].includes(path) ? "" : `${path}: `))
     .replace(INLINE, (name) => labels.get(name) ?? quoted(choice(name) ?? readAs(name)) ?? name);
 }
