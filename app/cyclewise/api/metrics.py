@@ -27,19 +27,19 @@ class Metrics:
             os.makedirs(folder, 0o700, exist_ok=True)  # a cleaner of temporary files may have taken it
         self.request_seconds = Histogram(
             "cyclewise_request_seconds",
-            "Requests.",
+            "The time for a request to this replica.",
             ["method", "route", "status"],
             buckets=BUCKETS_S,
             registry=own,
         )
         self.decision_seconds = Histogram(
             "cyclewise_decision_seconds",
-            "Storing a post and deciding on it.",
+            "The time to store a post and decide on it, in this replica.",
             buckets=BUCKETS_S,
             registry=own,
         )
         self._measurements = Counter(
-            "cyclewise_measurements", "Posted or imported.", ["outcome"], registry=own
+            "cyclewise_measurements", "Posted to this replica, or imported.", ["outcome"], registry=own
         )
         self._measurements.labels("stored")  # opens its file now, so that no request depends on the folder
         if folder:
@@ -73,12 +73,16 @@ class _LabCollector(Collector):
             names = [name for name, is_archived in campaigns.items() if not is_archived]
             live, faulty = headlines_within(self._lab, names, HEADLINES_S)
         except UnavailableError:
-            yield GaugeMetricFamily("cyclewise_database_up", "Whether it answers.", 0)
+            yield GaugeMetricFamily("cyclewise_database_up", "1 while the database answers.", 0)
             return
-        yield GaugeMetricFamily("cyclewise_database_up", "Whether it answers.", 1)
+        yield GaugeMetricFamily("cyclewise_database_up", "1 while the database answers.", 1)
         yield CounterMetricFamily("cyclewise_refit_failures", "Fits that failed.", behind.refit_failures)
-        yield GaugeMetricFamily("cyclewise_analyses_pending", "Waiting or running.", behind.pending_analyses)
-        yield GaugeMetricFamily("cyclewise_campaigns_unreadable", "Left out for a fault.", len(faulty))
+        yield GaugeMetricFamily(
+            "cyclewise_analyses_pending", "Analyses that are waiting or running.", behind.pending_analyses
+        )
+        yield GaugeMetricFamily(
+            "cyclewise_campaigns_unreadable", "Left out for a fault. The log names them.", len(faulty)
+        )
         for name, text, label, values in (
             ("refits_due", "Campaigns whose fit is behind their data.", "fit", behind.refits_due),
             ("refit_lag_seconds", "How long the oldest refit is overdue.", "fit", behind.refit_lag_s),
@@ -104,7 +108,9 @@ def _of_campaigns(headlines: list[Headline]) -> Iterator[Metric]:
         labels=["campaign", "percent", "figure", "unit"],
     )
     verdict = GaugeMetricFamily(
-        "cyclewise_verdict", "1 for the one that holds.", labels=["campaign", "of", "verdict"]
+        "cyclewise_verdict",
+        "1 for the verdict that holds, of the spec or the precision.",
+        labels=["campaign", "of", "verdict"],
     )
     for campaign in headlines:
         found, b = campaign.verdict, campaign.verdict.b_life

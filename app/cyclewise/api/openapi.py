@@ -17,6 +17,15 @@ Most programs need only three calls.
    The answer says `stop` or `continue` for that channel.
 3. **Ask for the life:** `GET /v1/campaigns/lfp-45c/life`. B10 is the cycle by which 10% of cells have failed.
 
+A list comes as `{"items": [...], "next": null}`, and `limit` sets its length. If `next` is not null, send it
+as `cursor` to get the following page.
+
+A field that is named for cycles, such as `life_cycles`, is null where a campaign counts age in another unit.
+Its twin, such as `life`, is always filled.
+
+Names may hold spaces and any script, so percent-encode them in paths. They cannot hold a slash, a backslash
+or a control character, and cannot start or end with a space.
+
 [The manual](docs/manual/index.md) explains the rest, with examples.
 """
 

@@ -31,7 +31,7 @@ class Level(Input):
     """A `fraction` of the cell's own initial value, or an absolute `value` in the metric's unit."""
 
     fraction: Annotated[Number, Field(gt=0)] | None = Field(None, description="Above 1 for resistance.")
-    value: Value | None = None
+    value: Value | None = Field(None, description="In the metric's unit, such as 0.88 for 0.88 Ah.")
 
     @model_validator(mode="after")
     def _not_both(self) -> Self:
@@ -77,8 +77,15 @@ class Failure(Level):
 
 
 class Stopping(Input):
-    rule: RuleName = "early_failure"
-    fraction: Annotated[Number, Field(ge=0, le=1)] = Field(0.5, description="Higher stops cells sooner.")
+    rule: RuleName = Field(
+        "early_failure",
+        description="`early_failure` protects the target B-life, and `screening` finds the best design. "
+        "`divergence` stops cells that follow the average curve, and `sudden_death` a batch at its first "
+        "failure.",
+    )
+    fraction: Annotated[Number, Field(ge=0, le=1)] = Field(
+        0.5, description="Higher stops cells sooner, and 0 stops none early."
+    )
     at_failure: StrictBool = Field(True, description="False keeps failed cells cycling to the horizon.")
     whole_batch: StrictBool = Field(
         False, description="Stop cells only when the rule would stop all on test."
@@ -104,11 +111,19 @@ class Stopping(Input):
 class GPDesign(Input):
     """The fade GP, for `/curve`, `method=gp` and the `divergence` rule."""
 
-    mean: MeanName = "two_piece_linear"
+    mean: MeanName = Field("two_piece_linear", description="The basic shape of the average curve.")
     pieces: Annotated[Count, Field(ge=2, le=5)] = Field(2, description="Of `piecewise_power_law`.")
-    noise: NoiseName = "power_law"
-    kernel: KernelName = "squared_exponential"
-    training: Training = "mle"
+    noise: NoiseName = Field("power_law", description="How the spread between cells grows with age.")
+    kernel: KernelName = Field(
+        "squared_exponential",
+        description="How smoothly the curve leaves its shape. `matern` has the order 3/2, and `deep` "
+        "stretches the axis of age with a small neural network (1-5-5-1, ReLU).",
+    )
+    training: Training = Field(
+        "mle",
+        description="`mcmc` draws 2,500 sets of parameters and uses the most central one. That gives the "
+        "knees 90% bounds, but a refit takes seconds, and it explores the deep kernel's 46 weights poorly.",
+    )
 
     @property
     def design(self) -> Design:
@@ -140,13 +155,15 @@ class Target(Input):
 
 class _Settings(Input):
     age_unit: AgeUnit = Field(AgeUnit.CYCLES, description="It cannot change once there are cells.")
-    metric: Metric = "capacity_ah"
+    metric: Metric = Field("capacity_ah", description="Capacity and energy are those of the discharge.")
     failure: Failure = Failure()
     nominal_value: Value | None = Field(
         None, description="The initial value of every cell, in place of its own."
     )
     judged_on: Literal["ageing", "reference"] = Field("ageing", description="The kind of cycle that counts.")
-    horizon_cycles: Annotated[Cycle, Field(ge=1)] | None = None
+    horizon_cycles: Annotated[Cycle, Field(ge=1)] | None = Field(
+        None, description="The planned end of each cell's test."
+    )
     horizon_age: Lifetime | None = Field(None, description="The same, where age is not in cycles.")
     hours_per_cycle: Annotated[Number, Field(ge=0.001, le=8000)] | None = Field(
         None, description="Gives dates where the measurements have no times."
@@ -172,7 +189,9 @@ class _Settings(Input):
     priority: Annotated[StrictInt, Field(ge=-1_000_000, le=1_000_000)] = Field(
         0, description="A higher one gets a free channel first; then the older campaign does."
     )
-    archived: StrictBool = Field(False, description="Off the lab's page. Its data and figures stay.")
+    archived: StrictBool = Field(
+        False, description="Off the lab's page and the metrics. It keeps its data, and takes posts."
+    )
 
 
 class CampaignSettings(_Settings):

@@ -16,7 +16,9 @@ MAX_LABELLED = 10_000
 
 
 class End(Input):
-    reason: Literal["stopped", "failed", "removed"] = "removed"
+    reason: Literal["stopped", "failed", "removed"] = Field(
+        "removed", description="`failed` is for a fault that the curve does not show."
+    )
 
 
 class Confirmation(Input):
@@ -26,7 +28,10 @@ class Confirmation(Input):
 
 class Override(Input):
     action: Literal["hold", "stop", "release"] = Field(
-        description="`hold` keeps the cell on test, `stop` stops it, `release` hands it back to the rule."
+        description="`hold` keeps the cell on test, and `stop` stops it. `release` lifts a hold, so that a "
+        "stop beneath it comes back. Without a hold it sets the stop aside, until the rule's next "
+        "checkpoint. "
+        "A hold also puts back a cell that was ended or replaced by mistake, if its channel is free."
     )
     reason: Reason
 

@@ -65,7 +65,10 @@ class Borrowed(Aged):
 
 
 class Life(Fitted, Aged):
-    method: Method
+    method: Method = Field(
+        description="`passage`, the life predictor, once a cell has clearly faded; otherwise `weibull` or "
+        "`gp`. `trend` lets fade go on at today's rate, and is never the default."
+    )
     status: Status
     confidence: float
     cells: CellCounts

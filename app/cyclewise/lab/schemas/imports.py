@@ -34,8 +34,7 @@ class ImportRequest(Input):
         [],
         max_length=MAX_NAMED_COLUMNS,
         description="`FIELD:HEADING` says what a column holds, as in `weeks:Woche`; `#3` stands for the "
-        "third "
-        "heading. It is remembered for the campaign's files with the same headings. FIELD: "
+        "third heading. It is remembered for the campaign's files with the same headings. FIELD: "
         f"{', '.join(FIELDS)}.",
     )
     cell_column: Text | None = Field(None, description="As `column=cell:…`, but not remembered.")
@@ -45,9 +44,9 @@ class ImportRequest(Input):
     wide: bool = Field(False, description="Each column beside the cycle is a cell.")
     unit: Unit | None = Field(None, description="Of the capacity.")
     mass_g: float | None = Field(None, ge=1e-9, le=1e6, description="The active mass, for a column in mAh/g.")
-    decimal: DecimalMark | None = None
+    decimal: DecimalMark | None = Field(None, description="For numbers that could be read both ways.")
     encoding: Text | None = Field(None, description="A code page such as cp1251 or gbk.")
-    sheet: Text | None = None
+    sheet: Text | None = Field(None, description="Reads one sheet of a workbook.")
     group: Text | None = Field(None, description="Only rows whose `group` column starts with this.")
     timezone: Text | None = Field(None, description="Of the file's times, such as Europe/Berlin.")
     date_order: DateOrder | None = Field(None, description="For dates such as 03/04/2026.")

@@ -63,8 +63,12 @@ class Reading(Input):
     efc: Age | None = Field(None, description="Equivalent full cycles since the test began.")
     capacity_ah: Amount | None = Field(None, description="Discharge capacity; null if it is missing.")
     energy_wh: Amount | None = Field(None, description="Discharge energy; null if it is missing.")
-    kind: Kind = "ageing"
-    measured_at: Annotated[datetime, AfterValidator(_in_utc)] | None = None
+    kind: Kind = Field(
+        "ageing", description="`reference` is a check-up. A `partial` cycle gives no true capacity."
+    )
+    measured_at: Annotated[datetime, AfterValidator(_in_utc)] | None = Field(
+        None, description="With its zone."
+    )
     temperature_c: Annotated[Number, Field(ge=-273.15)] | None = None
     resistance_ohm: Annotated[Number, Field(ge=0)] | None = None
     signals: Signals | None = Field(None, description='Further numbers, as in {"mean_voltage_v": 3.05}.')

@@ -13,11 +13,23 @@ from cyclewise.stats.weibull.goodness import Goodness
 
 
 class WeibullOptions(Input):
-    method: Estimator = "mle"
-    bounds: BoundsKind = "likelihood"
+    method: Estimator = Field(
+        "mle",
+        description="Maximum likelihood, or rank regression as Y on X (`rry`) or X on Y (`rrx`). Regression "
+        "uses Johnson's adjusted ranks and Benard's positions. It takes no intervals, so a campaign's lives "
+        "are interpolated between check-ups.",
+    )
+    bounds: BoundsKind = Field(
+        "likelihood",
+        description="`adjusted` widens the likelihood bounds for few failures. `fisher` uses the "
+        "likelihood's curvature on the log scale. `bootstrap` (bootstrap-t, 500 resamples) needs five "
+        "failures, and alone depends on `method`; the others move only to include the estimate.",
+    )
     confidence: Confidence = DEFAULT_CONFIDENCE
     correct_bias: StrictBool = Field(
-        False, description="Lowers the `mle` shape, which small samples overstate."
+        False,
+        description="Small samples overstate the `mle` shape. With r failures among n cells, this multiplies "
+        "it by (r - 2) / (r - 0.68 r / n). It needs three failures.",
     )
     b: Percents = DEFAULT_PERCENTS
     at: list[Time] = Field([], max_length=100, description="Times at which to give survival and hazard.")
