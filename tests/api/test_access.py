@@ -11,6 +11,7 @@ from tests.support import rows
 
 OTHER_SITE = "https://other.example"
 POST = "/v1/campaigns/lfp/measurements"
+STORES_NOTHING = re.compile(r"/analyses/|/use$")  # questions that are posted only for their body
 
 
 @pytest.fixture
@@ -39,7 +40,7 @@ def test_once_a_key_exists_every_data_route_needs_one(client, bearer):
         answered = {
             p for m, p in operations(client) if client.request(m, p, headers=headers).status_code != 401
         }
-        assert answered == {"/healthz", "/readyz"}
+        assert answered == {"/healthz", "/readyz", "/station.pyz"}
     assert client.get("/v1/campaigns").headers["www-authenticate"] == "Bearer"
 
 
@@ -50,7 +51,7 @@ def test_each_role_may_write_only_its_own(client, bearer):
             for m, p in operations(client)
             if client.request(m, p, headers=bearer[role]).status_code != 403
         ]
-        return {path for method, path in allowed if method != "GET" and "/analyses/" not in path}
+        return {path for method, path in allowed if method != "GET" and not STORES_NOTHING.search(path)}
 
     assert writes("viewer") == set()
     assert writes("station") == {

@@ -50,7 +50,7 @@ def test_a_process_that_has_just_started_takes_the_labs_page_from_stored_summari
     while due := due_refits(lab):
         run_task(lab, due[0])
     expected, other = headlines.headline(lab, "lfp"), open_client().app.state.lab
-    for name in ("verdict", "savings", "schedule"):
+    for name in ("verdict", "savings", "slots"):
         monkeypatch.delattr(headlines, name)
     assert headlines.headline(other, "lfp") == expected
-    assert len(headlines.recent_schedule(other, "lfp").items) == 3
+    assert len(headlines.recent_slots(other, "lfp")) == 3

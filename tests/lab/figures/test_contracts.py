@@ -4,6 +4,7 @@ import io
 import json
 import re
 from html import unescape
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ from tests.support import (
     table_of,
 )
 
+DOCS = Path(__file__).parents[3] / "docs"
 NO_RULE = {"stopping": {"rule": "none"}}
 
 
@@ -215,6 +217,29 @@ def test_an_alert_blocks_only_a_verdict_that_it_could_change(client):
     assert len(station.alerts()) == 1
     assert station.get("/verdict", warranty_cycles=100)["verdict"] == "enough"
     assert "in doubt about stepped" in station.get("/verdict", warranty_cycles=305)["message"]
+
+
+def test_an_alert_blocks_a_verdict_whose_interval_it_could_move_past_the_spec(client):
+    """In the first guide, a mistyped name makes the earliest failure look later, though both pass the spec."""
+    station = Station(client)
+    station.upload((DOCS / "simulated-lot.csv").read_bytes())
+    before = station.get("/verdict", warranty_cycles=120)
+    assert before["b_life"]["lower"] > 120
+    assert (before["verdict"], "in doubt about A1O" in before["message"]) == ("not_enough", True)
+    assert station.get("/verdict", warranty_cycles=80)["verdict"] == "enough"
+
+    station.send("PATCH", "/cells/A1O", {"name": "A10", "reason": "a slip"})
+    assert 80 < station.get("/verdict", warranty_cycles=120)["b_life"]["lower"] < 120
+
+
+def test_an_alert_blocks_a_comparison_that_only_just_clears_its_margin(client):
+    ours, theirs = Station(client, "ours"), Station(client, "theirs")
+    ours.upload((DOCS / "simulated-lot.csv").read_bytes())
+    theirs.post(lot("17", weibull_lives(20, 160, beta=30)))
+    least_ratio = ours.get("/comparison", **{"with": "theirs"})["ratio"]["lower"]
+    narrow = ours.get("/comparison", margin=1 - 0.99 * least_ratio, **{"with": "theirs"})
+    assert (narrow["as_good"], "in doubt about A1O" in narrow["message"]) == ("undecided", True)
+    assert ours.get("/comparison", margin=0.5, **{"with": "theirs"})["as_good"] == "yes"
 
 
 @needs_shared

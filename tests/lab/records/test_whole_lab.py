@@ -3,7 +3,7 @@
 import pytest
 from sqlalchemy import update
 
-from cyclewise.lab.figures import exports
+from cyclewise.lab.figures import exports, table_files
 from cyclewise.store.tables import CampaignRow, CellRow
 from tests.support import Station, fading, rows
 
@@ -12,8 +12,8 @@ from tests.support import Station, fading, rows
 def test_an_export_shows_one_moment_however_slowly_it_is_read(client, station, monkeypatch, table):
     station.post([row for name in "ABC" for row in rows(name, fading(30, 40))])
     expected = client.get(f"{station.base}/exports/{table}.csv").content
-    monkeypatch.setattr(exports, "BLOCK_BYTES", 100)
-    download = exports.export(client.app.state.lab, "lfp", table, exports.Selection())
+    monkeypatch.setattr(table_files, "BLOCK_BYTES", 100)
+    download = table_files.csv_file(exports.rows_of(client.app.state.lab, "lfp", table, exports.Selection()))
     head = next(download)
     station.send("PATCH", "/measurements", {"cycles": {"from": 25, "to": 40}, "excluded_reason": "door open"})
     assert head + b"".join(download) == expected != client.get(f"{station.base}/exports/{table}.csv").content

@@ -139,14 +139,25 @@ def _unless_in_doubt(fitted: CampaignFit, found: _Finding, b: BLife, age: float 
     """Takes a verdict back if a cell in doubt could lie on the other side, or a limit went unchecked."""
     caveats = fitted.caveats
     if found.need.outcome == "refuted" and age is not None:
-        unsettled, unwatched = caveats.failures_that_could_outlive(age), []
+        unsettled, unwatched = caveats.failures_that_could_outlive(_turning_age(found, b, age)), []
     else:
-        unsettled = caveats.cells_that_could_fail_by(age or b.upper)
+        unsettled = caveats.cells_that_could_fail_by(_turning_age(found, b, age) if age else b.upper)
         unwatched = caveats.on_unwatched_limits(age or b.upper)
     if unsettled:
         doubt = f"B{b.percent:g} could move with what is in doubt about {named(unsettled)}: see the alerts."
         return _Finding(UNDECIDED, doubt, found.basis)
     return _Finding(UNDECIDED, f"It is undecided. {unwatched[0]}", found.basis) if unwatched else found
+
+
+def _turning_age(found: _Finding, b: BLife, spec_age: float) -> float:
+    """The age that a cell's life must cross to change the verdict on a spec.
+
+    For a count, that is the spec's. An interval reaches the spec before its estimate does.
+    """
+    deciding_bound = b.lower if found.need.outcome == "enough" else b.upper
+    if found.basis == "counting" or not b.value or not deciding_bound:
+        return spec_age
+    return spec_age * b.value / deciding_bound
 
 
 def _claim(b: BLife, age: float, of_what: str) -> str:

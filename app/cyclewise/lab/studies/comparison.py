@@ -134,19 +134,19 @@ def against_level(
         )
     cells = (ours.fitted.cell_count + theirs.fitted.cell_count) // 2
     need = need_for_ratio(found.value, found.lower, found.upper, level, cells)
-    if need.outcome == "enough":
-        doubt = _doubt_about(ours, theirs, level)
-    elif need.outcome == "refuted":
-        doubt = _doubt_about(theirs, ours, 1 / level)
+    if need.outcome == "enough" and found.lower:
+        doubt = _doubt_about(ours, theirs, safety_factor=found.lower / level)
+    elif need.outcome == "refuted" and found.upper:
+        doubt = _doubt_about(theirs, ours, safety_factor=level / found.upper)
     else:
         return need, None
     return (UNDECIDED, doubt) if doubt else (need, None)
 
 
-def _doubt_about(longer: FittedSide, shorter: FittedSide, level: float) -> str | None:
-    """What could make one B-life less than `level` times the other after all."""
-    needed_age = level * (shorter.b_life.upper or shorter.b_life.value or 0)
-    beaten_age = (longer.b_life.lower or longer.b_life.value or 0) / level
+def _doubt_about(longer: FittedSide, shorter: FittedSide, safety_factor: float) -> str | None:
+    """What could move either B-life by the factor with which the ratio's interval clears its level."""
+    needed_age = (longer.b_life.value or 0) / safety_factor
+    beaten_age = (shorter.b_life.value or 0) * safety_factor
     unsettled = longer.fitted.caveats.cells_that_could_fail_by(needed_age)
     unsettled += shorter.fitted.caveats.failures_that_could_outlive(beaten_age)
     if unsettled:
