@@ -122,8 +122,8 @@ def test_a_study_is_made_and_asked_and_a_test_is_planned(page, server):
     for name in ("t25", "t45"):
         page.locator("#new-study").get_by_label(name).check()
     page.get_by_role("button", name="Create the study").click()
-    page.get_by_label("temperature_c, tested from").fill("60")
+    page.get_by_label("temperature (°C), tested from").fill("60")
     expect(page.locator("#answer")).to_contain_text("Extrapolated beyond")
-    page.get_by_role("link", name="t25").click()
+    page.locator("#campaigns").get_by_role("link", name="t25").click()
     page.get_by_role("button", name="Compare").click()
     expect(page.locator("#summary")).to_contain_text("Better")

@@ -84,7 +84,7 @@ def test_a_signed_report_is_downloaded_and_the_manual_opens(page, server):
     assert "Approver: <strong>&lt;QA&gt;</strong>" in download.value.path().read_text("utf-8")
     page.get_by_role("button", name="Close").click()
     page.get_by_role("link", name="Manual").click()
-    expect(page.locator("h1")).to_have_text("Life figures")
+    expect(page.locator("h1")).to_have_text("Life figures and plans")
 
 
 def test_a_storage_reports_answer_fits_on_its_first_printed_page(page, server):

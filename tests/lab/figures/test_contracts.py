@@ -220,7 +220,7 @@ def test_an_alert_blocks_only_a_verdict_that_it_could_change(client):
 
 
 def test_an_alert_blocks_a_verdict_whose_interval_it_could_move_past_the_spec(client):
-    """In the first guide, a mistyped name makes the earliest failure look later, though both pass the spec."""
+    """A mistyped name makes the earliest failure look later. Either life is beyond the spec."""
     station = Station(client)
     station.upload((DOCS / "simulated-lot.csv").read_bytes())
     before = station.get("/verdict", warranty_cycles=120)
@@ -288,7 +288,8 @@ def test_a_spec_that_thousands_of_cells_would_settle_is_out_of_reach(client):
     station.post(lot("17", weibull_lives(12, 600)))
     b10 = station.get("/life", b=10)["b_lives"][0]["value"]
     verdict = station.get("/verdict", warranty_cycles=int(b10) - 2)
-    assert (verdict["more_cells"], "The spec is out of reach" in verdict["message"]) == (None, True)
+    assert verdict["more_cells"] > 300
+    assert verdict["message"].endswith("The spec is out of reach: it would take over 300 more cells.")
 
 
 def sections_of(report):

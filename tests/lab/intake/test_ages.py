@@ -153,13 +153,21 @@ def test_campaigns_in_different_units_are_not_set_side_by_side(client):
     days.post(check_ups("A", [0, 30]))
     refusals = [
         days.get("/comparison", **{"with": "c"})["message"],
-        client.post("/v1/studies", json={"name": "s", "campaigns": ["c", "d"]}).json()["detail"],
         cycles.send("PATCH", "", {"learn_from": ["d"]}, 422)["detail"],
         days.send("PATCH", "/cells/A", {"campaign": "c"}, 409)["detail"],
         days.send("PATCH", "", {"age_unit": "cycles"}, 409)["detail"],
         days.send("PATCH", "", {"horizon_cycles": 5}, 422)["detail"],
     ]
-    assert [("days" in text, "cycles" in text) for text in refusals] == [(True, True)] * 6
+    assert [("days" in text, "cycles" in text) for text in refusals] == [(True, True)] * 5
+
+
+def test_a_study_ranks_only_campaigns_of_one_unit(client):
+    Station(client, "d", age_unit="days").post(check_ups("A", [0, 30]))
+    Station(client, "c").post(rows("B", fading(30, 40)))
+    client.post("/v1/studies", json={"name": "s", "campaigns": ["c", "d"]}).raise_for_status()
+    ranking = client.get("/v1/studies/s/ranking", params={"wait": True}).json()
+    assert (ranking["unit"], [item["group"] for item in ranking["items"]]) == ("cycles", ["c"])
+    assert any("Left out" in warning and "days" in warning for warning in ranking["warnings"])
 
 
 def test_undoing_an_import_leaves_the_readings_between_its_ages(client):

@@ -91,13 +91,13 @@ def judge(fitted: CampaignFit, question: Question, *, stale: bool = False) -> Ve
     by_count = found.basis == "counting"
     if by_count and age is not None and found.need.outcome != "not_enough":
         b = _in_line_with_count(b, age, shown=found.need.outcome == "enough")
-    bounds, more_cells = _bounds(b), found.need.more_cells
+    bounds = _bounds(b)
     return Verdict(
         unit=fitted.unit,
         verdict=found.need.outcome,
         basis=found.basis,
         message=found.message + _more_cells(fitted, found.need, "The spec" if age else "That precision"),
-        more_cells=more_cells if (more_cells or 0) <= MOST_PRACTICAL_CELLS else None,
+        more_cells=found.need.more_cells,
         method=answer.method,
         status=answer.status,
         stale=stale,

@@ -59,7 +59,7 @@ class Verdict(Promise):
     basis: Basis = Field(description="`counting` rests on survivors and failures alone, and on no model.")
     message: str
     more_cells: int | None = Field(
-        description="Roughly. Null where more cells are not what is missing, or over 300 are."
+        description="Roughly. Null where more cells are not what is missing. Over 300 is out of reach."
     )
     b_life: BLife
     precision: float | None = Field(description="Half the interval's width, over the estimate.")

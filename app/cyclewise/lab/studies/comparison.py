@@ -94,7 +94,7 @@ def compare(
         verdict=VERDICTS[against_equal.outcome],
         margin=margin,
         as_good=None if margin is None else AS_GOOD[need.outcome],
-        more_cells=need.more_cells if (need.more_cells or 0) <= MOST_PRACTICAL_CELLS else None,
+        more_cells=need.more_cells,
         message=message + _more_cells(need),
         confidence=confidence,
         ratio=Bounded.of(found),
