@@ -1,5 +1,6 @@
 """Schemathesis sends what the OpenAPI document allows, and what it forbids, to a real server."""
 
+import re
 import subprocess
 import sys
 
@@ -15,6 +16,13 @@ KNOWN_NAMES = """
 "query.baseline" = "lfp"
 "query.wait" = false
 """
+
+
+def test_the_range_of_a_number_is_given_in_json_schemas_words(client):
+    answer = client.get("/openapi.json")
+    fraction = answer.json()["components"]["schemas"]["Stopping"]["properties"]["fraction"]
+    assert (fraction["minimum"], fraction["maximum"]) == (0, 1)
+    assert re.findall(r'"(?:ge|gt|le|lt)":', answer.text) == []
 
 
 def test_no_request_gives_a_500_or_an_answer_outside_the_schema(request, tmp_path, database_url):

@@ -15,8 +15,8 @@ from cyclewise.settings import Settings
 from cyclewise.store.schema import MIGRATIONS
 
 WORDING = {"description", "summary", "title", "tags", "operationId", "security", "examples"}
-FLOORS = ("minimum", "exclusiveMinimum", "minItems", "minLength", "ge", "gt")
-CEILINGS = ("maximum", "exclusiveMaximum", "maxItems", "maxLength", "le", "lt")
+FLOORS = ("minimum", "exclusiveMinimum", "minItems", "minLength")
+CEILINGS = ("maximum", "exclusiveMaximum", "maxItems", "maxLength")
 
 
 def migration_digests():

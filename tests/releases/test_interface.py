@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from cyclewise.api.openapi import standardise_bounds
 from tests.releases.interface import Comparison, names_in_use, routes
 from tests.support import Station
 
@@ -15,7 +16,9 @@ NOW_BY_A_SETTING = (
 
 
 def test_every_route_parameter_field_and_value_is_still_there(release, client):
-    breaks = Comparison(release.json("routes.json"), routes(client)).breaks()
+    released = release.json("routes.json")
+    standardise_bounds(released)
+    breaks = Comparison(released, routes(client)).breaks()
     assert [found for found in breaks if not re.fullmatch(NOW_BY_A_SETTING, found)] == []
 
 

@@ -28,5 +28,5 @@ def test_lots_are_labelled_judged_compared_and_made_into_packs(page, server):
     page.get_by_role("button", name="Compare groups").click()
     page.locator("#compare-groups").get_by_role("button", name="Compare").click()
     expect(page.locator("#summary .lead")).to_contain_text("As good")
-    page.get_by_label("It is as good if").select_option(index=0)
+    page.get_by_label("It is as good if").select_option(label="No margin")
     expect(page.locator("#summary .lead")).to_contain_text("Better")

@@ -17,7 +17,7 @@ from cyclewise.api.middleware.limits import BodyLimit
 from cyclewise.api.middleware.observing import Observing
 from cyclewise.api.middleware.prefix import Prefix
 from cyclewise.api.middleware.unknown_parameters import HEADER, UnknownParameters
-from cyclewise.api.openapi import INTRODUCTION, describe_middleware
+from cyclewise.api.openapi import INTRODUCTION, complete_document
 from cyclewise.api.problems import PROBLEM_RESPONSES, install_handlers
 from cyclewise.api.routes import (
     alerts,
@@ -91,7 +91,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.mount("/static", PageFiles(directory=STATIC), name="static")
     install_handlers(app)
     _add_middleware(app, lab, settings)
-    describe_middleware(app)
+    complete_document(app)
     return app
 
 

@@ -1,4 +1,4 @@
-"""Adds to the OpenAPI document what the middleware does, which the routes cannot show."""
+"""Completes the OpenAPI document: what the middleware does, and the ranges of numbers."""
 
 from typing import Any
 
@@ -7,6 +7,8 @@ from fastapi import FastAPI
 from cyclewise.api.problems import Problem
 from cyclewise.api.roles import needs_no_key, roles_for
 from cyclewise.api.uploads import FILE_FORM
+
+BOUND_KEYWORDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 
 INTRODUCTION = """
 Most programs need only three calls.
@@ -30,7 +32,7 @@ or a control character, and cannot start or end with a space.
 """
 
 
-def describe_middleware(app: FastAPI) -> None:
+def complete_document(app: FastAPI) -> None:
     generate = app.openapi
 
     def openapi() -> dict[str, Any]:
@@ -45,9 +47,23 @@ def describe_middleware(app: FastAPI) -> None:
             for path, operations in document["paths"].items():
                 for method, operation in operations.items():
                     _describe(method.upper(), path, operation)
+            standardise_bounds(document)
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
+
+
+def standardise_bounds(part: Any) -> None:
+    """Gives numbers' bounds JSON Schema's keywords. Pydantic leaves its own on those behind a validator."""
+    if isinstance(part, list):
+        for item in part:
+            standardise_bounds(item)
+    elif isinstance(part, dict):
+        if part.get("type") in ("number", "integer"):
+            for own, standard in BOUND_KEYWORDS.items():
+                if own in part:
+                    part[standard] = part.pop(own)
+        standardise_bounds(list(part.values()))
 
 
 def _describe(method: str, path: str, operation: dict[str, Any]) -> None:
