@@ -169,3 +169,14 @@ def test_an_alerts_advice_has_its_button(page, server):
     page.goto("/")
     confirm(page, "Take them off test")
     assert {cell["state"] for cell in station.get("/cells")["items"]} == {"suspended"}
+
+
+def test_no_button_can_be_pressed_before_it_works(page, server):
+    def serve_late(route):
+        page.wait_for_timeout(1500)
+        route.continue_()
+
+    page.route("**/static/page.js", serve_late)
+    page.goto("/", wait_until="commit")
+    page.get_by_role("button", name="New campaign").first.click()
+    assert page.locator("#new-campaign").is_visible()
