@@ -20,6 +20,7 @@ from cyclewise.stats.signals import extended, last_bin_end
 from cyclewise.stats.weibull.data import LifeData
 from cyclewise.stats.weibull.fitting import fit_weibull
 
+DOCS = Path(__file__).parents[1] / "docs"
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="the real data is not here: see docs/development.md"

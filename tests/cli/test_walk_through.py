@@ -1,7 +1,6 @@
 import re
 import shlex
 import shutil
-from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -9,9 +8,7 @@ from typer.testing import CliRunner
 from cyclewise.cli.main import app
 from tests.exports import arbin
 from tests.processes import Server
-from tests.support import Station, fading, rows
-
-DOCS = Path(__file__).parents[2] / "docs"
+from tests.support import DOCS, Station, fading, rows
 
 
 @pytest.fixture(scope="module")

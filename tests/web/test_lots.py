@@ -1,13 +1,9 @@
 """Lots, packs and a contract's confidence, in a browser."""
 
-from pathlib import Path
-
 from playwright.sync_api import expect
 
-from tests.support import Station
+from tests.support import DOCS, Station
 from tests.web.support import correct
-
-DOCS = Path(__file__).parents[2] / "docs"
 
 
 def test_lots_are_labelled_judged_compared_and_made_into_packs(page, server):

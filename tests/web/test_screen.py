@@ -1,12 +1,9 @@
 """A screen, from its table to its answer, in a browser."""
 
-from pathlib import Path
-
 from playwright.sync_api import expect
 
+from tests.support import DOCS
 from tests.web.support import confirm
-
-DOCS = Path(__file__).parents[2] / "docs"
 
 
 def test_a_screen_is_set_up_from_a_table_and_opens_with_its_answer(page, server):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
-DOCS = Path(__file__).parents[2] / "docs"
+from tests.support import DOCS
 
 
 def test_a_profile_is_typed_from_an_example_and_printed_in_the_report(page, server):

@@ -4,7 +4,6 @@ import io
 import json
 import re
 from html import unescape
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import pytest
 from scipy import optimize, stats
 
 from tests.support import (
+    DOCS,
     SHARED,
     Station,
     cohort,
@@ -25,7 +25,6 @@ from tests.support import (
     table_of,
 )
 
-DOCS = Path(__file__).parents[3] / "docs"
 NO_RULE = {"stopping": {"rule": "none"}}
 
 
